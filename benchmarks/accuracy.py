@@ -126,7 +126,7 @@ def seconds_a_reading(model_file: Path, readings: Path) -> float:
     )
     history = read_history(readings, layout).history
     values, lengths = history.pick(model.signals + model.conditions), np.diff(history.starts)
-    beliefs, lives = np.tile(model.fresh(), (len(lengths), 1)), np.full((len(lengths), 3), np.nan)
+    beliefs, lives = np.tile(model.prior(), (len(lengths), 1)), np.full((len(lengths), 3), np.nan)
     band, started = np.array([0.05, 0.5, 0.95]), time.process_time()
     for step in range(lengths.max()):
         devices = np.flatnonzero(lengths > step)

@@ -7,13 +7,13 @@ import argparse
 import time
 from statistics import median
 
+from benchmarks.harness import mosquitto, scratch
 from benchmarks.load import plant, publish
 from benchmarks.measure import cpu_seconds, resident_bytes
-from benchmarks.stand import mosquitto, scratch
 from benchmarks.throughput import agent_cost
-from tests.rigs.agent import MONITOR, SOURCE
-from tests.rigs.cluster import Member, Tansu
-from tests.rigs.tools import wait_for
+from tests.fixtures.agent import MONITOR, SOURCE
+from tests.fixtures.cluster import Member, Tansu
+from tests.fixtures.tools import wait_for
 
 _ROUNDS = 2
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from benchmarks.harness import harness, scratch
 from benchmarks.load import plant, publish
 from benchmarks.measure import Row, resident_bytes
-from benchmarks.stand import scratch, stand
-from tests.rigs import kills
+from tests.fixtures import kills
 
 _DEVICES, _READINGS_EACH, _WAVES = 500, 600, 34
 
@@ -31,7 +31,7 @@ def kill_rows(_: int) -> Iterator[Row]:
 def soak_rows(_: int) -> Iterator[Row]:
     """Each wave of devices wears into its alerts, and is forgotten once the next wave has reported."""
     memory, disk = [], []
-    with stand() as running:
+    with harness() as running:
         for wave in range(_WAVES):
             running.feed(plant(_DEVICES, range(_READINGS_EACH), 0.15, first_device=wave * _DEVICES))
             gone = range(max(wave - 1, 0) * _DEVICES, wave * _DEVICES)

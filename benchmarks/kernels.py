@@ -14,10 +14,10 @@ import numpy as np
 from scipy import optimize
 
 from benchmarks.measure import Row
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.drift.bank import Bank, Member
-from lifeleft_filters.kind import Filter
-from lifeleft_filters.kinds.table import module_of
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.filter import Filter
+from lifeleft_filters.kalman.bank import Bank, Member
+from lifeleft_filters.kinds.registry import kind_named
 
 PROBABILITIES = np.array([0.05, 0.5, 0.95])
 DEVICES = 200
@@ -35,7 +35,7 @@ def rows(repeats: int = 5) -> Iterator[Row]:
     random = np.random.default_rng(0)
     readings = _wear(random)
     grades = random.integers(1, 4, (8, DEVICES)).astype(np.float64)
-    trend = module_of("trend").from_limit(LIMIT, True, None)
+    trend = kind_named("trend").from_limit(LIMIT, True, None)
     progpy = _progpy()
     contests = (
         ("power", _ours(_power(), AGES, readings), "filterpy + brentq", _filterpy(readings[:, 0]), "50"),
@@ -76,7 +76,7 @@ def _wear(random: np.random.Generator) -> Floats:
 def _power() -> Filter:
     spreads = {"start_sd": 0.1, "rate_sd": RATE_SD, "diffusion_sd": DIFFUSION_SD, "noise_sd": NOISE_SD}
     wear = {"fails_above": LIMIT, "start": START, "rate": RATE, "exponent": EXPONENT, "age_scale": AGE_SCALE}
-    model: Filter = module_of("power").from_parameters(wear | spreads)
+    model: Filter = kind_named("power").from_parameters(wear | spreads)
     return model
 
 
@@ -94,13 +94,13 @@ def _bank() -> Filter:
 def _hmm() -> Filter:
     chain = {"period": 150.0, "transitions": TRANSITIONS.tolist(), "grade_chances": EMISSIONS.tolist()}
     hazard = {"shape": 1.6, "scale": 960.0, "state_effect": 0.1}
-    model: Filter = module_of("hmm").from_parameters(chain | {"grades": [1, 2, 3], "hazard": hazard})
+    model: Filter = kind_named("hmm").from_parameters(chain | {"grades": [1, 2, 3], "hazard": hazard})
     return model
 
 
 def _ours(model: Filter, ages: Floats, readings: Floats, untimed: int = 0) -> Work:
     devices, doubts = np.arange(DEVICES), np.zeros(DEVICES)
-    first = np.tile(model.fresh(), (DEVICES, 1))
+    first = np.tile(model.prior(), (DEVICES, 1))
     for age, values in zip(ages[:untimed], readings, strict=False):
         model.update(first, devices, np.full(DEVICES, age), values, doubts)
 

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Iterable, Iterator
 
-from tests.rigs.agent import EPOCH
+from tests.fixtures.agent import EPOCH
 
 Message = tuple[bytes, bytes]
 

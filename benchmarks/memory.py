@@ -5,12 +5,12 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+from benchmarks.harness import harness
 from benchmarks.load import plant
 from benchmarks.measure import Row, resident_bytes
-from benchmarks.stand import stand
 from benchmarks.throughput import TREND
-from tests.rigs.agent import MONITOR
-from tests.rigs.tools import ROOT
+from tests.fixtures.agent import MONITOR
+from tests.fixtures.tools import ROOT
 
 # As in the agent, numba is kept from loading scipy's BLAS, and numpy from starting threads.
 _BASELINE = """
@@ -38,7 +38,7 @@ def _baseline() -> int:
 
 def _sizes(monitor: str, further: int) -> tuple[int, float]:
     """With 1,000 devices, and for each further one."""
-    with stand(monitor) as running:
+    with harness(monitor) as running:
         running.feed(plant(1000, range(200), 0.25))
         small = resident_bytes(running.pid)
         running.feed(plant(further, range(3), 0.25, first_device=1000))

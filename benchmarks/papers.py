@@ -15,19 +15,22 @@ from hmmlearn.hmm import CategoricalHMM  # type: ignore[import-untyped]
 
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout
-from lifeleft_filters.age_only import fit_age_only
-from lifeleft_filters.arrays import Floats, Ints
-from lifeleft_filters.fitting import fit_model
-from lifeleft_filters.history import History, Lifetimes
-from lifeleft_filters.kind import Filter
-from lifeleft_filters.kinds import exponential, hmm, wiener, wiener_fit
-from lifeleft_filters.kinds.power_fit import fit_case, total_squared_error
-from lifeleft_filters.kinds.power_likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
-from lifeleft_filters.kinds.wiener_lives import Rates, Wear, em_step
+from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.filter import Filter
+from lifeleft_filters.data.history import History, Lifetimes
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.data.series import age_correlations, single
+from lifeleft_filters.kinds.exponential import model as exponential
+from lifeleft_filters.kinds.hmm import model as hmm
+from lifeleft_filters.kinds.power.fit import fit_case, total_squared_error
+from lifeleft_filters.kinds.power.likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
+from lifeleft_filters.kinds.wiener import fit as wiener_fit
+from lifeleft_filters.kinds.wiener import model as wiener
+from lifeleft_filters.kinds.wiener.lifetimes import Rates, Wear, em_step
 from lifeleft_filters.model import Model
-from lifeleft_filters.options import FitOptions
-from lifeleft_filters.scoring import phm08
-from lifeleft_filters.series import age_correlations, single
+from lifeleft_filters.scoring.age_only import fit_age_only
+from lifeleft_filters.scoring.scores import phm08
+from lifeleft_filters.selection.fitting import fit_model
 from lifeleft_sim.textbook import Growing, Unit, Wandering, draw_fleet
 
 Row = tuple[str, str, str]  # what is measured, the paper's figure, ours
@@ -48,7 +51,7 @@ LI_CORRELATIONS = {
 
 def _beliefs(model: Filter, ages: Floats, readings: Floats) -> Floats:
     rows = np.zeros(len(ages), np.int64)
-    return model.update(model.fresh()[None], rows, ages, readings, np.zeros(len(ages))).beliefs
+    return model.update(model.prior()[None], rows, ages, readings, np.zeros(len(ages))).beliefs
 
 
 def _lives(model: Filter, units: list[Unit], picks: list[Ints]) -> Floats:
@@ -189,7 +192,7 @@ def _beside_hmmlearn(model: Filter, devices: int = 1000, rounds: int = 6) -> Row
         np.array(GYROSCOPE["grade_chances"]),
     )
     symbols = np.random.default_rng(0).integers(0, 3, (rounds, devices))
-    beliefs, rows = np.tile(model.fresh(), (devices, 1)), np.arange(devices)
+    beliefs, rows = np.tile(model.prior(), (devices, 1)), np.arange(devices)
     started = time.process_time()
     for number, shown in enumerate(symbols):
         model.update(beliefs, rows, np.full(devices, 150.0 * number), shown + 1.0, np.zeros(devices))
@@ -240,7 +243,7 @@ def _smoothed(history: History, values: Floats) -> Floats:
 
 
 def _li_scores(model: Model, test: History, truths: Floats, horizon: float = 125.0) -> str:
-    beliefs = np.tile(model.fresh(), (len(test.devices), 1))
+    beliefs = np.tile(model.prior(), (len(test.devices), 1))
     for device in range(len(beliefs)):
         engine = test.subset([device])
         model.update(beliefs, np.full(len(engine.ages), device), engine.ages, engine.pick(model.signals))

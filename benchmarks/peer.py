@@ -16,7 +16,7 @@ from filterpy.kalman import KalmanFilter
 from prometheus_client import Counter, Gauge, start_http_server
 from scipy.optimize import brentq
 
-from tests.rigs.agent import MODEL
+from tests.fixtures.agent import MODEL
 
 GIVEN = MODEL["parameters"]
 HORIZON, WITHIN, PROBABILITY = 1000.0, 24.0, 0.5

@@ -5,16 +5,16 @@ import time
 from collections.abc import Iterator
 from statistics import median, quantiles
 
+from benchmarks.harness import SCRAPE_SECONDS, harness, scraping
 from benchmarks.load import Message, plant
 from benchmarks.measure import Row, cpu_seconds
-from benchmarks.stand import SCRAPE_SECONDS, scraping, stand
-from tests.rigs.brokers import Client
+from tests.fixtures.brokers import Client
 
 _HOURS_A_ROUND = 1.0
 
 
 def _quiet(repeats: int) -> Iterator[Row]:
-    with stand() as running:
+    with harness() as running:
         running.feed(plant(1000, range(20), 0.25))
         time.sleep(5)
         before, seconds = cpu_seconds(running.pid), 2 * SCRAPE_SECONDS
@@ -42,7 +42,7 @@ def _latencies() -> list[float]:
             sent[topic.split(b"/")[1].decode(), 1 + number // 1000] = time.monotonic()
             yield topic, payload
 
-    with stand() as running, Client(running.broker, "lifeleft/+/+/alert/soon") as client:
+    with harness() as running, Client(running.broker, "lifeleft/+/+/alert/soon") as client:
         running.feed(plant(1000, range(1), 0))
         running.feed(noted(), rate=5000, scrape=1.0)
         running.agent.wait_for(lambda: running.agent.metric("lifeleft_outbox_messages") == 0)
@@ -51,7 +51,7 @@ def _latencies() -> list[float]:
 
 
 def _start_seconds(repeats: int) -> float:
-    with stand() as running:
+    with harness() as running:
         running.feed(plant(10_000, range(10), 1))
         times = []
         for _ in range(repeats):

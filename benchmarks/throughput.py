@@ -8,19 +8,19 @@ import urllib.request
 from collections.abc import Callable, Iterator, Sequence
 from statistics import median
 
+from benchmarks.harness import Cost, harness, mosquitto, scraping, scratch
 from benchmarks.load import plant, publish
 from benchmarks.measure import Row, cpu_seconds
-from benchmarks.stand import Cost, mosquitto, scraping, scratch, stand
-from tests.rigs.agent import MONITOR
-from tests.rigs.brokers import Nats
-from tests.rigs.tools import ROOT, free_port, listening, tool, wait_for
+from tests.fixtures.agent import MONITOR
+from tests.fixtures.brokers import Nats
+from tests.fixtures.tools import ROOT, free_port, listening, tool, wait_for
 
 TREND = MONITOR.replace('model = "model.json"', 'signal = "vib"\nfails_above = 7')
 _HOURS = 70
 
 
 def agent_cost(devices: int, rounds: int, monitor: str = MONITOR) -> Cost:
-    with stand(monitor) as running:
+    with harness(monitor) as running:
         running.feed(plant(devices, range(1), 0))
         return running.feed(plant(devices, range(1, rounds + 1), _HOURS / max(rounds, 300)))
 
@@ -140,7 +140,7 @@ def rows(repeats: int) -> Iterator[Row]:
         "Messages a second at that load, broker and publisher on the same cores", f"{1 / ours.seconds:,.0f}"
     )
     yield Row("Bytes written to disk a reading, full load", f"{ours.disk:,.0f}")
-    with stand(
+    with harness(
         broker=lambda folder: Nats(folder / "broker", "max_ack_pending: 20", ack_wait="30s")
     ) as running:
         cost = running.feed(plant(1000, range(30), 0.2))

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.codes import Status
-from lifeleft_filters.kind import Steps
-from lifeleft_filters.kinds.trend import Trend
-from lifeleft_filters.lives import lasting_crossing
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.data.lives import lasting_crossing
+from lifeleft_filters.kinds.trend.model import Trend
 from lifeleft_sim.field import WEAR, Device, Site, healthy_device, wearing_device
 
 BAND = np.array([0.05, 0.5, 0.95])
@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
 def follow(device: Device) -> tuple[Trend, Steps]:
     model, count = Trend(device.limit, device.rising), len(device.ages)
     rows = np.zeros(count, np.int64)
-    return model, model.update(model.fresh()[None], rows, device.ages, device.readings, np.zeros(count))
+    return model, model.update(model.prior()[None], rows, device.ages, device.readings, np.zeros(count))
 
 
 def false_alarms(site: Site, devices: int, seed: int = _SEED) -> int:
@@ -70,7 +70,7 @@ def judge(device: Device) -> Verdict:
     if not len(rows):
         return Verdict(False, 0.0, np.nan, np.nan, np.nan)
     beliefs, left = steps.beliefs[rows], left[rows]
-    firing = model.chance(beliefs, np.full((len(rows), 1), 0.2 * phase))[:, 0] >= 0.1
+    firing = model.failure_probability(beliefs, np.full((len(rows), 1), 0.2 * phase))[:, 0] >= 0.1
     stride = len(rows) // 100 + 1
     low, middle, high = model.forecast(beliefs[::stride].copy(), BAND, None, None, mean=False).percentiles.T
     truth = left[::stride]

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from tests.rigs.brokers import Mosquitto, Nats
+from tests.fixtures.brokers import Mosquitto, Nats
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -4,9 +4,9 @@ import json
 import os
 from pathlib import Path
 
-from lifeleft.config.text import read_text
 from lifeleft.errors import InputError
-from lifeleft_filters.errors import ModelError
+from lifeleft.text import read_text
+from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.model import Model
 
 

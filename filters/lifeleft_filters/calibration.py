@@ -6,9 +6,9 @@ from statistics import NormalDist
 import numpy as np
 from pydantic import Field
 
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.document import Part
-from lifeleft_filters.kind import Filter, Forecast
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.document import Part
+from lifeleft_filters.core.filter import Filter, Forecast
 
 _NORMAL = NormalDist()
 _PANEL_EDGES = np.array([0.001, 0.1, 0.5, 0.9, 0.99, 0.9999])
@@ -30,8 +30,10 @@ class Calibration(Part):
         """The filter's own probabilities that stand for these."""
         return np.clip(_rescaled(probabilities, self.shift, self.stretch), 1e-12, 1 - 1e-12)
 
-    def chance(self, filter_: Filter, beliefs: Floats, within: Floats) -> Floats:
-        return _rescaled(filter_.chance(beliefs, within), -self.shift / self.stretch, 1 / self.stretch)
+    def failure_probability(self, filter_: Filter, beliefs: Floats, within: Floats) -> Floats:
+        return _rescaled(
+            filter_.failure_probability(beliefs, within), -self.shift / self.stretch, 1 / self.stretch
+        )
 
     def means(self, filter_: Filter, beliefs: Floats, horizon: float) -> Floats:
         """∫(1 − F), by Gauss's rule between percentiles, so that the nodes follow the distribution."""
@@ -40,7 +42,9 @@ class Calibration(Part):
         half_widths = np.diff(edges)[:, :, None] / 2
         lives = (edges[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(beliefs), -1)
         weights = (half_widths * _NODE_WEIGHTS).reshape(lives.shape)
-        return np.asarray(edges[:, 0] + (weights * (1 - self.chance(filter_, beliefs, lives))).sum(axis=1))
+        return np.asarray(
+            edges[:, 0] + (weights * (1 - self.failure_probability(filter_, beliefs, lives))).sum(axis=1)
+        )
 
     def forecast(
         self,

@@ -6,17 +6,16 @@ import json
 from dataclasses import dataclass
 from typing import Any, cast
 
-import numpy as np
 from pydantic import Field
 
-from lifeleft_filters.arrays import Floats, Ints
 from lifeleft_filters.calibration import Calibration
-from lifeleft_filters.codes import Outcome
-from lifeleft_filters.document import Part, checked
-from lifeleft_filters.errors import ModelError
+from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.codes import Outcome
+from lifeleft_filters.core.document import Part, checked
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.filter import Filter, Forecast, Health, SideReader, Steps, update_signal
 from lifeleft_filters.fusion.index import Fusion, FusionPart
-from lifeleft_filters.kind import Condition, Filter, Forecast, SideReader, Steps
-from lifeleft_filters.kinds.table import module_of
+from lifeleft_filters.kinds.registry import kind_named
 
 VERSION = 1
 _BELIEF_LAYOUT = 1  # raise it when a stored belief of the same width would mean something else
@@ -37,7 +36,7 @@ class _Document(Part):
 
 @dataclass(frozen=True)
 class Model:
-    """Offers what `kind.Filter` does, over named columns. Its callers never ask which kind it holds."""
+    """Offers what `Filter` does, over named columns. Its callers never ask which kind it holds."""
 
     kind: str
     filter: Filter
@@ -83,13 +82,13 @@ class Model:
     def rising(self) -> bool:
         return self.filter.rising
 
-    def fresh(self) -> Floats:
-        return self.filter.fresh()
+    def prior(self) -> Floats:
+        return self.filter.prior()
 
     def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats) -> Steps:
         """`values` has a column for each signal and then each condition, NaN where one is missing."""
         if self.fusion is None:
-            return self.filter.update(beliefs, rows, ages, values[:, 0].copy(), np.zeros(len(rows)))
+            return update_signal(self.filter, beliefs, rows, ages, values)
         fused = self.fusion.apply(values)
         if self._side_count:
             reader = cast(SideReader, self.filter)
@@ -99,13 +98,13 @@ class Model:
         steps.outcomes[~fused.known] = Outcome.UNKNOWN_CONDITION
         return steps
 
-    def condition(self, beliefs: Floats) -> Condition:
-        return self.filter.condition(beliefs)
+    def health(self, beliefs: Floats) -> Health:
+        return self.filter.health(beliefs)
 
-    def chance(self, beliefs: Floats, within: Floats) -> Floats:
+    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
         if self.calibration is not None:
-            return self.calibration.chance(self.filter, beliefs, within)
-        return self.filter.chance(beliefs, within)
+            return self.calibration.failure_probability(self.filter, beliefs, within)
+        return self.filter.failure_probability(beliefs, within)
 
     def forecast(
         self,
@@ -119,8 +118,8 @@ class Model:
             return self.calibration.forecast(self.filter, beliefs, probabilities, horizon, warm, mean)
         return self.filter.forecast(beliefs, probabilities, horizon, warm, mean)
 
-    def cone(self, belief: Floats, ahead: Floats) -> Floats | None:
-        return self.filter.cone(belief, ahead)
+    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
+        return self.filter.prediction_band(belief, ahead)
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return self.filter.details(beliefs)
@@ -156,7 +155,7 @@ class Model:
         conditions = given.conditions or ()
         return cls(
             given.kind,
-            module_of(given.kind).from_parameters(given.parameters),
+            kind_named(given.kind).from_parameters(given.parameters),
             given.signals,
             conditions,
             device_column=given.device_column,
@@ -169,7 +168,4 @@ class Model:
 
 def limit_model(kind: str, signal: str, limit: float, rising: bool, offset: float | None = None) -> Model:
     """A model of a kind that needs nothing but a limit."""
-    module = module_of(kind)
-    if not hasattr(module, "from_limit"):
-        raise ModelError(f'kind "{kind}" is learnt from history: run `lifeleft fit`, and use its model file')
-    return Model(kind, module.from_limit(limit, rising, offset), (signal,))
+    return Model(kind, kind_named(kind).from_limit(limit, rising, offset), (signal,))

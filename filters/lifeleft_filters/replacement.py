@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifeleft_filters.arrays import Floats
+from lifeleft_filters.core.arrays import Floats
 
 # Dense in the lower tail, where the best time lies when a failure is dear.
 PROBABILITIES = np.concatenate([np.geomspace(1e-5, 0.1, 24, endpoint=False), np.linspace(0.1, 0.98, 12)])

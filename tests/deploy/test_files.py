@@ -13,12 +13,12 @@ import yaml
 
 from deploy.grafana.builder.files import dashboard_files
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
 from lifeleft.config.monitor import BUILT_IN_ALERTS
-from lifeleft.service.vitals import ROUTINE
-from tests.rigs.deployed import DEPLOY, adapted
-from tests.rigs.gateway import Gateway
-from tests.rigs.tools import ROOT, tool
+from lifeleft.monitors import load_monitors
+from lifeleft.outputs.statistics import ROUTINE
+from tests.fixtures.deployed import DEPLOY, adapted
+from tests.fixtures.gateway import Gateway
+from tests.fixtures.tools import ROOT, tool
 
 SERVICES = yaml.safe_load(adapted("compose/compose.yaml"))["services"]
 RULES = adapted("prometheus/lifeleft.rules.yml")
@@ -73,7 +73,7 @@ def test_the_example_config_loads_and_keeps_its_state_where_systemd_says(monkeyp
     monkeypatch.setenv("STATE_DIRECTORY", "/given/by/systemd")
     config = load_config(DEPLOY / "lifeleft.toml")
     assert str(config.state.dir) == "/given/by/systemd"
-    assert [plan.model.kind for plan in load_plans(config)] == ["trend"]
+    assert [plan.model.kind for plan in load_monitors(config)] == ["trend"]
 
 
 @pytest.mark.parametrize("service", SERVICES.values(), ids=SERVICES)
@@ -119,7 +119,7 @@ def test_the_images_health_check_follows_readiness(tmp_path):
     with Gateway(tmp_path) as gateway:
         command = [sys.executable, option, code.replace("9883", str(gateway.settings.http.address[1]))]
         assert subprocess.run(command).returncode == 0
-        gateway.vitals.problem = "subscribing"
+        gateway.statistics.problem = "subscribing"
         assert subprocess.run(command).returncode == 1
 
 

@@ -10,11 +10,11 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
-from lifeleft.service.connection import Publisher
-from tests.rigs.agent import MONITOR, Agent, wearing
-from tests.rigs.deployed import DEPLOY, PASSWORDS, Server, ShippedMosquitto, adapted, webhook
-from tests.rigs.gateway import STATES_MONITOR, write_states_model
-from tests.rigs.tools import lifeleft, wait_for
+from lifeleft.mqtt.connection import Publisher
+from tests.fixtures.agent import MONITOR, Agent, wearing
+from tests.fixtures.deployed import DEPLOY, PASSWORDS, Server, ShippedMosquitto, adapted, webhook
+from tests.fixtures.gateway import STATES_MONITOR, write_states_model
+from tests.fixtures.tools import lifeleft, wait_for
 
 ENVIRONMENT = os.environ | PASSWORDS
 GATEWAYS = ("north", "south")

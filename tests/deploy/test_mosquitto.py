@@ -7,10 +7,10 @@ import pytest
 
 from lifeleft.config.network import Mqtt
 from lifeleft.errors import InputError
-from lifeleft.service.connection import Publisher, listen
-from tests.rigs.agent import Agent, wearing
-from tests.rigs.deployed import PASSWORDS, ShippedMosquitto
-from tests.rigs.tools import tool
+from lifeleft.mqtt.connection import Publisher, listen
+from tests.fixtures.agent import Agent, wearing
+from tests.fixtures.deployed import PASSWORDS, ShippedMosquitto
+from tests.fixtures.tools import tool
 
 LOGIN = f'username = "lifeleft"\npassword = "{PASSWORDS["LIFELEFT_PASSWORD"]}"\nhome_assistant = true'
 

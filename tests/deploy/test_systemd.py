@@ -16,9 +16,9 @@ from pathlib import Path
 import pytest
 
 from lifeleft.service.systemd import Notifier
-from tests.rigs.agent import Agent
-from tests.rigs.deployed import DEPLOY, adapted
-from tests.rigs.tools import PATIENCE, free_port, tool
+from tests.fixtures.agent import Agent
+from tests.fixtures.deployed import DEPLOY, adapted
+from tests.fixtures.tools import PATIENCE, free_port, tool
 
 UNIT = adapted("systemd/lifeleft.service", {"/opt/lifeleft/bin": Path(sys.executable).parent})
 

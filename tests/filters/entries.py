@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft_filters.fitting import fit_model
-from lifeleft_filters.history import History, Lifetimes
-from lifeleft_filters.options import FitOptions
+from lifeleft_filters.data.history import History, Lifetimes
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.selection.fitting import fit_model
 from lifeleft_sim.plant import BATTERY, PUMP, simulate_fleet
 from lifeleft_sim.textbook import Growing, Unit, Wandering, draw_fleet
 

@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parent / "model_files"
 
 def last_forecast(model, ages, values):
     """The 5th, 50th and 95th percentiles after those readings."""
-    beliefs = model.fresh()[None]
+    beliefs = model.prior()[None]
     model.update(beliefs, np.zeros(len(ages), np.int64), np.array(ages, float), np.array(values, float))
     return model.forecast(beliefs, np.array([0.05, 0.5, 0.95])).percentiles[0]
 

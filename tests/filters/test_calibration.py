@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from lifeleft_filters.auto.calibrate import calibrate
-from lifeleft_filters.auto.trial import Marks
-from lifeleft_filters.history import Lifetimes
+from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.model import Model
+from lifeleft_filters.selection.calibrate import calibrate
+from lifeleft_filters.selection.cross_validation import Marks
 
 BAND = np.array([0.05, 0.5, 0.95])
 
@@ -16,18 +16,18 @@ def model_and_beliefs(calibration=None):
     model = Model.from_document(document | {"calibration": calibration and calibration | {"horizon": 1000}})
     ages = np.arange(1.0, 120)
     beliefs = model.update(
-        model.fresh()[None], np.zeros(len(ages), np.int64), ages, 0.1 * ages[:, None]
+        model.prior()[None], np.zeros(len(ages), np.int64), ages, 0.1 * ages[:, None]
     ).beliefs
-    return model, np.array([beliefs[10], beliefs[80], beliefs[-1], model.fresh()])
+    return model, np.array([beliefs[10], beliefs[80], beliefs[-1], model.prior()])
 
 
 def test_percentiles_chances_and_the_mean_agree():
     model, beliefs = model_and_beliefs({"shift": -0.3, "stretch": 1.6})
     lives = model.forecast(beliefs[:2], BAND).percentiles
-    assert model.chance(beliefs[:2], lives) == pytest.approx(np.tile(BAND, (2, 1)), abs=1e-3)
+    assert model.failure_probability(beliefs[:2], lives) == pytest.approx(np.tile(BAND, (2, 1)), abs=1e-3)
     for horizon in (None, 80.0, 15.0):
         grid = np.linspace(0, horizon or 1000, 4001)
-        area = np.trapezoid(1 - model.chance(beliefs[:2], np.tile(grid, (2, 1))), grid)
+        area = np.trapezoid(1 - model.failure_probability(beliefs[:2], np.tile(grid, (2, 1))), grid)
         assert model.forecast(beliefs[:2], BAND, horizon).means == pytest.approx(area, rel=3e-3)
 
 
@@ -42,7 +42,7 @@ def test_a_stretch_widens_about_the_median_and_keeps_stored_beliefs():
 def test_failed_and_learning_devices_are_left_as_they_are():
     model, beliefs = model_and_beliefs({"shift": 0.5, "stretch": 2})
     np.testing.assert_equal(model.forecast(beliefs[2:], BAND).means, [0, np.nan])
-    np.testing.assert_equal(model.chance(beliefs[2:], np.ones((2, 1))), [[1], [np.nan]])
+    np.testing.assert_equal(model.failure_probability(beliefs[2:], np.ones((2, 1))), [[1], [np.nan]])
     assert model.forecast(beliefs[:0], BAND).means.shape == (0,)
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from lifeleft_filters.codes import FIRST_REFUSAL, Outcome, Status
-from lifeleft_filters.kinds.table import KINDS
+from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome, Status
+from lifeleft_filters.kinds.registry import KINDS
 from lifeleft_filters.model import Model
 from tests.filters.entries import ENTRIES, Plant, fitted
 
@@ -43,7 +43,7 @@ class Subject(NamedTuple):
 
 
 def take(model, ages, values, belief=None):
-    beliefs = (model.fresh() if belief is None else belief.copy())[None]
+    beliefs = (model.prior() if belief is None else belief.copy())[None]
     return model.update(beliefs, np.zeros(len(ages), np.int64), ages, values)
 
 
@@ -70,12 +70,12 @@ def test_every_kind_has_an_entry():
 
 
 def test_a_device_that_has_sent_nothing_gets_no_number(subject):
-    model, fresh = subject.model, subject.model.fresh()[None]
-    assert model.condition(fresh).statuses[0] == Status.LEARNING
+    model, fresh = subject.model, subject.model.prior()[None]
+    assert model.health(fresh).statuses[0] == Status.LEARNING
     answers = (
         *model.forecast(fresh, BAND),
-        model.chance(fresh, np.ones((1, 1))),
-        model.condition(fresh).levels,
+        model.failure_probability(fresh, np.ones((1, 1))),
+        model.health(fresh).levels,
     )
     assert all(np.isnan(answer).all() for answer in answers)
 
@@ -84,7 +84,7 @@ def test_an_empty_batch_is_no_error(subject):
     model, none = subject.model, np.empty((0, subject.model.width))
     assert take(model, np.empty(0), np.empty((0, len(subject.plant.columns)))).beliefs.shape == none.shape
     assert model.forecast(none, BAND).percentiles.shape == (0, 3)
-    assert model.chance(none, np.empty((0, 2))).shape == (0, 2)
+    assert model.failure_probability(none, np.empty((0, 2))).shape == (0, 2)
 
 
 def test_the_forecast_near_the_end_is_near_the_truth(subject):
@@ -102,9 +102,9 @@ def test_forecasting_changes_nothing(subject):
     first = model.forecast(beliefs, BAND)
     warm = first.percentiles.copy()
     model.forecast(beliefs, BAND, 1.0, warm)
-    model.chance(beliefs, np.ones((len(beliefs), 1)))
-    model.cone(beliefs[-1], np.arange(3.0))
-    for published in (*model.details(beliefs).values(), *model.condition(beliefs)):
+    model.failure_probability(beliefs, np.ones((len(beliefs), 1)))
+    model.prediction_band(beliefs[-1], np.arange(3.0))
+    for published in (*model.details(beliefs).values(), *model.health(beliefs)):
         published[:] = 0
     assert same((beliefs, warm), (steps.beliefs, first.percentiles))
     assert same(model.forecast(beliefs, BAND), first)
@@ -115,14 +115,14 @@ def test_forecasting_changes_nothing(subject):
 def test_memory_is_bounded(subject):
     """All that a device leaves behind is its own row, which is never wider than at the start."""
     model, count = subject.model, 20_000
-    beliefs = np.tile(model.fresh(), (3, 1))
+    beliefs = np.tile(model.prior(), (3, 1))
     ages = np.linspace(0, subject.ages[subject.at(0.8)], count)
     noise = np.random.default_rng(0).normal(0, 0.01, count) * (subject.worn(1) - subject.worn(0))
     values = subject.plant.sense(np.interp(ages, subject.ages, subject.readings) + noise)
     for some in np.split(np.arange(count), 20):
         steps = model.update(beliefs, np.ones(len(some), np.int64), ages[some], values[some])
     assert steps.beliefs.shape == (len(some), model.width)
-    assert same(beliefs, (model.fresh(), steps.beliefs[-1], model.fresh()))
+    assert same(beliefs, (model.prior(), steps.beliefs[-1], model.prior()))
     assert np.isfinite(beliefs[1]).all()
 
 
@@ -131,13 +131,13 @@ def test_a_batch_equals_one_at_a_time(subject):
     rows, ages = np.tile([1, 0], count), np.repeat(subject.ages, 2)
     values = np.empty((2 * count, len(subject.plant.columns)))
     values[::2], values[1::2] = subject.plant.sense(subject.readings), subject.plant.sense(eventful(subject))
-    together, apart = np.tile(model.fresh(), (2, 2, 1))
+    together, apart = np.tile(model.prior(), (2, 2, 1))
     batch = model.update(together, rows, ages, values)
     singles = [model.update(apart, rows[[at]], ages[[at]], values[[at]]) for at in range(len(rows))]
     assert same(batch, map(np.concatenate, zip(*singles, strict=True)))
     assert same(together, apart)
     assert same([batch.beliefs[::2]], [subject.follow().beliefs])
-    assert np.array_equal(batch.statuses, model.condition(batch.beliefs).statuses)
+    assert np.array_equal(batch.statuses, model.health(batch.beliefs).statuses)
     some = batch.beliefs[::7].copy()
     one_by_one = [model.forecast(belief[None], BAND) for belief in some]
     assert same(model.forecast(some, BAND), map(np.concatenate, zip(*one_by_one, strict=True)))
@@ -193,12 +193,12 @@ def test_chances_and_the_mean_agree_with_the_percentiles(subject):
     model, steps, horizon = subject.model, subject.follow(), 2 * subject.life
     beliefs = steps.beliefs[steps.statuses == Status.DEGRADING][::6].copy()
     lives, means = model.forecast(beliefs, MANY, horizon)
-    chances = model.chance(beliefs, np.minimum(lives, horizon))
+    chances = model.failure_probability(beliefs, np.minimum(lives, horizon))
     wanted, within = np.broadcast_to(MANY, lives.shape), np.isfinite(lives)
     assert chances[within] == pytest.approx(wanted[within], abs=1e-3)
     assert (chances[~within] <= wanted[~within] + 1e-3).all()
     grid = horizon * np.linspace(0, 1, 600) ** 2
-    curves = model.chance(beliefs, np.tile(grid, (len(beliefs), 1)))
+    curves = model.failure_probability(beliefs, np.tile(grid, (len(beliefs), 1)))
     assert curves[:, 0] == pytest.approx(0, abs=1e-12)
     assert np.diff(curves).min() > -1e-4
     assert means == pytest.approx(np.trapezoid(1 - curves, grid), rel=0.01, abs=1e-4 * horizon)
@@ -247,7 +247,7 @@ def test_a_lasting_step_is_followed(subject):
     steps = subject.follow(readings)
     assert Outcome.STEP in steps.outcomes[at:]
     assert Outcome.RECOVERY not in steps.outcomes
-    levels = model.condition(np.array([steps.beliefs[-1], clean.beliefs[-1]])).levels
+    levels = model.health(np.array([steps.beliefs[-1], clean.beliefs[-1]])).levels
     assert levels[0] - levels[1] == pytest.approx(np.mean(steps.observed[at:] - clean.observed[at:]), rel=0.3)
     assert subject.lives(steps.beliefs[-1])[0, 1] <= 0.8 * subject.lives(clean.beliefs[-1])[0, 1]
 
@@ -266,7 +266,7 @@ def test_a_device_that_stays_past_the_limit_has_failed(subject):
     assert Status.FAILED not in steps.statuses[: subject.at(0.93)]
     assert steps.statuses[-1] == Status.FAILED
     assert not any(answer.any() for answer in subject.model.forecast(steps.beliefs[-1:], BAND))
-    assert subject.model.chance(steps.beliefs[-1:], np.zeros((1, 1)))[0, 0] == 1
+    assert subject.model.failure_probability(steps.beliefs[-1:], np.zeros((1, 1)))[0, 0] == 1
 
 
 def test_repeated_ages_are_taken_in(subject):
@@ -296,8 +296,8 @@ def test_absurd_values_leave_no_nan_in_a_belief(subject, absurd):
         steps = take(subject.model, subject.ages, some)
         assert np.isfinite(steps.beliefs[at:]).all()
         assert not np.isnan(subject.lives(steps.beliefs[steps.statuses != Status.LEARNING][::5].copy())).any()
-        before = np.vstack([subject.model.fresh(), steps.beliefs[:-1]])
-        refused = steps.outcomes >= FIRST_REFUSAL
+        before = np.vstack([subject.model.prior(), steps.beliefs[:-1]])
+        refused = steps.outcomes >= FIRST_REJECTED
         assert same(steps.beliefs[refused], before[refused])
         # Once sound readings are back, so is a sound forecast.
         late = subject.at(0.9)

@@ -5,11 +5,11 @@ import re
 
 import pytest
 
-from lifeleft_filters.document import Part
-from lifeleft_filters.kinds.table import KINDS, module_of
+from lifeleft_filters.core.document import Part
+from lifeleft_filters.kinds.registry import KINDS, kind_named
 from lifeleft_filters.model import Model
 from tests.filters.freeze_model_file import FOLDER, last_forecast
-from tests.rigs.tools import ROOT
+from tests.fixtures.tools import ROOT
 
 FROZEN = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 PAGE = (ROOT / "docs" / "model-files.md").read_text("utf-8")
@@ -52,5 +52,5 @@ def test_an_example_in_the_docs_forecasts_the_wear_it_describes(example, wear):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_docs_name_every_parameter(kind):
-    keys = getattr(module_of(kind), "Parameters", Part).model_fields
+    keys = getattr(kind_named(kind).model, "Parameters", Part).model_fields
     assert not [key for key in keys if f"`{key}`" not in PAGE and f'"{key}"' not in PAGE]

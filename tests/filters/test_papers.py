@@ -3,7 +3,7 @@
 import itertools
 
 from benchmarks import papers
-from tests.rigs.tools import data_set
+from tests.fixtures.tools import data_set
 
 
 def test_the_ten_correlations_of_lis_paper_reproduce():

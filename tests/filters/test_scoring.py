@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lifeleft_filters import scoring
-from lifeleft_filters.age_only import fit_age_only
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.history import History, Lifetimes
-from lifeleft_filters.kind import Forecast
-from lifeleft_filters.lives import lasting_crossing, true_lives
-from lifeleft_filters.scoring import PROBABILITIES
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.filter import Forecast
+from lifeleft_filters.data.history import History, Lifetimes
+from lifeleft_filters.data.lives import lasting_crossing, true_lives
+from lifeleft_filters.scoring import scores as scoring
+from lifeleft_filters.scoring.age_only import fit_age_only
+from lifeleft_filters.scoring.scores import PROBABILITIES
 
 
 def history_of(*paths, failed=None):

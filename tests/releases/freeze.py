@@ -12,8 +12,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from tests.fixtures.brokers import Mosquitto
 from tests.releases import observe
-from tests.rigs.brokers import Mosquitto
 
 
 def _write(path, document):

@@ -15,10 +15,10 @@ from pydantic import BaseModel
 
 from lifeleft.cli.main import build_app
 from lifeleft.config.schema import Config
-from tests.rigs.agent import Agent
-from tests.rigs.brokers import Client
-from tests.rigs.desk import desk
-from tests.rigs.tools import wait_for
+from tests.fixtures.agent import Agent
+from tests.fixtures.brokers import Client
+from tests.fixtures.command_line import run_command
+from tests.fixtures.tools import wait_for
 
 CLIENT_ID = "pinned"
 
@@ -76,7 +76,7 @@ def _columns(text):
 
 def predictions(release, model):
     readings = release / "readings" / f"{model}.csv"
-    return _columns(desk("predict", readings, "--model", release / "models" / f"{model}.json").out)
+    return _columns(run_command("predict", readings, "--model", release / "models" / f"{model}.json").out)
 
 
 def agent_of(release, folder, broker):
@@ -128,7 +128,7 @@ def run_until_killed(release, folder, broker):
 def exports(release, agent):
     monitors = tomllib.loads((release / "monitors.toml").read_text("utf-8"))["monitor"]
     return {
-        each["name"]: _columns(desk("export", "--config", agent.config, "--monitor", each["name"]).out)
+        each["name"]: _columns(run_command("export", "--config", agent.config, "--monitor", each["name"]).out)
         for each in monitors
     }
 

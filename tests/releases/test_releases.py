@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.fixtures.brokers import Mosquitto
 from tests.releases import observe
-from tests.rigs.brokers import Mosquitto
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands.json"))
 MODELS = [(release, path.stem) for release in RELEASES for path in sorted((release / "models").iterdir())]

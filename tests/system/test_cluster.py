@@ -7,9 +7,9 @@ import signal
 import pytest
 from confluent_kafka import OFFSET_BEGINNING, Consumer, TopicPartition
 
-from tests.rigs.agent import EPOCH, Agent, wearing
-from tests.rigs.brokers import Client
-from tests.rigs.cluster import Member, Tansu
+from tests.fixtures.agent import EPOCH, Agent, wearing
+from tests.fixtures.brokers import Client
+from tests.fixtures.cluster import Member, Tansu
 
 DEVICES = [f"pump-{number}" for number in range(12)]
 QUICK = 'commit_every = "200ms"'

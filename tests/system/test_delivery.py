@@ -2,9 +2,9 @@
 
 import signal
 
-from tests.rigs.agent import MONITOR, SOURCE, Agent, wearing
-from tests.rigs.brokers import Client, Mosquitto
-from tests.rigs.tools import wait_for
+from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
+from tests.fixtures.brokers import Client, Mosquitto
+from tests.fixtures.tools import wait_for
 
 RUL, SOON = "lifeleft/wear/pump-1/rul", "lifeleft/wear/pump-1/alert/soon"
 

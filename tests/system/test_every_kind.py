@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from lifeleft.engine.backtest import backtest
-from lifeleft.engine.plan import PROBABILITIES
-from lifeleft.outputs.routes import ROUTES
-from lifeleft_filters.history import History
+from lifeleft.engine.spec import PROBABILITIES
+from lifeleft.outputs.http.routes import ROUTES
+from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
 from tests.filters.test_model_files import FROZEN
-from tests.rigs.agent import EPOCH, Agent, lives
-from tests.rigs.brokers import Client
-from tests.rigs.gateway import Gateway
+from tests.fixtures.agent import EPOCH, Agent, lives
+from tests.fixtures.brokers import Client
+from tests.fixtures.gateway import Gateway
 
 SOURCES = """
 [[source]]

@@ -7,8 +7,8 @@ import pytest
 from lifeleft_filters.model import Model
 from tests.filters.freeze_model_file import last_forecast
 from tests.filters.test_model_files import FROZEN
-from tests.rigs.agent import EPOCH, SOURCE, Agent
-from tests.rigs.brokers import Client
+from tests.fixtures.agent import EPOCH, SOURCE, Agent
+from tests.fixtures.brokers import Client
 
 MONITOR = (
     '[[monitor]]\nname = "{0}"\nmodel = "{0}.json"\ndevices = "{0}"\nage = "used"\nage_unit = "cycles"\n'

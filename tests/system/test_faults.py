@@ -13,11 +13,11 @@ from pathlib import Path
 
 import pytest
 
-from lifeleft.engine.review import review
+from lifeleft.engine.alert_evaluation import review
 from lifeleft_sim.network import FaultyNetwork
-from tests.rigs.agent import MONITOR, SOURCE, Agent, wearing
-from tests.rigs.brokers import Client
-from tests.rigs.tools import ROOT, lifeleft
+from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
+from tests.fixtures.brokers import Client
+from tests.fixtures.tools import ROOT, lifeleft
 
 BARE = '[[source]]\ntopic = "plant/{device}/{field}"\nformat = "value"\n' + MONITOR
 
@@ -107,7 +107,7 @@ def test_a_cache_cut_by_a_power_loss_is_compiled_again(nats, tmp_path):
     with Agent(tmp_path, nats.url) as agent, Client(nats) as client:
         assert lifeleft("check", "--compile", "--config", agent.config).returncode == 0
         shutil.copytree(Path(review._cache.cache_path).parents[2], tmp_path / "cache")
-        files = list((tmp_path / "cache").glob("lifeleft.engine.review/*/*/*.nb[ic]"))
+        files = list((tmp_path / "cache").glob("lifeleft.engine.alert_evaluation/*/*/*.nb[ic]"))
         for file in files:
             os.truncate(file, file.stat().st_size // 2)
         agent.environment = os.environ | {"LIFELEFT_CACHE_DIR": str(tmp_path / "cache")}
@@ -140,7 +140,7 @@ def test_the_running_agent_imports_no_extra(tmp_path):
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert "lifeleft_filters.kinds.power" in loaded
+    assert "lifeleft_filters.kinds.power.model" in loaded
     extras = {
         "scipy.optimize",
         "scipy.special",

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from tests.rigs.tools import LIFELEFT, ROOT, listening, wait_for
+from tests.fixtures.tools import LIFELEFT, ROOT, listening, wait_for
 
 USUAL_PORTS = {1883, 9883}
 

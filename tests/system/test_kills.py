@@ -1,4 +1,4 @@
-from tests.rigs import kills
+from tests.fixtures import kills
 
 
 def test_kills_cuts_and_broker_restarts_change_no_belief_and_no_alert(tmp_path):

@@ -9,19 +9,19 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from lifeleft.config import monitor, network, schema
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
 from lifeleft.config.section import parse_duration
-from lifeleft.engine.refusals import REASONS
-from lifeleft.engine.review import FLAGS
-from lifeleft.outputs import device_metrics
-from lifeleft.outputs.agent_metrics import render_agent
+from lifeleft.engine.alert_evaluation import FLAGS
+from lifeleft.engine.rejections import REASONS
+from lifeleft.monitors import load_monitors
+from lifeleft.mqtt.topics import Topics
+from lifeleft.outputs.http.routes import ROUTES
 from lifeleft.outputs.payloads import alert_document, estimate_document
-from lifeleft.outputs.routes import ROUTES
-from lifeleft.outputs.topics import Topics
-from lifeleft.service.vitals import Vitals
-from tests.rigs.agent import Agent
-from tests.rigs.bench import Bench
-from tests.rigs.tools import ROOT, lifeleft
+from lifeleft.outputs.prometheus import device_metrics
+from lifeleft.outputs.prometheus.agent_metrics import render_agent
+from lifeleft.outputs.statistics import AgentStatistics
+from tests.fixtures.agent import Agent
+from tests.fixtures.engine import EngineHarness
+from tests.fixtures.tools import ROOT, lifeleft
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -70,9 +70,9 @@ def test_every_topic_key_alert_route_and_reason_is_listed():
         topics.status("{client_id}"),
     }
     assert listed("outputs.md", "Topics").keys() == expected
-    bench = Bench(planned_cost=1, failure_cost=5)
-    bench.wear(range(110))
-    estimate, alert = estimate_document(bench.estimate()), alert_document(bench.alerts("limit-passed")[0])
+    harness = EngineHarness(planned_cost=1, failure_cost=5)
+    harness.wear(range(110))
+    estimate, alert = estimate_document(harness.estimate()), alert_document(harness.alerts("limit-passed")[0])
     assert listed("outputs.md", "Estimates").keys() == {*estimate, "state_probabilities"}
     assert listed("outputs.md", "Alerts").keys() == alert.keys() - estimate.keys() | {"time"}
     assert tuple(re.findall(r"`(\w+)`", listed("outputs.md", "Estimates")["flags"])) == FLAGS
@@ -82,9 +82,9 @@ def test_every_topic_key_alert_route_and_reason_is_listed():
 
 
 def test_every_metric_is_listed():
-    vitals = Vitals()
-    vitals.lag = 0.0
-    families = text_string_to_metric_families(render_agent(vitals, {}, {}, 0).decode())
+    statistics = AgentStatistics()
+    statistics.lag = 0.0
+    families = text_string_to_metric_families(render_agent(statistics, {}, {}, 0).decode())
     names = {family.name + "_total" * (family.type == "counter") for family in families}
     own = {name for name in names if not name.startswith("process_")}
     assert listed("outputs.md", "Metrics").keys() == own | device_metrics.MEANINGS.keys()
@@ -108,8 +108,8 @@ def test_every_link_leads_somewhere_and_the_readme_names_every_page():
 
 def test_the_readmes_config_is_valid(tmp_path):
     (tmp_path / "lifeleft.toml").write_text(blocks(PAGES[0], "toml")[0])
-    (plan,) = load_plans(load_config(tmp_path / "lifeleft.toml"))
-    assert (plan.model.kind, plan.model.limit) == ("trend", 7.1)
+    (spec,) = load_monitors(load_config(tmp_path / "lifeleft.toml"))
+    assert (spec.model.kind, spec.model.limit) == ("trend", 7.1)
 
 
 def test_the_quick_start_gives_each_kind_of_user_a_forecast(nats, tmp_path):

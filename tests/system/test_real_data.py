@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from tests.rigs.agent import Agent, lives
-from tests.rigs.brokers import Client
-from tests.rigs.tools import data_set, lifeleft, tool
+from tests.fixtures.agent import Agent, lives
+from tests.fixtures.brokers import Client
+from tests.fixtures.tools import data_set, lifeleft, tool
 
 
 def table(text):

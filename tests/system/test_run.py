@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from tests.rigs.agent import MODEL, MONITOR, SOURCE, Agent, wearing
-from tests.rigs.brokers import Client, Mosquitto
-from tests.rigs.tools import lifeleft, tool, wait_for
+from tests.fixtures.agent import MODEL, MONITOR, SOURCE, Agent, wearing
+from tests.fixtures.brokers import Client, Mosquitto
+from tests.fixtures.tools import lifeleft, tool, wait_for
 
 RUL, SOON = "lifeleft/wear/pump-1/rul", "lifeleft/wear/pump-1/alert/soon"
 

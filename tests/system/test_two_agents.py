@@ -2,8 +2,8 @@
 
 import signal
 
-from tests.rigs.agent import MONITOR, SOURCE, Agent, wearing
-from tests.rigs.brokers import Client
+from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
+from tests.fixtures.brokers import Client
 
 
 def test_agents_on_separate_topics_do_not_disturb_each_other(tmp_path, mosquitto):

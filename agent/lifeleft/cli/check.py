@@ -7,7 +7,7 @@ import typer
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 
 if TYPE_CHECKING:
-    from lifeleft.engine.plan import Plan
+    from lifeleft.engine.spec import MonitorSpec
 
 
 def command(
@@ -21,30 +21,30 @@ def command(
 ) -> None:
     """Validate the config, its model files, secrets and certificates, without connecting."""
     from lifeleft.config.load import load_config
-    from lifeleft.config.models import load_plans
     from lifeleft.engine.engine import Engine
-    from lifeleft.outputs.server import Access
-    from lifeleft.service.connection import Credentials
-    from lifeleft.service.packets import best_client
+    from lifeleft.monitors import load_monitors
+    from lifeleft.mqtt.connection import Credentials
+    from lifeleft.mqtt.packets import best_client
+    from lifeleft.outputs.http.server import Access
     from lifeleft.sources.decoder import Decoder
 
     settings = load_config(config)
-    plans = load_plans(settings)
+    specs = load_monitors(settings)
     Credentials(settings.mqtt)
     Access(settings.http)
     subscriptions = Decoder(settings.sources).subscriptions
     if compile_kernels:
-        Engine(plans, 1).warm_up()
+        Engine(specs, 1).warm_up()
         best_client()
     print(f"The config is valid. It reads {', '.join(subscriptions)} from {settings.mqtt.url}.")
-    for plan in plans:
-        print(*_describe(plan), sep="\n")
+    for spec in specs:
+        print(*_describe(spec), sep="\n")
 
 
-def _describe(plan: "Plan") -> list[str]:
+def _describe(spec: "MonitorSpec") -> list[str]:
     from lifeleft import phrases
 
-    monitor, model = plan.monitor, plan.model
+    monitor, model = spec.monitor, spec.model
     limit = "" if model.limit is None else f", fails {'above' if model.rising else 'below'} {model.limit:g}"
     age = f'"{monitor.age}"' if monitor.age else "time in service"
     lines = [

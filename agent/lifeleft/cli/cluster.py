@@ -11,7 +11,7 @@ from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 
 if TYPE_CHECKING:
     from lifeleft.config.schema import Config
-    from lifeleft.engine.plan import Plan
+    from lifeleft.engine.spec import MonitorSpec
 
 command = typer.Typer(help="Run the same engine on several machines, over Kafka.", no_args_is_help=True)
 
@@ -44,13 +44,15 @@ def worker(config: ConfigFile = DEFAULT_CONFIG, listen: Listen = None, state_dir
     run_worker(*_read(config, "worker", listen, state_dir))
 
 
-def _read(path: Path, role: str, listen: str | None, state_dir: Path | None) -> tuple["Config", list["Plan"]]:
+def _read(
+    path: Path, role: str, listen: str | None, state_dir: Path | None
+) -> tuple["Config", list["MonitorSpec"]]:
     """One config serves every process, but each needs a port and a folder of its own."""
     from pydantic import ValidationError
 
     from lifeleft.config.load import load_config
-    from lifeleft.config.models import load_plans
     from lifeleft.config.network import Http
+    from lifeleft.monitors import load_monitors
 
     config = load_config(path)
     try:
@@ -58,4 +60,4 @@ def _read(path: Path, role: str, listen: str | None, state_dir: Path | None) -> 
     except ValidationError:
         raise typer.BadParameter("should look like 127.0.0.1:9884", param_hint="--listen") from None
     state = config.state.model_copy(update={"dir": state_dir or config.state.dir / role})
-    return config.model_copy(update={"http": http, "state": state}), load_plans(config)
+    return config.model_copy(update={"http": http, "state": state}), load_monitors(config)

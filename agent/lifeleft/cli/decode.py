@@ -22,9 +22,9 @@ def command(
 ) -> None:
     """Show what one payload, read from stdin, becomes: a line of JSON for each reading."""
     from lifeleft.config.load import load_config
+    from lifeleft.limits import PAYLOAD_BYTES
     from lifeleft.sources.decoded import Decoded
     from lifeleft.sources.decoder import Decoder
-    from lifeleft.sources.limits import PAYLOAD_BYTES
 
     arrival = _arrival(received)
     sources = load_config(config).sources
@@ -41,10 +41,13 @@ def command(
         print(json.dumps(reading, ensure_ascii=as_ascii))
     for device in decoded.deaths:
         print(f"lifeleft: {device!r} is declared offline", file=sys.stderr)
-    for refusal in decoded.refusals:
+    for rejection in decoded.rejections:
         verdict = "note" if decoded.readings else "refused"
-        print(f"lifeleft: {verdict} on {topic[:200]!r} ({refusal.reason}): {refusal.detail}", file=sys.stderr)
-    if decoded.refusals and not decoded.readings:
+        print(
+            f"lifeleft: {verdict} on {topic[:200]!r} ({rejection.reason}): {rejection.detail}",
+            file=sys.stderr,
+        )
+    if decoded.rejections and not decoded.readings:
         raise typer.Exit(1)
     if not decoded.readings and not decoded.deaths:
         print("lifeleft: this message is no reading, and no fault; the agent passes over it", file=sys.stderr)

@@ -36,10 +36,10 @@ def command(
 ) -> None:
     """Report maintenance through the broker: a part was replaced or failed, or a device is gone for good."""
     from lifeleft.config.load import load_config
-    from lifeleft.outputs.topics import Topics
-    from lifeleft.service.connection import Publisher
+    from lifeleft.mqtt.connection import Publisher
+    from lifeleft.mqtt.topics import Topics
     from lifeleft.service.events import read_event
-    from lifeleft.sources.decoded import Refusal
+    from lifeleft.sources.decoded import Rejection
 
     settings = load_config(config)
     if not settings.mqtt.events:
@@ -55,7 +55,7 @@ def command(
         raise InputError(f"{problem} {device!r}; choose one with --monitor: {known}")
     given = {"event": kind.value, "time": moment, "age": age}
     payload = json.dumps({key: value for key, value in given.items() if value is not None}).encode()
-    if isinstance(event := read_event(names[0], device, payload, time.time(), retained=False), Refusal):
+    if isinstance(event := read_event(names[0], device, payload, time.time(), retained=False), Rejection):
         raise InputError(event.detail)
     topic = Topics(settings.mqtt.prefix).event(names[0], device)
     with Publisher(settings.mqtt) as publisher:

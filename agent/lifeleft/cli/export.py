@@ -13,7 +13,7 @@ from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 from lifeleft.errors import InputError
 
 if TYPE_CHECKING:
-    from lifeleft.engine.watch import Watch
+    from lifeleft.engine.monitor_state import MonitorState
 
 
 def command(
@@ -27,23 +27,23 @@ def command(
 ) -> None:
     """Write a monitor's kept readings, of past and present lives, as a history that `fit` reads."""
     from lifeleft.config.load import load_config
-    from lifeleft.config.models import load_plans
     from lifeleft.engine.engine import Engine
     from lifeleft.files.csv_out import write_csv
+    from lifeleft.monitors import load_monitors
     from lifeleft.store import export
     from lifeleft.store.database import FILE_NAME
     from lifeleft.store.store import open_copy
 
     settings = load_config(config)
-    plans = [plan for plan in load_plans(settings) if monitor in (None, plan.monitor.name)]
-    if len(plans) != 1:
+    specs = [spec for spec in load_monitors(settings) if monitor in (None, spec.monitor.name)]
+    if len(specs) != 1:
         raise InputError(
             f"choose a monitor with --monitor: {', '.join(each.name for each in settings.monitors)}"
         )
     if out:
-        check_output(out, "--out", config, settings.state.dir / FILE_NAME, plans[0].monitor.model)
-    engine, failures = Engine(plans, settings.limits.devices), []
-    (watch,) = engine.watches.values()
+        check_output(out, "--out", config, settings.state.dir / FILE_NAME, specs[0].monitor.model)
+    engine, failures = Engine(specs, settings.limits.devices), []
+    (watch,) = engine.monitors.values()
     with open_copy(settings.state.dir, settings.limits.finished_lives) as store:
         store.restore(engine)
         store.snapshot(engine)
@@ -57,16 +57,16 @@ def command(
             write_csv(stream, export.header(watch), rows())
     tell(
         f"Lives written: {len(failures):,}, of which {sum(failures):,} ended in a reported failure. "
-        f"Ages are in {watch.plan.monitor.age_unit}."
+        f"Ages are in {watch.spec.monitor.age_unit}."
     )
     if out and failures:
         tell(f"To learn from them: {_fit_command(out, watch, any(failures))}")
 
 
-def _fit_command(history: Path, watch: "Watch", any_failed: bool) -> str:
+def _fit_command(history: Path, watch: "MonitorState", any_failed: bool) -> str:
     from lifeleft.store.export import header
 
-    model, (device, age, *_, failed) = watch.plan.model, header(watch)
+    model, (device, age, *_, failed) = watch.spec.model, header(watch)
     words = [
         "lifeleft",
         "fit",
@@ -74,7 +74,7 @@ def _fit_command(history: Path, watch: "Watch", any_failed: bool) -> str:
         "--signals",
         ",".join(model.signals),
         "--age-unit",
-        watch.plan.monitor.age_unit,
+        watch.spec.monitor.age_unit,
     ]
     words += ["--device", device, "--age", age] if (device, age) != ("device", "age") else []
     words += ["--conditions", ",".join(model.conditions)] if model.conditions else []

@@ -17,7 +17,7 @@ from lifeleft.cli.option_groups import positive
 
 if TYPE_CHECKING:
     from lifeleft.config.network import Mqtt
-    from lifeleft_filters.history import History
+    from lifeleft_filters.data.history import History
 
 TIME_KEY = "ts"
 _DEVICE_KEY = "device"
@@ -71,8 +71,8 @@ def feed_options(
 def send(feed: Feed, history: "History", age_key: str, monitors: Sequence[str]) -> None:
     """Print the config that follows these messages, then publish them in order of age."""
     from lifeleft.files.table import counted
-    from lifeleft.outputs.topics import escape
-    from lifeleft.service.connection import Publisher
+    from lifeleft.mqtt.connection import Publisher
+    from lifeleft.mqtt.topics import escape
 
     broker = _broker(feed)
     # An escaped name would reach the agent escaped, so then the payload names the device.

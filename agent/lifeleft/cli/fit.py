@@ -17,8 +17,8 @@ from lifeleft.phrases import printable
 
 if TYPE_CHECKING:
     from lifeleft.files.history import Loaded
+    from lifeleft_filters.data.options import FitOptions
     from lifeleft_filters.model import Model
-    from lifeleft_filters.options import FitOptions
 
 
 @with_groups(wishes=model_options, layout=file_options)
@@ -39,7 +39,7 @@ def command(
         )
     check_output(out, "--out", history, wishes.lifetimes)
     from lifeleft.model_file import write_model
-    from lifeleft_filters.fitting import fit_model
+    from lifeleft_filters.selection.fitting import fit_model
 
     loaded = load_history(history, layout) if history else None
     options = fit_options(wishes, layout, loaded)

@@ -43,7 +43,7 @@ def command(
     key_file: Annotated[Path | None, _login("Its key.")] = None,
 ) -> None:
     """Listen to a broker for a few seconds, and write a starter config from what it carries."""
-    from lifeleft.service.connection import listen
+    from lifeleft.mqtt.connection import listen
     from lifeleft.sources.starter.render import render
     from lifeleft.sources.starter.survey import survey
 

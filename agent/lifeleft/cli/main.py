@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from lifeleft.errors import InputError
-from lifeleft_filters.errors import ModelError
+from lifeleft_filters.core.errors import ModelError
 
 # Each is `command` in the module of the same name: a function, or a Typer of subcommands.
 COMMANDS = {

@@ -14,8 +14,8 @@ from lifeleft.files.layout import Layout
 
 if TYPE_CHECKING:
     from lifeleft.files.history import Loaded
+    from lifeleft_filters.data.options import FitOptions
     from lifeleft_filters.model import Model
-    from lifeleft_filters.options import FitOptions
 
 Kind = Literal["auto", "wiener", "power", "exponential", "hmm", "fleet", "trend"]
 KINDS_WITHOUT_HISTORY = ("trend", "exponential")
@@ -84,7 +84,7 @@ def load_history(path: Path, layout: Layout, with_failures: bool = True) -> "Loa
 
 def fit_options(wishes: Wishes, layout: Layout, loaded: "Loaded | None") -> "FitOptions":
     from lifeleft.files.lives import read_lifetimes
-    from lifeleft_filters.options import FitOptions
+    from lifeleft_filters.data.options import FitOptions
 
     lifetimes = None
     if wishes.lifetimes:

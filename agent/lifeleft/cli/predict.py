@@ -28,7 +28,7 @@ def command(
     from lifeleft.engine.backtest import backtest
     from lifeleft.evaluation.flags import describe_flags
     from lifeleft.files.csv_out import write_csv
-    from lifeleft_filters.codes import Status
+    from lifeleft_filters.core.codes import Status
 
     model, loaded = load_for_model(readings, layout, model_file, wishes, with_failures=False)
     history = loaded.history

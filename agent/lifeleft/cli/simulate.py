@@ -15,7 +15,7 @@ from lifeleft.cli.option_groups import comma_list, with_groups
 from lifeleft.files.csv_out import Value, write_csv
 
 if TYPE_CHECKING:
-    from lifeleft_filters.history import History
+    from lifeleft_filters.data.history import History
     from lifeleft_sim.plant import Device, Equipment
 
 
@@ -67,7 +67,7 @@ def command(
 def _history(plant: "list[Device]", signals: tuple[str, ...]) -> "History":
     import numpy as np
 
-    from lifeleft_filters.history import History
+    from lifeleft_filters.data.history import History
 
     starts = np.cumsum([0, *(len(device.ages) for device in plant)])
     values = np.full((starts[-1], len(signals)), np.nan)

@@ -9,7 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from lifeleft import phrases
-from lifeleft.outputs.wording import ago
+from lifeleft.outputs.http.wording import ago
 
 Document = dict[str, Any]
 

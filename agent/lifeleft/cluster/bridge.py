@@ -11,16 +11,16 @@ from lifeleft.cluster.kafka import Kafka, client_options, consumer_options, expl
 from lifeleft.cluster.probes import routes
 from lifeleft.config.schema import Config
 from lifeleft.engine.inputs import ClockJump, Input, Tick
-from lifeleft.engine.plan import Plan
-from lifeleft.outputs.server import serve
-from lifeleft.outputs.view import View
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.outputs.http.server import serve
+from lifeleft.outputs.http.view import View
+from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
 from lifeleft.service.logs import set_up_logs
+from lifeleft.service.pipeline import StalledError, State
 from lifeleft.service.signals import Signals
-from lifeleft.service.state import StalledError, State
 from lifeleft.service.systemd import Notifier
-from lifeleft.service.vitals import Vitals
-from lifeleft.store.outbox import Letter
+from lifeleft.store.outbox import OutboxMessage
 from lifeleft.store.store import Commit, Store, open_store
 
 log = logging.getLogger(__name__)
@@ -33,7 +33,13 @@ class _Relay(State):
     """`outputs` is subscribed to what the workers publish."""
 
     def __init__(
-        self, store: Store, config: Config, plans: list[Plan], vitals: Vitals, kafka: Kafka, outputs: Consumer
+        self,
+        store: Store,
+        config: Config,
+        specs: list[MonitorSpec],
+        statistics: AgentStatistics,
+        kafka: Kafka,
+        outputs: Consumer,
     ) -> None:
         self._kafka, self._outputs = kafka, outputs
         self._refused: KafkaError | None = None
@@ -41,7 +47,7 @@ class _Relay(State):
         unbounded = {"message.timeout.ms": 0, "queue.buffering.max.messages": 0}
         ordered = {"enable.idempotence": True, "partitioner": "murmur2", "on_delivery": self._note_delivery}
         self._producer = Producer(client_options(kafka.settings) | unbounded | ordered)
-        super().__init__(store, config, plans, vitals)
+        super().__init__(store, config, specs, statistics)
 
     def apply(self, given: Input) -> None:
         produce, topic = self._producer.produce, self._kafka.inputs
@@ -72,23 +78,24 @@ class _Relay(State):
                 self._outputs.commit(asynchronous=True)
         return commit
 
-    def _fetch_outputs(self) -> list[Letter]:
+    def _fetch_outputs(self) -> list[OutboxMessage]:
         room = _MOST_IN_OUTBOX - self.store.outbox.size - len(self.pending.letters)
         # Even with no room the consumer must poll, or it would lose its place in the group.
         (self._outputs.resume if room > 0 else self._outputs.pause)(self._outputs.assignment())
         records = [each for each in self._outputs.consume(max(room, 1), 0) if not each.error()]
         letters = (
-            Letter((each.key() or b"").decode(errors="replace"), each.value() or b"") for each in records
+            OutboxMessage((each.key() or b"").decode(errors="replace"), each.value() or b"")
+            for each in records
         )
         return [letter for letter in letters if self.topics.is_own(letter.topic)]
 
 
-def run_bridge(read: Callable[[], tuple[Config, list[Plan]]], signals: Signals) -> None:
+def run_bridge(read: Callable[[], tuple[Config, list[MonitorSpec]]], signals: Signals) -> None:
     """`read` gives the config, at the start and on SIGHUP."""
-    config, plans = read()
-    settings, vitals, notifier = settings_of(config), Vitals(), Notifier()
+    config, specs = read()
+    settings, statistics, notifier = settings_of(config), AgentStatistics(), Notifier()
     set_up_logs(config.log)
-    view = View(vitals)
+    view = View(statistics)
     with open_store(config.state.dir, 0) as store, serve(config.http, routes(view)) as url:
         log.info("the bridge is starting; metrics at %s", url)
         kafka = prepare(settings)
@@ -101,7 +108,7 @@ def run_bridge(read: Callable[[], tuple[Config, list[Plan]]], signals: Signals) 
             Consumer(client_options(settings) | consumer_options(settings) | group)
         ) as outputs:
             outputs.subscribe([kafka.outputs])
-            view.state = state = _Relay(store, config, plans, vitals, kafka, outputs)
-            bridge = Agent(state, vitals, signals, notifier)
+            view.state = state = _Relay(store, config, specs, statistics, kafka, outputs)
+            bridge = Agent(state, statistics, signals, notifier)
             notifier.send("READY=1")
             bridge.run(read)

@@ -2,9 +2,9 @@
 
 import functools
 
-from lifeleft.outputs.routes import ROUTES
-from lifeleft.outputs.server import Routes
-from lifeleft.outputs.view import View
+from lifeleft.outputs.http.routes import ROUTES
+from lifeleft.outputs.http.server import Routes
+from lifeleft.outputs.http.view import View
 
 
 def routes(view: View) -> Routes:

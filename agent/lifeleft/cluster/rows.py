@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft.engine.carry import Layout, Page, adopt, page_of
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.migration import Layout, Page, adopt, page_of
+from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import FIRST_INPUT, Basis, Results
-from lifeleft.engine.watch import Watch
 from lifeleft.store.snapshots import decode_layout, decode_page, encode_layout, encode_page
-from lifeleft_filters.arrays import Floats
+from lifeleft_filters.core.arrays import Floats
 
 _DIGEST_BYTES = 8
 
@@ -33,9 +33,9 @@ def _row_type(page: Page) -> np.dtype[Any]:
 class Shape:
     """How one watch's rows are written."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: MonitorState) -> None:
         blank = page_of(watch, slice(0))
-        self.description = encode_layout(Layout.of(watch.plan)) + b"\0" + encode_page(blank)
+        self.description = encode_layout(Layout.of(watch.spec)) + b"\0" + encode_page(blank)
         self._digest = hashlib.blake2b(self.description, digest_size=_DIGEST_BYTES).digest()
         self.key = b"\0" + self._digest
         self._watch, self._type = watch, _row_type(blank)
@@ -63,14 +63,14 @@ def restore(engine: Engine, stored: Iterable[tuple[bytes, bytes]]) -> set[str]:
             shapes[key[1:]] = value
             continue
         device, monitor = key.decode().split("\0")
-        if monitor in engine.watches:
+        if monitor in engine.monitors:
             groups[monitor, value[:_DIGEST_BYTES]][device] = value[_DIGEST_BYTES:]
     for (monitor, digest), rows in groups.items():
         layout, _, blank = shapes[digest].partition(b"\0")
         row_type = _row_type(decode_page(blank))
         packed = np.frombuffer(b"".join(rows.values()), row_type)
         page = Page(list(rows), {name: packed[name] for name in row_type.names or ()})
-        adopt(engine.watches[monitor], decode_layout(layout), page, _no_history, Results())
+        adopt(engine.monitors[monitor], decode_layout(layout), page, _no_history, Results())
     return {device for rows in groups.values() for device in rows}
 
 

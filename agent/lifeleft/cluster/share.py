@@ -10,7 +10,7 @@ from lifeleft.cluster.rows import Shape, restore, row_key
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Tick
 from lifeleft.engine.results import Forgotten, Results
-from lifeleft.sources.decoded import Refusal
+from lifeleft.sources.decoded import Rejection
 
 Record = tuple[int, object, object]
 """Partition, key and value."""
@@ -24,20 +24,20 @@ class Share:
     def __init__(self, engine: Engine, stored: Mapping[int, Iterable[tuple[bytes, bytes]]]) -> None:
         self.engine = engine
         self._homes = {device: home for home, items in stored.items() for device in restore(engine, items)}
-        self._shapes = {name: Shape(watch) for name, watch in engine.watches.items()}
+        self._shapes = {name: Shape(watch) for name, watch in engine.monitors.items()}
         self._described: set[int] = set()
         self._ticks = dict.fromkeys(stored, Tick(-math.inf, -math.inf))
         self._judged = -math.inf
         engine.refresh()
 
-    def take(self, records: Iterable[Record], results: Results, refusals: list[Refusal]) -> Writes:
+    def take(self, records: Iterable[Record], results: Results, rejections: list[Rejection]) -> Writes:
         """Apply a batch, and return what the stores must be told."""
         news: list[tuple[str, dict[str, Any]]] = []
         homes: dict[str, int] = {}
         for partition, key, value in records:
             decoded = wire.decode(key, value)
-            if isinstance(decoded, Refusal):
-                refusals.append(decoded)
+            if isinstance(decoded, Rejection):
+                rejections.append(decoded)
             elif decoded[0]:
                 homes[decoded[0]] = partition
                 news.append(decoded)
@@ -61,7 +61,7 @@ class Share:
             for device, value in shape.take_unsaved():
                 writes[self._home(device, homes)][row_key(monitor, device)] = value
         for _, device in forgotten:
-            if not any(device in watch.table.rows for watch in self.engine.watches.values()):
+            if not any(device in watch.table.rows for watch in self.engine.monitors.values()):
                 self._homes.pop(device, None)
         for partition in writes.keys() - self._described:
             writes[partition].update({shape.key: shape.description for shape in self._shapes.values()})

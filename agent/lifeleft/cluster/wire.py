@@ -13,9 +13,9 @@ from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from lifeleft.engine.inputs import Event, EventKind, Input, Offline, Readings, Tick
-from lifeleft.sources.decoded import Refusal
-from lifeleft.sources.names import clean_name
-from lifeleft.sources.reasons import RefusedError
+from lifeleft.names import clean_name
+from lifeleft.rejections import RejectedError
+from lifeleft.sources.decoded import Rejection
 
 _FIELDS_TO_EXPLAIN = 13
 
@@ -70,7 +70,7 @@ def encode_tick(tick: Tick) -> bytes:
     return to_json(_Tick(kind="tick", now=tick.now, listening_since=tick.listening_since))
 
 
-def decode(key: object, value: object) -> tuple[str, dict[str, Any]] | Refusal:
+def decode(key: object, value: object) -> tuple[str, dict[str, Any]] | Rejection:
     """Anybody may have written to the topic, and one bad record must not stop its partition for ever."""
     try:
         record = _RECORD.validate_json(value if isinstance(value, bytes) else b"")
@@ -79,10 +79,10 @@ def decode(key: object, value: object) -> tuple[str, dict[str, Any]] | Refusal:
         device = key.decode() if isinstance(key, bytes) else ""
         if clean_name(device, "device") == device:
             return device, record
-    except (ValidationError, UnicodeError, RefusedError):
+    except (ValidationError, UnicodeError, RejectedError):
         pass
     example = value[:300] if isinstance(value, bytes) else b""
-    return Refusal("invalid_payload", "a Kafka record is not one that a bridge writes", payload=example)
+    return Rejection("invalid_payload", "a Kafka record is not one that a bridge writes", payload=example)
 
 
 def inputs(records: Iterable[tuple[str, dict[str, Any]]], fields: Sequence[str]) -> Iterator[Input]:

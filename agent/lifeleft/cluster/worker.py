@@ -23,19 +23,19 @@ from lifeleft.cluster.probes import routes
 from lifeleft.cluster.share import Record, Share, Writes
 from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.plan import Plan
 from lifeleft.engine.results import Results
+from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
-from lifeleft.outputs.letters import letters_for
-from lifeleft.outputs.server import serve
-from lifeleft.outputs.topics import Topics
-from lifeleft.outputs.view import View
-from lifeleft.service.estimate_sender import EstimateSender
+from lifeleft.mqtt.topics import Topics
+from lifeleft.outputs.http.server import serve
+from lifeleft.outputs.http.view import View
+from lifeleft.outputs.mqtt.estimates import EstimateSender
+from lifeleft.outputs.mqtt.messages import letters_for
+from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.logs import set_up_logs
-from lifeleft.service.state import log_news
+from lifeleft.service.pipeline import log_news
 from lifeleft.service.systemd import Notifier
-from lifeleft.service.vitals import Vitals
-from lifeleft.sources.decoded import Refusal
+from lifeleft.sources.decoded import Rejection
 from lifeleft.store.database import lock_folder
 
 log = logging.getLogger(__name__)
@@ -49,21 +49,26 @@ class _EngineSink(BaseSink):
     """Also the `Fleet` that the HTTP threads read."""
 
     def __init__(
-        self, frame: StreamingDataFrame, outputs: str, config: Config, plans: list[Plan], vitals: Vitals
+        self,
+        frame: StreamingDataFrame,
+        outputs: str,
+        config: Config,
+        specs: list[MonitorSpec],
+        statistics: AgentStatistics,
     ) -> None:
         super().__init__()
         self.config, self.lock = config, threading.RLock()
-        self._plans, self._vitals = plans, vitals
+        self._specs, self._statistics = specs, statistics
         self._context, self._stream = frame.processing_context, frame.stream_id
         frame.register_store()
         self._store = self._context.state_manager.get_store(self._stream)
         self._outputs, self._topics = outputs, Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
         self._estimates = EstimateSender(self._publish, config.mqtt.client_id or "", config)
-        self._idle = Engine(plans, 1)
+        self._idle = Engine(specs, 1)
         self._idle.warm_up()
         self._share, self._partitions = Share(self._idle, {}), dict(self._store.partitions)
         self._records: list[Record] = []
-        self._uncounted: tuple[Results, list[Refusal]] = Results(), []
+        self._uncounted: tuple[Results, list[Rejection]] = Results(), []
 
     @property
     def _is_current(self) -> bool:
@@ -84,7 +89,7 @@ class _EngineSink(BaseSink):
     def _begin_batch(self) -> None:
         """The last checkpoint is through, and so is any recovery of the stores."""
         log_news(self._uncounted[0])
-        self._vitals.count(*self._uncounted)
+        self._statistics.count(*self._uncounted)
         self._uncounted = Results(), []
         if self._is_current:
             return
@@ -93,9 +98,9 @@ class _EngineSink(BaseSink):
             number: cast(RocksDBStorePartition, each).iter_items(b"") for number, each in partitions.items()
         }
         self._share = Share(self._idle, {})  # frees the old devices first
-        self._share = Share(Engine(self._plans, self.config.limits.devices), stored)
+        self._share = Share(Engine(self._specs, self.config.limits.devices), stored)
         self._partitions = partitions
-        devices = sum(len(watch.visible()) for watch in self.engine.watches.values())
+        devices = sum(len(watch.visible()) for watch in self.engine.monitors.values())
         log.info(
             "working on partitions %s, with %d devices", ", ".join(map(str, sorted(partitions))), devices
         )
@@ -108,15 +113,15 @@ class _EngineSink(BaseSink):
                 "Kafka gave this worker's partitions to another while it was out of touch; start it again"
             )
         records, self._records, began = self._records, [], time.monotonic()
-        results, refusals = self._uncounted
+        results, rejections = self._uncounted
         with self.lock:
-            self._write(self._share.take(records, results, refusals))
+            self._write(self._share.take(records, results, rejections))
             letters = letters_for(results.announcements, self.engine, self._topics)
             self._publish((letter.topic, letter.payload) for letter in letters)
             self._estimates.wake()
-            self._vitals.estimates += self._estimates.send(self.engine)
-        self._vitals.messages += len(records)
-        self._vitals.batch_seconds.observe(time.monotonic() - began)
+            self._statistics.estimates += self._estimates.send(self.engine)
+        self._statistics.messages += len(records)
+        self._statistics.batch_seconds.observe(time.monotonic() - began)
 
     def on_paused(self) -> None:
         self._records = []
@@ -153,33 +158,33 @@ def _application(kafka: Kafka, config: Config) -> Application:
     )
 
 
-def _beat(sink: _EngineSink, vitals: Vitals) -> None:
+def _beat(sink: _EngineSink, statistics: AgentStatistics) -> None:
     """Quix has no hook for an idle loop, so a worker counts as alive unless it is stuck in a batch."""
     notifier = Notifier()
     notifier.send("READY=1")
     while True:
         with sink.lock:
-            vitals.heartbeat = time.monotonic()
+            statistics.heartbeat = time.monotonic()
         notifier.alive("working")
         time.sleep(min(notifier.feed_every, 1.0))
 
 
-def run_worker(config: Config, plans: list[Plan]) -> None:
+def run_worker(config: Config, specs: list[MonitorSpec]) -> None:
     """Until SIGTERM or SIGINT, which Quix handles."""
-    settings, vitals = settings_of(config), Vitals()
+    settings, statistics = settings_of(config), AgentStatistics()
     if config.mqtt.home_assistant and not config.mqtt.client_id:
         raise InputError("in a cluster, home_assistant needs the bridge's client_id in [mqtt]")
     set_up_logs(config.log)
-    view = View(vitals)
+    view = View(statistics)
     with lock_folder(config.state.dir), serve(config.http, routes(view)) as url:
         log.info("the worker is starting; metrics at %s", url)
         kafka = prepare(settings)
         try:
             application = _application(kafka, config)
             frame = application.dataframe(application.topic(kafka.inputs, value_deserializer="bytes"))
-            frame.sink(sink := _EngineSink(frame, kafka.outputs, config, plans, vitals))
-            view.state, vitals.problem, vitals.connected = sink, None, True
-            threading.Thread(target=_beat, args=[sink, vitals], daemon=True).start()
+            frame.sink(sink := _EngineSink(frame, kafka.outputs, config, specs, statistics))
+            view.state, statistics.problem, statistics.connected = sink, None, True
+            threading.Thread(target=_beat, args=[sink, statistics], daemon=True).start()
             application.run()
         except KafkaException as error:
             raise explain(settings, error.args[0]) from None

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from lifeleft.config.schema import Config
-from lifeleft.config.text import read_text
 from lifeleft.errors import InputError
+from lifeleft.text import read_text
 
 _VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 _SYNTAX_HINTS = (

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, fie
 from lifeleft.config.paths import ConfigPath
 from lifeleft.config.section import SECONDS_IN, Seconds, Section, parse_duration
 from lifeleft.config.when import parse_when
+from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS
 
 BuiltInAlert = Literal[
     "limit-passed", "sensor-silent", "sensor-stuck", "model-mismatch", "likely-maintenance"
@@ -96,7 +97,7 @@ class Monitor(Section):
     signal: str | None = Field(None, min_length=1)
     fails_above: float | None = None
     fails_below: float | None = None
-    kind: Literal["trend", "exponential"] | None = None
+    kind: str | None = None
     offset: float | None = None
     model: ConfigPath | None = None
     devices: Patterns = Field(("*",), min_length=1)
@@ -125,11 +126,14 @@ class Monitor(Section):
     @field_validator("kind", mode="before")
     @classmethod
     def _check_kind(cls, kind: object) -> object:
-        if kind in ("wiener", "power", "hmm", "fleet", "auto"):
+        usable = [name for name, each in KINDS.items() if not each.needs_history]
+        if kind in usable:
+            return kind
+        if kind in ("auto", *KINDS):
             raise ValueError(
                 f'"{kind}" is learnt from history: run `lifeleft fit`, and name its file as `model`'
             )
-        return kind
+        raise ValueError(f"should be {' or '.join(map(repr, usable))}")
 
     @field_validator("fails_above", "fails_below", "offset", mode="before")
     @classmethod
@@ -156,8 +160,9 @@ class Monitor(Section):
             raise ValueError("needs either model, or signal with fails_above or fails_below")
         elif len(limits) != 1:
             raise ValueError("needs exactly one of fails_above and fails_below")
-        elif self.offset is not None and self.kind != "exponential":
-            raise ValueError('offset belongs to kind = "exponential"')
+        elif self.offset is not None and not KINDS[self.kind or DEFAULT_KIND].limit_takes_offset:
+            takers = (f'"{name}"' for name, each in KINDS.items() if each.limit_takes_offset)
+            raise ValueError(f"offset belongs to kind = {' or '.join(takers)}")
         return self
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from lifeleft.config.monitor import Monitor, refuse_repeats
 from lifeleft.config.network import Http, Mqtt
 from lifeleft.config.paths import ConfigPath
 from lifeleft.config.section import Section
-from lifeleft.sources.settings import Source
+from lifeleft.config.source import Source
 
 
 class State(Section):

@@ -18,14 +18,14 @@ from rich.live import Live
 from rich.text import Text
 
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
 from lifeleft.config.network import Mqtt
 from lifeleft.demo.plant import STEP_SECONDS, Plant, config_text
 from lifeleft.demo.processes import Child, broker_command, child, is_listening, pick_port
 from lifeleft.demo.table import render
-from lifeleft.engine.plan import PROBABILITIES
-from lifeleft.service.connection import Publisher
-from lifeleft.service.packets import best_client
+from lifeleft.engine.spec import PROBABILITIES
+from lifeleft.monitors import load_monitors
+from lifeleft.mqtt.connection import Publisher
+from lifeleft.mqtt.packets import best_client
 
 _STEPS_A_PRINTED_TABLE = 25  # where there is no terminal to redraw one on
 
@@ -41,11 +41,11 @@ def _status(port: int) -> dict[str, Any]:
 
 def _compile_ahead(config: Path) -> None:
     """Fill the cache with the kernels that the agent needs last, while it compiles the first."""
-    plan = load_plans(load_config(config))[0]
-    beliefs = plan.model.fresh()[None]
-    plan.chances(beliefs, np.zeros(1))
-    plan.model.forecast(beliefs, PROBABILITIES)
-    plan.model.cone(beliefs[0], np.zeros(1))
+    spec = load_monitors(load_config(config))[0]
+    beliefs = spec.model.prior()[None]
+    spec.chances(beliefs, np.zeros(1))
+    spec.model.forecast(beliefs, PROBABILITIES)
+    spec.model.prediction_band(beliefs[0], np.zeros(1))
     best_client()
 
 

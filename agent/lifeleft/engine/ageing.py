@@ -3,7 +3,7 @@
 import math
 
 from lifeleft.engine.records import Record
-from lifeleft_filters.compiled import kernel
+from lifeleft_filters.core.jit import kernel
 
 GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
 _YEAR = 365.25 * 86400
@@ -14,7 +14,7 @@ FAMILIAR_AFTER_SECONDS = 60.0
 
 
 @kernel
-def pass_time(track: Record, plan: Record, stamp: float, arrival: float) -> None:
+def pass_time(track: Record, spec: Record, stamp: float, arrival: float) -> None:
     """Move to a new reading. Each kind of time is compared only with its own, so neither spoils the other."""
     seconds = 0.0 if math.isnan(track.arrival) else max(arrival - track.arrival, 0.0)
     track.arrival = arrival
@@ -30,8 +30,8 @@ def pass_time(track: Record, plan: Record, stamp: float, arrival: float) -> None
         track.unstamped_seconds = 0.0
         if not math.isnan(leap) and not clock_was_set:
             seconds, track.unstamped_seconds = max(leap, 0.0), max(-leap, 0.0)
-    if track.running and not plan.counted:
-        track.service_age += seconds / plan.unit_seconds
+    if track.running and not spec.counted:
+        track.service_age += seconds / spec.unit_seconds
 
 
 @kernel

@@ -6,11 +6,11 @@ import math
 
 from lifeleft import phrases
 from lifeleft.config.monitor import AlertRule
-from lifeleft.engine.plan import Plan
+from lifeleft.engine.alert_evaluation import FIRST_RULE, LIMIT, MAINTENANCE, MISMATCH, SILENT, STUCK
 from lifeleft.engine.records import Record, Records
 from lifeleft.engine.results import Alert, Estimate
-from lifeleft.engine.review import FIRST_RULE, LIMIT, MAINTENANCE, MISMATCH, SILENT, STUCK
-from lifeleft_filters.codes import Status
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft_filters.core.codes import Status
 
 _SEVERITY = {LIMIT: "critical", SILENT: "warning", STUCK: "warning", MISMATCH: "warning", MAINTENANCE: "info"}
 _ENDED = {
@@ -22,12 +22,12 @@ _ENDED = {
 }
 
 
-def severity_of(plan: Plan, which: int) -> str:
-    return _SEVERITY[which] if which < FIRST_RULE else plan.monitor.alerts[which - FIRST_RULE].severity
+def severity_of(spec: MonitorSpec, which: int) -> str:
+    return _SEVERITY[which] if which < FIRST_RULE else spec.monitor.alerts[which - FIRST_RULE].severity
 
 
 def make_alert(
-    plan: Plan,
+    spec: MonitorSpec,
     which: int,
     turn: int,
     track: Record,
@@ -37,27 +37,27 @@ def make_alert(
     cause: str = "",
 ) -> Alert:
     """`turn` is the episode's number, negative if it ended. `cause` is an event that ended it."""
-    name = plan.alarms[which]
+    name = spec.alarms[which]
     identity = [estimate.monitor, estimate.device, float(track["mark"]), int(track["life"]), name, abs(turn)]
-    rule = plan.monitor.alerts[which - FIRST_RULE] if which >= FIRST_RULE else None
+    rule = spec.monitor.alerts[which - FIRST_RULE] if which >= FIRST_RULE else None
     if cause:
         said = cause
     elif rule:
-        said = _about_rule(plan, rule, estimate, firing=turn > 0)
+        said = _about_rule(spec, rule, estimate, firing=turn > 0)
     else:
-        said = _about_built_in(plan, which, track, fields, estimate) if turn > 0 else _ENDED[which]
+        said = _about_built_in(spec, which, track, fields, estimate) if turn > 0 else _ENDED[which]
     return Alert(
         hashlib.blake2b(json.dumps(identity).encode(), digest_size=10).hexdigest(),
         name,
         turn > 0,
-        severity_of(plan, which),
+        severity_of(spec, which),
         time,
         f"{estimate.device} ({estimate.monitor}) {said}.",
         estimate,
     )
 
 
-def _about_rule(plan: Plan, rule: AlertRule, estimate: Estimate, firing: bool) -> str:
+def _about_rule(spec: MonitorSpec, rule: AlertRule, estimate: Estimate, firing: bool) -> str:
     if estimate.status == Status.FAILED:
         return "has reached the end of its life"
     unit = estimate.age_unit
@@ -70,17 +70,17 @@ def _about_rule(plan: Plan, rule: AlertRule, estimate: Estimate, firing: bool) -
     if math.isfinite(low):
         sure = "90%" if math.isfinite(high) else "95%"
         said += (
-            f"; it is {sure} sure to have {phrases.interval(low, high, unit, plan.basis.unit_seconds)} left"
+            f"; it is {sure} sure to have {phrases.interval(low, high, unit, spec.basis.unit_seconds)} left"
         )
     if date := phrases.date(estimate.date_after(median), estimate.time):
         said += f", most likely until about {date}" + (
-            "" if plan.fixed_pace else " at its recent rate of use"
+            "" if spec.fixed_pace else " at its recent rate of use"
         )
     return said
 
 
-def _about_built_in(plan: Plan, which: int, track: Record, fields: Records, estimate: Estimate) -> str:
-    signals = plan.model.signals
+def _about_built_in(spec: MonitorSpec, which: int, track: Record, fields: Records, estimate: Estimate) -> str:
+    signals = spec.model.signals
     if which == LIMIT:
         if estimate.limit is None or math.isnan(estimate.level):
             return "has reached the end of its life"

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft.config.monitor import AlertRule, Monitor
+from lifeleft.engine.alert_evaluation import FIRST_RULE
 from lifeleft.engine.inputs import Readings
-from lifeleft.engine.plan import Plan
+from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import Refused, Results
-from lifeleft.engine.review import FIRST_RULE
-from lifeleft.engine.watch import Watch
-from lifeleft_filters.arrays import Codes, Flags, Floats, Ints
-from lifeleft_filters.codes import Status
-from lifeleft_filters.history import History
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
 
 SKIPPED = -1
@@ -47,12 +47,12 @@ def backtest(
 ) -> Backtest:
     """Feed `history` in order, forecasting after each of its rows `at`, or after all of them."""
     monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
-    plan = Plan(monitor, model)
-    plan.announced[:] = False
+    spec = MonitorSpec(monitor, model)
+    spec.announced[:] = False
     size, owners = len(history.ages), history.owners()
-    values = np.column_stack([history.pick(plan.inputs), history.ages])
-    readings = Readings((), np.full(size, np.nan), np.zeros(size), plan.fields, values, whole=True)
-    watch, results = Watch(plan, len(history.devices)), Results()
+    values = np.column_stack([history.pick(spec.inputs), history.ages])
+    readings = Readings((), np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True)
+    watch, results = MonitorState(spec, len(history.devices)), Results()
     watch.table.add(history.devices)
 
     asked, order = np.unique(np.arange(size) if at is None else at, return_inverse=True)
@@ -72,7 +72,7 @@ def backtest(
         last = np.searchsorted(sources, asked[slots], side="right") - 1
         known = (trace.rows[last] == owners[asked[slots]]) & (trace.updates["readings"][last] > 0)
         slots, beliefs = slots[known], trace.steps.beliefs[last[known]]
-        statuses[slots], levels[slots] = model.condition(beliefs)
+        statuses[slots], levels[slots] = model.health(beliefs)
         percentiles[slots], means[slots] = model.forecast(beliefs, probabilities, horizon, None)
         results.history.clear()
     sums = turns.cumsum(axis=0)

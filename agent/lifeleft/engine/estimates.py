@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.plan import PROBABILITIES, Plan
+from lifeleft.engine.alert_evaluation import FLAGS
 from lifeleft.engine.results import Estimate
-from lifeleft.engine.review import FLAGS
+from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft_filters import replacement
-from lifeleft_filters.arrays import Codes, Floats, Ints
-from lifeleft_filters.codes import Status
+from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.codes import Status
 
 NO_VERDICT = -1
 
 
-class Moments(NamedTuple):
+class DeviceSnapshot(NamedTuple):
     """Some devices, each at one instant."""
 
     devices: Sequence[str]
@@ -37,16 +37,16 @@ def overrule(figures: Floats, verdicts: Codes, if_failed: float) -> Floats:
     return figures
 
 
-def estimate(plan: Plan, moments: Moments) -> list[Estimate]:
-    model, monitor, verdicts = plan.model, plan.monitor, moments.verdicts
-    condition = model.condition(moments.beliefs)
-    forecast = model.forecast(moments.beliefs, PROBABILITIES, plan.horizon, moments.warm)
+def estimate(spec: MonitorSpec, moments: DeviceSnapshot) -> list[Estimate]:
+    model, monitor, verdicts = spec.model, spec.monitor, moments.verdicts
+    condition = model.health(moments.beliefs)
+    forecast = model.forecast(moments.beliefs, PROBABILITIES, spec.horizon, moments.warm)
     statuses = np.where(verdicts == NO_VERDICT, condition.statuses, verdicts).tolist()
     percentiles = overrule(forecast.percentiles, verdicts, 0.0).tolist()
     means = overrule(forecast.means, verdicts, 0.0).tolist()
     chances = overrule(moments.chances, verdicts, 1.0).tolist()
     details = {name: values.tolist() for name, values in model.details(moments.beliefs).items()}
-    waits = _replacement_waits(plan, moments)
+    waits = _replacement_waits(spec, moments)
     times, ages, levels = moments.times.tolist(), moments.ages.tolist(), condition.levels.tolist()
     readings, paces, flags = moments.readings.tolist(), moments.paces.tolist(), moments.flags.tolist()
     rules = [rule.name for rule in monitor.alerts]
@@ -65,7 +65,7 @@ def estimate(plan: Plan, moments: Moments) -> list[Estimate]:
             model.limit,
             dict(zip(rules, chances[index], strict=True)),
             [name for bit, name in enumerate(FLAGS) if flags[index] >> bit & 1] if flags[index] else [],
-            plan.fixed_pace or paces[index],
+            spec.fixed_pace or paces[index],
             waits[index],
             {name: values[index] for name, values in details.items()},
         )
@@ -73,10 +73,10 @@ def estimate(plan: Plan, moments: Moments) -> list[Estimate]:
     ]
 
 
-def _replacement_waits(plan: Plan, moments: Moments) -> Sequence[float | None]:
-    planned, failure = plan.monitor.planned_cost, plan.monitor.failure_cost
+def _replacement_waits(spec: MonitorSpec, moments: DeviceSnapshot) -> Sequence[float | None]:
+    planned, failure = spec.monitor.planned_cost, spec.monitor.failure_cost
     if planned is None or failure is None:
         return [None] * len(moments.devices)
-    lives, _ = plan.model.forecast(moments.beliefs, replacement.PROBABILITIES, plan.horizon, mean=False)
+    lives, _ = spec.model.forecast(moments.beliefs, replacement.PROBABILITIES, spec.horizon, mean=False)
     lives = overrule(lives, moments.verdicts, 0.0)
     return list(replacement.best_replacement(lives, moments.ages, planned, failure).tolist())

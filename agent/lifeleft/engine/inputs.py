@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from lifeleft.sources.decoded import Reading
-from lifeleft_filters.arrays import Flags, Floats
+from lifeleft_filters.core.arrays import Flags, Floats
 
 EventKind = Literal["replaced", "failed", "forget"]
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)

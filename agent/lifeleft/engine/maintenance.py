@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lifeleft.engine.ageing import FAMILIAR_AFTER_SECONDS
+from lifeleft.engine.alert_evaluation import SILENT
 from lifeleft.engine.inputs import Event, Tick
+from lifeleft.engine.monitor_state import STORED, MonitorState
 from lifeleft.engine.results import Forgotten, LifeEnded, Refused, Results
-from lifeleft.engine.review import SILENT
-from lifeleft.engine.watch import STORED, Watch
-from lifeleft_filters.arrays import Ints
+from lifeleft_filters.core.arrays import Ints
 
 _DAY = 86400.0
 _LEAST_SILENCE_SECONDS = 600.0
@@ -20,13 +20,13 @@ _OUTLIVES_A_LIFE = (
 )
 
 
-def apply_event(watch: Watch, event: Event, results: Results) -> None:
+def apply_event(watch: MonitorState, event: Event, results: Results) -> None:
     table, about = watch.table, f'{event.device!r} of monitor "{watch.name}"'
     # A device may be announced before its first reading, to give it an age.
     if (
         event.kind == "replaced"
         and event.device not in table.rows
-        and watch.plan.monitor.follows(event.device)
+        and watch.spec.monitor.follows(event.device)
     ):
         watch.enrol([event.device])
     row = table.rows.get(event.device)
@@ -44,7 +44,7 @@ def apply_event(watch: Watch, event: Event, results: Results) -> None:
             table["touched"][row] = table["unsaved"][row] = True
 
 
-def _is_stale(watch: Watch, row: int, event: Event) -> bool:
+def _is_stale(watch: MonitorState, row: int, event: Event) -> bool:
     track = watch.table["track"][row]
     if event.kind == "failed" and track["ended"]:
         return True
@@ -54,7 +54,7 @@ def _is_stale(watch: Watch, row: int, event: Event) -> bool:
     return bool(repeated or event.time <= track["replaced_at"] or event.time < track["began"])
 
 
-def _end_life(watch: Watch, row: int, event: Event, results: Results) -> None:
+def _end_life(watch: MonitorState, row: int, event: Event, results: Results) -> None:
     track = watch.table["track"][row]
     if track["updates"] and not track["ended"]:
         failed = event.kind == "failed"
@@ -65,7 +65,7 @@ def _end_life(watch: Watch, row: int, event: Event, results: Results) -> None:
         )
 
 
-def _fail(watch: Watch, row: int, event: Event, results: Results) -> None:
+def _fail(watch: MonitorState, row: int, event: Event, results: Results) -> None:
     _end_life(watch, row, event, results)
     track = watch.table["track"][row]
     track["ended"], track["window_count"] = True, 0
@@ -73,7 +73,7 @@ def _fail(watch: Watch, row: int, event: Event, results: Results) -> None:
         track["failed_at"] = event.time
 
 
-def _replace(watch: Watch, row: int, event: Event, results: Results) -> None:
+def _replace(watch: MonitorState, row: int, event: Event, results: Results) -> None:
     table = watch.table
     track = table["track"][row]
     if track["readings"] or track["ended"] or table["alarms"]["firing"][row].any():
@@ -91,9 +91,9 @@ def _replace(watch: Watch, row: int, event: Event, results: Results) -> None:
         track["frame_stamp"] = max(track["frame_stamp"], event.time)
 
 
-def begin_life(watch: Watch, row: int) -> None:
+def begin_life(watch: MonitorState, row: int) -> None:
     """Blank the row, but for what recognises old messages and what is true of the place, not the part."""
-    table, plan = watch.table, watch.plan
+    table, spec = watch.table, watch.spec
     track, fields = table["track"][row].copy(), table["fields"][row].copy()
     for column in STORED:
         table[column][row] = table.blanks[column]
@@ -103,12 +103,12 @@ def begin_life(watch: Watch, row: int) -> None:
     table["track"]["time"][row] = track["time"]
     table["track"]["replaced_at"][row] = np.fmax(track["replaced_at"], track["began"])
     table["fields"]["stamp"][row] = fields["stamp"]
-    for index, name in enumerate(plan.fields):
-        if name not in plan.model.signals and name != plan.monitor.age:
+    for index, name in enumerate(spec.fields):
+        if name not in spec.model.signals and name != spec.monitor.age:
             table["fields"]["value"][row, index] = fields["value"][index]
 
 
-def _forget(watch: Watch, row: int, time: float, results: Results) -> None:
+def _forget(watch: MonitorState, row: int, time: float, results: Results) -> None:
     _resolve_all(watch, row, time, "is no longer followed", results)
     forgotten = Forgotten(watch.name, watch.table.name(row))
     results.history.append(forgotten)
@@ -117,26 +117,28 @@ def _forget(watch: Watch, row: int, time: float, results: Results) -> None:
     watch.table.remove(row)
 
 
-def _resolve_all(watch: Watch, row: int, time: float, cause: str, results: Results) -> None:
+def _resolve_all(watch: MonitorState, row: int, time: float, cause: str, results: Results) -> None:
     for which in watch.table["alarms"]["firing"][row].nonzero()[0].tolist():
         _turn(watch, np.array([row]), which, time, results, cause)
 
 
-def _turn(watch: Watch, rows: Ints, which: int, time: float, results: Results, cause: str = "") -> None:
+def _turn(
+    watch: MonitorState, rows: Ints, which: int, time: float, results: Results, cause: str = ""
+) -> None:
     table = watch.table
     for row, estimate in zip(rows.tolist(), watch.estimates(rows), strict=True):
         alarm = table["alarms"][row, which]
         alarm["firing"] = not alarm["firing"]
         alarm["episode"] += alarm["firing"]
         table["unsaved"][row] = True
-        if watch.plan.announced[which]:
+        if watch.spec.announced[which]:
             turn = int(alarm["episode"]) * (1 if alarm["firing"] else -1)
             results.announcements.append(watch.alert(row, which, turn, estimate, time, cause))
 
 
-def apply_tick(watch: Watch, tick: Tick, results: Results) -> bool:
+def apply_tick(watch: MonitorState, tick: Tick, results: Results) -> bool:
     """Judge silence, and forget devices that are long gone. True if anything changed."""
-    monitor, table = watch.plan.monitor, watch.table
+    monitor, table = watch.spec.monitor, watch.table
     tracks = table["track"][: len(table.names)]
     listened = tick.now - tick.listening_since
     gone: list[int] = []
@@ -165,12 +167,12 @@ def apply_tick(watch: Watch, tick: Tick, results: Results) -> bool:
     return bool(gone) or len(turning) > 0
 
 
-def mark_offline(watch: Watch, device: str) -> None:
+def mark_offline(watch: MonitorState, device: str) -> None:
     if (row := watch.table.rows.get(device)) is not None:
         watch.table["track"]["offline"][row] = watch.table["unsaved"][row] = True
 
 
-def shift_clock(watch: Watch, seconds: float) -> None:
+def shift_clock(watch: MonitorState, seconds: float) -> None:
     """Move every time that came from the gateway's clock along with it."""
     size = len(watch.table.names)
     tracks = watch.table["track"][:size]

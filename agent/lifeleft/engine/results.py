@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lifeleft_filters.arrays import Floats, Ints
-from lifeleft_filters.codes import Status
+from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.codes import Status
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lifeleft_filters.arrays import Ints
+from lifeleft_filters.core.arrays import Ints
 
 Column = NDArray[Any]
 

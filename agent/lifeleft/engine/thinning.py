@@ -1,6 +1,6 @@
 """Which readings of a life are kept: always evenly spaced, and never more than `MOST_POINTS`."""
 
-from lifeleft_filters.compiled import kernel
+from lifeleft_filters.core.jit import kernel
 
 MOST_POINTS = 512
 

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from lifeleft.engine.records import WINDOW_SAMPLE, Record
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.compiled import kernel
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.jit import kernel
 
 
 @kernel
-def window_of(plan: Record, age: float, time: float) -> float:
-    return float(np.floor((time if plan.every_in_seconds else age) / plan.every))
+def window_of(spec: Record, age: float, time: float) -> float:
+    return float(np.floor((time if spec.every_in_seconds else age) / spec.every))
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft_filters.arrays import Flags, Floats
-from lifeleft_filters.history import History, Lifetimes
+from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft_filters.data.history import History, Lifetimes
 
 TOO_SOON = 2.0
 """An alert is a false alarm if the device then ran for more than this many times the rule's span."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from lifeleft.engine.backtest import Backtest
 from lifeleft.files.table import counted, quoted
-from lifeleft_filters.codes import FIRST_REFUSAL, Outcome
-from lifeleft_filters.history import History
+from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome
+from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
 
 _EXAMPLES = 3
@@ -23,7 +23,7 @@ def describe_flags(model: Model, history: History, said: Backtest) -> list[str]:
     for outcome in (each for each in Outcome if each != Outcome.USED):
         if not len(rows := np.flatnonzero(said.outcomes == outcome)):
             continue
-        what = f"refused, since {model.explain(outcome)}" if outcome >= FIRST_REFUSAL else _REMARKS[outcome]
+        what = f"refused, since {model.explain(outcome)}" if outcome >= FIRST_REJECTED else _REMARKS[outcome]
         places = [
             f"{quoted(history.devices[owners[row]])} at {history.ages[row]:.10g}" for row in rows[:_EXAMPLES]
         ]

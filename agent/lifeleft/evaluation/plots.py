@@ -9,8 +9,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from lifeleft.evaluation.alerts import TOO_SOON, judge_alerts
 from lifeleft.evaluation.trial import Trial
-from lifeleft_filters.arrays import Floats, Ints
-from lifeleft_filters.scoring import HIGH, LOW, MEDIAN, PROBABILITIES, reliability
+from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.scoring.scores import HIGH, LOW, MEDIAN, PROBABILITIES, reliability
 
 _MODEL, _BASELINE, _TRUTH, _DANGER, _FAINT = "#1f6fb2", "#d08a1e", "#1c2430", "#c0392b", "#9aa5b1"
 _RUNNING = "#5f6f7f"

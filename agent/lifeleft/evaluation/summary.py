@@ -9,9 +9,9 @@ import numpy as np
 
 from lifeleft.evaluation.alerts import judge_alerts
 from lifeleft.evaluation.trial import Answers, Method, Trial
-from lifeleft_filters.arrays import Flags, Floats
-from lifeleft_filters.kind import Forecast
-from lifeleft_filters.scoring import FRACTIONS, HIGH, LOW, MEDIAN, prognostic_horizon, score
+from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft_filters.core.filter import Forecast
+from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, prognostic_horizon, score
 
 Figures = dict[str, float]
 

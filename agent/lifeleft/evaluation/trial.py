@@ -9,16 +9,16 @@ import numpy as np
 from lifeleft.config.monitor import AlertRule
 from lifeleft.engine.backtest import backtest
 from lifeleft.errors import InputError
-from lifeleft_filters.age_only import fit_age_only
-from lifeleft_filters.arrays import Flags, Floats, Ints
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.fitting import fit_model, history_lives
-from lifeleft_filters.history import History, Lifetimes
-from lifeleft_filters.kind import Forecast
-from lifeleft_filters.lives import true_lives
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.filter import Forecast
+from lifeleft_filters.data.history import History, Lifetimes
+from lifeleft_filters.data.lives import true_lives
+from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.model import Model
-from lifeleft_filters.options import FitOptions
-from lifeleft_filters.scoring import PROBABILITIES, Checkpoints, checkpoints, device_folds
+from lifeleft_filters.scoring.age_only import fit_age_only
+from lifeleft_filters.scoring.scores import PROBABILITIES, Checkpoints, checkpoints, device_folds
+from lifeleft_filters.selection.fitting import fit_model, history_lives
 
 Method = Literal["cross-validation", "model", "true-lives"]
 Progress = Callable[[str, float], None]

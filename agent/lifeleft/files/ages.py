@@ -16,7 +16,7 @@ from lifeleft.files.dates import (
 )
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.table import Column, Table, heading_unit, quoted
-from lifeleft_filters.arrays import Floats, Ints
+from lifeleft_filters.core.arrays import Floats, Ints
 
 _NUMBERED_FORMS = ("unix", "excel")
 

@@ -10,7 +10,7 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.numbers import is_missing
 from lifeleft.files.table import Column, Table, quoted
-from lifeleft_filters.arrays import Floats, Ints
+from lifeleft_filters.core.arrays import Floats, Ints
 
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _DATE = re.compile(

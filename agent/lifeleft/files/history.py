@@ -17,8 +17,8 @@ from lifeleft.files.ordering import Rows, end_at_failures, sort_rows
 from lifeleft.files.roles import Roles, assign_roles
 from lifeleft.files.shapes import reshape
 from lifeleft.files.table import Column, Table, counted, find, listed, quoted
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.history import History
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.data.history import History
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.opening import read_table
 from lifeleft.files.table import Column, Table, as_cells, bare_key, counted, find, listed, quoted
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.history import Lifetimes
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.data.history import Lifetimes
 
 _WHOLE_LIFE = re.compile(
     r"(true|total)?(age|life|lifetimes?|ttf|eol|(age|time)(at|to|of)failure|failure(age|time)|failedat)"

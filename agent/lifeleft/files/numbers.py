@@ -10,7 +10,7 @@ import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.table import Column, Table, counted, name_key, quoted
-from lifeleft_filters.arrays import Floats
+from lifeleft_filters.core.arrays import Floats
 
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*|[.,]\d+)(?P<power>[eE][+-]?\d+)?"

@@ -8,7 +8,7 @@ from lifeleft.errors import InputError
 from lifeleft.files.devices import natural_key
 from lifeleft.files.labels import BLANK, NO, YES
 from lifeleft.files.table import Column, Table, counted, quoted
-from lifeleft_filters.arrays import Codes, Flags, Floats, Ints
+from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 
 _LEAST_LIFE_ROWS = 4  # in a shuffled file, a device's age rises for about two rows at a time
 _SPLIT_ADVICE = "give each life its own name, or pass --split-lives"

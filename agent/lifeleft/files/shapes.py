@@ -12,7 +12,7 @@ from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import looks_like_number
 from lifeleft.files.roles import Roles
 from lifeleft.files.table import Column, Table, as_cells, check_size, counted, find, listed, name_key, quoted
-from lifeleft_filters.arrays import Ints
+from lifeleft_filters.core.arrays import Ints
 
 _TAG_HEADINGS = (
     "tag",

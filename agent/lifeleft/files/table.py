@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lifeleft.errors import InputError
 from lifeleft.files.layout import Notation
 from lifeleft.phrases import printable
-from lifeleft_filters.arrays import Ints
+from lifeleft_filters.core.arrays import Ints
 
 Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a short one
 

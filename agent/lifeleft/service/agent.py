@@ -7,20 +7,20 @@ from collections.abc import Callable
 
 from lifeleft.config.schema import Config
 from lifeleft.engine.inputs import Tick
-from lifeleft.engine.plan import Plan
+from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
-from lifeleft.outputs import letters
-from lifeleft.service.estimate_sender import republish
+from lifeleft.mqtt.pacing import Pacing
+from lifeleft.mqtt.packets import Message
+from lifeleft.mqtt.session import RECEIVE_MAXIMUM, Session
+from lifeleft.outputs.mqtt import messages as letters
+from lifeleft.outputs.mqtt.estimates import republish
+from lifeleft.outputs.mqtt.output import Sender
+from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.inbox import Inbox
-from lifeleft.service.link import RECEIVE_MAXIMUM, Link
 from lifeleft.service.logs import set_up_logs
-from lifeleft.service.pacing import Pacing
-from lifeleft.service.packets import Message
-from lifeleft.service.sender import Sender
+from lifeleft.service.pipeline import StalledError, State
 from lifeleft.service.signals import Signals
-from lifeleft.service.state import StalledError, State
 from lifeleft.service.systemd import Notifier
-from lifeleft.service.vitals import Vitals
 from lifeleft.store.database import DamagedError
 
 log = logging.getLogger(__name__)
@@ -32,8 +32,10 @@ _PUZZLED_AFTER_SECONDS = 30.0
 
 
 class Agent:
-    def __init__(self, state: State, vitals: Vitals, signals: Signals, notifier: Notifier) -> None:
-        self._state, self._vitals, self._signals, self._notifier = state, vitals, signals, notifier
+    def __init__(
+        self, state: State, statistics: AgentStatistics, signals: Signals, notifier: Notifier
+    ) -> None:
+        self._state, self._statistics, self._signals, self._notifier = state, statistics, signals, notifier
         self._link = self._make_link(state.config)
         self._adopt_link()
         self._pacing = Pacing()
@@ -42,21 +44,21 @@ class Agent:
         self._next_tick = 0.0
         self._puzzled = False
 
-    def _make_link(self, config: Config) -> Link:
-        return Link(config.mqtt, config.mqtt.client_id or self._state.own_client_id)
+    def _make_link(self, config: Config) -> Session:
+        return Session(config.mqtt, config.mqtt.client_id or self._state.own_client_id)
 
     def _adopt_link(self) -> None:
         self._sender: Sender | None = None
-        self._vitals.broker, self._vitals.client_id = self._link.settings.url, self._link.client_id
+        self._statistics.broker, self._statistics.client_id = self._link.settings.url, self._link.client_id
         self._subscribe()
 
     def _subscribe(self) -> None:
         wanted, former = self._state.subscriptions, self._state.former_subscriptions()
         self._link.follow(wanted, former)
-        self._vitals.subscriptions = wanted
+        self._statistics.subscriptions = wanted
         self._state.note_subscriptions(wanted + former)
 
-    def run(self, reread: Callable[[], tuple[Config, list[Plan]]]) -> None:
+    def run(self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]) -> None:
         """Until told to stop. `reread` gives the config anew, on SIGHUP."""
         self._settle()
         while not self._signals.stop:
@@ -94,7 +96,7 @@ class Agent:
                 break
             link.wait(pause, self._signals.alarm, reading=pacing.stays_awake(time.monotonic() - began))
             full = link.receive(messages)
-        self._vitals.full_batches += full
+        self._statistics.full_batches += full
         return messages, time.monotonic() - began
 
     def _take_batch(self) -> None:
@@ -109,12 +111,12 @@ class Agent:
             self._state.take(inbox)
             self._unacknowledged = [message[2] for message in messages if message[2]]
             self._pacing.note_batch(len(messages), len(self._unacknowledged), seconds, began)
-            self._vitals.messages += len(messages)
-            self._vitals.lag = inbox.lag
+            self._statistics.messages += len(messages)
+            self._statistics.lag = inbox.lag
             self._settle()
         for topic, payload in inbox.decoded.requests if self._link.connected else ():
             self._link.publish(topic, payload, retain=False)
-        self._vitals.batch_seconds.observe(time.monotonic() - began)
+        self._statistics.batch_seconds.observe(time.monotonic() - began)
 
     def _settle(self) -> None:
         """Commit what is pending, then acknowledge it."""
@@ -140,7 +142,7 @@ class Agent:
             self._stall = None
 
     def _note_stall(self, cause: str) -> None:
-        self._vitals.commit_failures += 1
+        self._statistics.commit_failures += 1
         problem = f"{cause}; nothing is acknowledged until that is mended"
         if problem != self._stall:
             log.error("%s", problem)
@@ -157,7 +159,7 @@ class Agent:
             self._settle()
         if listened > _PUZZLED_AFTER_SECONDS and not self._puzzled:
             self._puzzled = True
-            if diagnosis := self._vitals.diagnosis():
+            if diagnosis := self._statistics.diagnosis():
                 log.warning("%s", diagnosis)
 
     def _publish(self, hurry: bool) -> None:
@@ -168,44 +170,44 @@ class Agent:
         with state.lock:
             if self._sender is None or self._sender.connection != link.connections:
                 self._sender = Sender(link, state.store.outbox, state.config)
-                self._vitals.connections += 1
+                self._statistics.connections += 1
                 republish(state.engine)
                 if not link.session_kept:
                     state.pending.letters += letters.reminders(state.store.outbox.firing(), state.topics)
                 self._settle()
             if not self._stall:
                 self._sender.send_letters()
-                self._vitals.estimates += self._sender.send_estimates(state.engine, hurry)
+                self._statistics.estimates += self._sender.send_estimates(state.engine, hurry)
 
     def _report(self) -> None:
-        vitals, link = self._vitals, self._link
-        if vitals.problem and not link.problem:
+        statistics, link = self._statistics, self._link
+        if statistics.problem and not link.problem:
             self._state.note_subscriptions(link.subscriptions)
-        vitals.heartbeat, vitals.connected = time.monotonic(), link.connected
-        vitals.problem = self._stall or link.problem
-        self._notifier.alive(vitals.problem or f"reading from {link.settings.url}")
+        statistics.heartbeat, statistics.connected = time.monotonic(), link.connected
+        statistics.problem = self._stall or link.problem
+        self._notifier.alive(statistics.problem or f"reading from {link.settings.url}")
 
-    def _reload(self, reread: Callable[[], tuple[Config, list[Plan]]]) -> None:
+    def _reload(self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]) -> None:
         self._notifier.reloading()
         self._settle()
         old = self._state.config
         try:
-            config, plans = reread()
+            config, specs = reread()
             if (config.state, config.http) != (old.state, old.http):
                 raise InputError("[state] and [http] change only with a restart")
             link = self._make_link(config)
-            self._state.reconfigure(config, plans)
+            self._state.reconfigure(config, specs)
         except (InputError, sqlite3.Error, DamagedError) as error:
-            self._vitals.reload_refused = str(error)
+            self._statistics.reload_refused = str(error)
             log.error("the new config was refused, and the old one stays in force: %s", error)
         else:
-            self._vitals.reload_refused = None
+            self._statistics.reload_refused = None
             set_up_logs(config.log)
             self._take_over(link)
             log.info("reloaded the config and its models")
         self._notifier.send("READY=1")
 
-    def _take_over(self, link: Link) -> None:
+    def _take_over(self, link: Session) -> None:
         """Reconnect only if the broker's settings changed; new certificates wait for the next connection."""
         if link.settings == self._link.settings:
             self._link.credentials = link.credentials

@@ -4,12 +4,12 @@ import math
 
 from pydantic_core import from_json
 
+from lifeleft.config.source import Source
 from lifeleft.engine.ageing import GREATEST_AGE
 from lifeleft.engine.inputs import EVENT_KINDS, Event
-from lifeleft.sources.decoded import Refusal
-from lifeleft.sources.names import clean_name
-from lifeleft.sources.reasons import RefusedError, shown
-from lifeleft.sources.settings import Source
+from lifeleft.names import clean_name
+from lifeleft.rejections import RejectedError, shown
+from lifeleft.sources.decoded import Rejection
 from lifeleft.sources.times import Clock
 
 _CLOCK = Clock(Source(topic="{device}"))
@@ -20,19 +20,19 @@ def read_time(given: object, now: float) -> float:
     """In any spelling that a source takes; one without a zone is UTC. Raises ValueError."""
     try:
         return float(_CLOCK.read(given, now))
-    except RefusedError:
+    except RejectedError:
         raise ValueError(f"the time {shown(given)} is unreadable, before 2001 or in the future") from None
 
 
-def read_event(monitor: str, device: str, payload: bytes, now: float, retained: bool) -> Event | Refusal:
+def read_event(monitor: str, device: str, payload: bytes, now: float, retained: bool) -> Event | Rejection:
     try:
         event = _parse(monitor, clean_name(device, "device"), payload, now)
-    except RefusedError as error:
-        return Refusal("bad_event", error.detail)
+    except RejectedError as error:
+        return Rejection("bad_event", error.detail)
     except ValueError as error:
-        return Refusal("bad_event", f"the event for {shown(device)} cannot be used: {error}")
+        return Rejection("bad_event", f"the event for {shown(device)} cannot be used: {error}")
     if retained and event.time is None:
-        return Refusal(
+        return Rejection(
             "stale_event", f"a retained event for {shown(device)} has no time, so it may be an old one"
         )
     return event

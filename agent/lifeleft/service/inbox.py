@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 from lifeleft.engine.inputs import Input, Offline, Readings
-from lifeleft.outputs.topics import Topics
+from lifeleft.mqtt.packets import REDELIVERED, RETAINED, Message
+from lifeleft.mqtt.topics import Topics
 from lifeleft.service.events import read_event
-from lifeleft.service.packets import REDELIVERED, RETAINED, Message
-from lifeleft.sources.decoded import Decoded, Refusal
+from lifeleft.sources.decoded import Decoded, Rejection
 from lifeleft.sources.decoder import Decoder
 from lifeleft.store.receipts import Receipt, Receipts, marks_of
 
@@ -36,14 +36,14 @@ class Inbox:
         for topic, payload, packet_id, flags in self._messages:
             if flags & REDELIVERED and marks_of([packet_id], [topic], [payload])[0] in receipts:
                 detail = "the broker sent a message again that was already committed"
-                decoded.refusals.append(Refusal("duplicate", detail, topic, payload))
+                decoded.rejections.append(Rejection("duplicate", detail, topic, payload))
             elif topic.startswith(roots) and topics.is_own(topic):
                 target = topics.event_target(topic)
                 # An empty payload only clears a retained event.
                 if target and target[0] in monitors and payload:
                     event = read_event(*target, payload, now, bool(flags & RETAINED))
-                    if isinstance(event, Refusal):
-                        decoded.refusals.append(event._replace(topic=topic, payload=payload))
+                    if isinstance(event, Rejection):
+                        decoded.rejections.append(event._replace(topic=topic, payload=payload))
                     else:
                         yield from self._flush(fields)
                         yield event

@@ -7,49 +7,51 @@ import sys
 from pathlib import Path
 
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
 from lifeleft.config.schema import Config
-from lifeleft.engine.plan import Plan
-from lifeleft.outputs.agent_metrics import VERSION
-from lifeleft.outputs.routes import ROUTES
-from lifeleft.outputs.server import serve
-from lifeleft.outputs.view import View
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.monitors import load_monitors
+from lifeleft.mqtt.connection import Credentials
+from lifeleft.outputs.http.routes import ROUTES
+from lifeleft.outputs.http.server import serve
+from lifeleft.outputs.http.view import View
+from lifeleft.outputs.prometheus.agent_metrics import VERSION
+from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
-from lifeleft.service.connection import Credentials
 from lifeleft.service.logs import set_up_logs
+from lifeleft.service.pipeline import State
 from lifeleft.service.signals import Signals
-from lifeleft.service.state import State
 from lifeleft.service.systemd import Notifier
-from lifeleft.service.vitals import Vitals
 from lifeleft.store.store import open_store
-from lifeleft_filters.compiled import cache_problems
+from lifeleft_filters.core.jit import cache_problems
 
 log = logging.getLogger(__name__)
 
 
-def _read(path: Path) -> tuple[Config, list[Plan]]:
+def _read(path: Path) -> tuple[Config, list[MonitorSpec]]:
     config = load_config(path)
     Credentials(config.mqtt)
-    return config, load_plans(config)
+    return config, load_monitors(config)
 
 
 def run_agent(path: Path, signals: Signals) -> None:
-    config, plans = _read(path)
+    config, specs = _read(path)
     set_up_logs(config.log)
-    vitals, notifier = Vitals(), Notifier()
-    view = View(vitals)
+    statistics, notifier = AgentStatistics(), Notifier()
+    view = View(statistics)
     routes = {route: functools.partial(answer, view) for route, answer in ROUTES.items()}
     with (
         open_store(config.state.dir, config.limits.finished_lives) as store,
         serve(config.http, routes) as url,
     ):
         log.info("lifeleft %s is starting; status and metrics at %s", VERSION, url)
-        vitals.problem = "starting: loading the state, and compiling the filters if this is the first time"
-        state = State(store, config, plans, vitals)
+        statistics.problem = (
+            "starting: loading the state, and compiling the filters if this is the first time"
+        )
+        state = State(store, config, specs, statistics)
         for problem in cache_problems[:1]:
             log.warning("%s", problem)
-        for watch in state.engine.watches.values():
-            model = watch.plan.model
+        for watch in state.engine.monitors.values():
+            model = watch.spec.model
             log.info(
                 'monitor "%s": %s on %s, %d devices',
                 watch.name,
@@ -57,7 +59,7 @@ def run_agent(path: Path, signals: Signals) -> None:
                 ", ".join(model.signals),
                 len(watch.visible()),
             )
-        agent = Agent(state, vitals, signals, notifier)
+        agent = Agent(state, statistics, signals, notifier)
         view.state = state
         _tune_interpreter()
         # Ready to work, though the broker may come later: waiting for it is the agent's job, not systemd's.

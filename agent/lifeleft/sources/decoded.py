@@ -7,7 +7,7 @@ Reading = tuple[str, float | None, dict[str, float]]
 """Device, epoch seconds (None stands for the time of arrival) and finite values. A plain tuple, for speed."""
 
 
-class Refusal(NamedTuple):
+class Rejection(NamedTuple):
     """Why a message, a reading or a field was not used."""
 
     reason: str  # from a fixed set, since it labels lifeleft_rejected_total
@@ -21,6 +21,6 @@ class Decoded:
     """The fruit of any number of messages, appended to in order of arrival."""
 
     readings: list[Reading] = field(default_factory=list)
-    refusals: list[Refusal] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
     deaths: list[str] = field(default_factory=list)  # devices that their publisher declared offline
     requests: list[tuple[str, bytes]] = field(default_factory=list)  # topic and payload to publish

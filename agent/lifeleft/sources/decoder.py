@@ -4,17 +4,17 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from lifeleft.config.source import Source
+from lifeleft.config.topic_pattern import TopicPattern, disjoint
+from lifeleft.limits import PAYLOAD_BYTES, TOPIC_LENGTH
+from lifeleft.names import any_of, clean_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.formats import influx, mapped, opcua, senml, value
-from lifeleft.sources.limits import PAYLOAD_BYTES, TOPIC_LENGTH
-from lifeleft.sources.message import Message, Rules, refusal
-from lifeleft.sources.names import any_of, clean_name
-from lifeleft.sources.reasons import RefusedError, shown
+from lifeleft.sources.message import Message, Rules, rejection
 from lifeleft.sources.routes import RouteCache
-from lifeleft.sources.settings import Source
 from lifeleft.sources.shortcuts import Shortcut, shortcut_for
 from lifeleft.sources.sparkplug.births import Births
-from lifeleft.sources.topics import TopicPattern, disjoint
 
 Reader = Callable[[Message], None]
 
@@ -82,16 +82,18 @@ class Decoder:
                 out.readings.append(reading)
                 return
             if len(payload) > PAYLOAD_BYTES:
-                raise RefusedError("too_large", f"the payload is over {PAYLOAD_BYTES:,} bytes")
+                raise RejectedError("too_large", f"the payload is over {PAYLOAD_BYTES:,} bytes")
             if not payload:
-                raise RefusedError("no_values", "the payload is empty")
+                raise RejectedError("no_values", "the payload is empty")
             message = Message(entry.rules, topic, payload, received, retained, device, prefix)
             entry.read(message)
             message.finish(out)
-        except RefusedError as error:
-            out.refusals.append(refusal(error, topic, payload))
+        except RejectedError as error:
+            out.rejections.append(rejection(error, topic, payload))
         except Exception as error:  # one message must not stop the watch over every other device
-            out.refusals.append(refusal(RefusedError("decoder_error", shown(repr(error))), topic, payload))
+            out.rejections.append(
+                rejection(RejectedError("decoder_error", shown(repr(error))), topic, payload)
+            )
 
     def _route(self, topic: str, now: float) -> _Route | None:
         if route := self._routes.older.pop(topic, None) or self._match(topic):
@@ -102,7 +104,7 @@ class Decoder:
     def _match(self, topic: str) -> _Route | None:
         """None for a topic that is ignored on purpose."""
         if len(topic) > TOPIC_LENGTH:
-            raise RefusedError("too_large", f"the topic is over {TOPIC_LENGTH:,} characters")
+            raise RejectedError("too_large", f"the topic is over {TOPIC_LENGTH:,} characters")
         for entry in self._entries:
             if (named := entry.pattern.match(topic)) and not entry.ignores(topic):
                 break
@@ -110,7 +112,7 @@ class Decoder:
             if any(entry.ignores(topic) for entry in self._entries):
                 return None
             known = ", ".join(dict.fromkeys(entry.rules.source.topic for entry in self._entries[:10]))
-            raise RefusedError("no_source", f"no source matches {shown(topic)}; the sources are: {known}")
+            raise RejectedError("no_source", f"no source matches {shown(topic)}; the sources are: {known}")
         device = entry.rules.source.device_name if named[0] is None else clean_name(named[0], "device")
         return entry, device, named[1]
 

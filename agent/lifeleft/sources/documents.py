@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from lifeleft.sources.limits import ITEMS_IN_MESSAGE, NESTING
+from lifeleft.limits import ITEMS_IN_MESSAGE, NESTING
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.payloads import read_payload
-from lifeleft.sources.reasons import RefusedError, shown
 
 _STRING = r'"(?:[^"\\]++|\\.)*+"?'
 _PRINTF_TOKEN = r"(?P<nan>[+-]?\b(?:nan(?:\(\w{0,20}\))?|inf(?:inity)?|ovf)(?!\w))"
@@ -21,12 +21,12 @@ _NOT_SPACE = re.compile(r"\S")
 _LENIENT = json.JSONDecoder(strict=False, parse_int=lambda text: int(text) if len(text) < 40 else float(text))
 
 
-def too_deep() -> RefusedError:
-    return RefusedError("too_large", f"the payload is nested more than {NESTING} deep")
+def too_deep() -> RejectedError:
+    return RejectedError("too_large", f"the payload is nested more than {NESTING} deep")
 
 
-def too_many_items() -> RefusedError:
-    return RefusedError("too_large", f"the payload holds over {ITEMS_IN_MESSAGE:,} items")
+def too_many_items() -> RejectedError:
+    return RejectedError("too_large", f"the payload holds over {ITEMS_IN_MESSAGE:,} items")
 
 
 def parse_document(payload: bytes, decimal_comma: bool = False) -> Any:
@@ -59,7 +59,7 @@ def _parse_leniently(text: str, decimal_comma: bool) -> Any:
         where = f"at line {error.lineno}, column {error.colno}, near {shown(text[error.pos :][:20])}"
         where = where if error.pos < len(text) else "at the end, so it may have been cut short"
         problem = error.msg.lower().removesuffix(" at")
-        raise RefusedError("invalid_json", f"invalid JSON: {problem} {where}") from None
+        raise RejectedError("invalid_json", f"invalid JSON: {problem} {where}") from None
     except RecursionError:
         raise too_deep() from None
     return documents if len(documents) > 1 else documents[0]
@@ -83,7 +83,7 @@ def unquoted(node: Any) -> Any:
     """The object or array, if `node` is text that holds one: flows often encode their JSON twice."""
     try:
         return _parse_leniently(node.strip(), False) if holds_json(node) else node
-    except RefusedError:
+    except RejectedError:
         return _NotJson(node)
 
 

@@ -5,11 +5,11 @@ import math
 import re
 from typing import Any, NamedTuple
 
-from lifeleft.sources.limits import NAME_LENGTH
-from lifeleft.sources.names import any_of, clean_name
+from lifeleft.config.source import FieldRule, Source
+from lifeleft.limits import NAME_LENGTH
+from lifeleft.names import any_of, clean_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.numbers import LONGEST_NUMBER, read_number
-from lifeleft.sources.reasons import RefusedError, shown
-from lifeleft.sources.settings import FieldRule, Source
 
 _NAMES_REMEMBERED = 30_000
 _HEX = re.compile(r"(?:0[xX])?[0-9a-fA-F]{1,16}")
@@ -75,13 +75,13 @@ class Fields:
         if rule and math.isfinite(value):
             value = _apply(rule, value)
         if not math.isfinite(value):
-            raise RefusedError("not_finite", f"{value} is not a measurement")
+            raise RejectedError("not_finite", f"{value} is not a measurement")
         return value
 
 
 def _from_hex(raw: object) -> int:
     if not isinstance(raw, str) or not _HEX.fullmatch(raw.strip()):
-        raise RefusedError("not_a_number", f"{shown(raw)} is not text of 1 to 16 hex digits")
+        raise RejectedError("not_a_number", f"{shown(raw)} is not text of 1 to 16 hex digits")
     return int(raw, 16)
 
 
@@ -95,15 +95,15 @@ def _apply(rule: FieldRule, sent: float) -> float:
     value = sent
     if rule.signed and sent not in rule.invalid:
         if not sent.is_integer() or not -(2 ** (rule.signed - 1)) <= sent < 2**rule.signed:
-            raise RefusedError("out_of_range", f"{sent:.15g} is not a {rule.signed}-bit integer")
+            raise RejectedError("out_of_range", f"{sent:.15g} is not a {rule.signed}-bit integer")
         value = float(to_signed(int(sent), rule.signed))
     if sent in rule.invalid or value in rule.invalid:
-        raise RefusedError("invalid_value", f"{sent:.15g} is listed as invalid")
+        raise RejectedError("invalid_value", f"{sent:.15g} is listed as invalid")
     # 786 / 10 is 78.6, where 786 * 0.1 is 78.60000000000001 and would fail max = 78.6.
     divisor = 1 / rule.scale
     value = (value / divisor if divisor.is_integer() else value * rule.scale) + rule.offset
     if rule.min is not None and value < rule.min:
-        raise RefusedError("out_of_range", f"{value:.15g} is below min = {rule.min:.15g}")
+        raise RejectedError("out_of_range", f"{value:.15g} is below min = {rule.min:.15g}")
     if rule.max is not None and value > rule.max:
-        raise RefusedError("out_of_range", f"{value:.15g} is above max = {rule.max:.15g}")
+        raise RejectedError("out_of_range", f"{value:.15g} is above max = {rule.max:.15g}")
     return value

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterable
 
-from lifeleft.sources.decoded import Decoded, Reading, Refusal
-from lifeleft.sources.documents import too_many_items
-from lifeleft.sources.fields import Fields
-from lifeleft.sources.limits import (
+from lifeleft.config.source import Source
+from lifeleft.limits import (
     FIELDS_IN_READING,
     ITEMS_IN_MESSAGE,
     REFUSALS_IN_MESSAGE,
     VALUES_IN_MESSAGE,
 )
-from lifeleft.sources.names import as_name, clean_name
-from lifeleft.sources.reasons import Reason, RefusedError, shown
-from lifeleft.sources.settings import Source
+from lifeleft.names import as_name, clean_name
+from lifeleft.rejections import Reason, RejectedError, shown
+from lifeleft.sources.decoded import Decoded, Reading, Rejection
+from lifeleft.sources.documents import too_many_items
+from lifeleft.sources.fields import Fields
 from lifeleft.sources.times import Clock, Repeated, settle_repeated
 
 _EXAMPLE_BYTES = 1024
@@ -35,8 +35,8 @@ class Rules:
         self.good_qualities = {str(each).lower() for each in source.good}
 
 
-def refusal(error: RefusedError, topic: str, payload: bytes) -> Refusal:
-    return Refusal(error.reason, error.detail, topic, payload[:_EXAMPLE_BYTES])
+def rejection(error: RejectedError, topic: str, payload: bytes) -> Rejection:
+    return Rejection(error.reason, error.detail, topic, payload[:_EXAMPLE_BYTES])
 
 
 class Message:
@@ -56,11 +56,11 @@ class Message:
         self.topic, self.payload, self.received, self.retained = topic, payload, received, retained
         self.device, self.prefix = device, prefix  # as the topic names them
         self.may_be_empty = False  # a keep-alive, a death, metadata
-        self.why_empty: RefusedError | None = None
+        self.why_empty: RejectedError | None = None
         self.deaths: list[str] = []
         self.requests: list[tuple[str, bytes]] = []
         self._records: list[Reading] = []
-        self._faults: list[RefusedError] = []
+        self._faults: list[RejectedError] = []
         self._noted: set[Reason] = set()
         self._seen = self._visited = 0
         self._last_time: tuple[object, float] = (None, 0.0)
@@ -69,13 +69,13 @@ class Message:
     def drop(self, reason: Reason, detail: str) -> None:
         """Report a part of the message that is left out."""
         if len(self._faults) < REFUSALS_IN_MESSAGE:
-            self._faults.append(RefusedError(reason, detail))
+            self._faults.append(RejectedError(reason, detail))
 
     def drop_once(self, reason: Reason, detail: str) -> None:
         """Report a fault that every record of a message is likely to share."""
         if reason not in self._noted:
             self._noted.add(reason)
-            self._faults.append(RefusedError(reason, detail))
+            self._faults.append(RejectedError(reason, detail))
 
     def visit(self, items: int = 1) -> None:
         """Formats count all that they look at, values or not, so that no message takes long."""
@@ -100,7 +100,7 @@ class Message:
         for part, fields in numbers.items():
             try:
                 self._records.append((self.name_device(device, part), seconds, fields))
-            except RefusedError as error:
+            except RejectedError as error:
                 self.drop_once(error.reason, error.detail)
 
     def _numbers(self, values: Iterable[tuple[str, object]]) -> dict[str | None, dict[str, float]]:
@@ -117,13 +117,13 @@ class Message:
                 if (field := fields.find(sent or "value")) is None:
                     self._left_out = sent
                     continue
-                if isinstance(raw, RefusedError):
+                if isinstance(raw, RejectedError):
                     raise raw
                 if type(raw) is Text and not field.rule:
                     continue
                 if (number := fields.number(raw, field.rule)) is not None:
                     numbers.setdefault(field.device, {})[field.name] = number
-            except RefusedError as error:
+            except RejectedError as error:
                 self.drop(error.reason, f"field {shown(sent)}: {error.detail}")
         return numbers
 
@@ -133,7 +133,7 @@ class Message:
         if sent != self._last_time[0]:  # the tags in a list mostly share one
             try:
                 self._last_time = sent, self.rules.clock.read(sent, self.received)
-            except RefusedError as error:
+            except RejectedError as error:
                 self.drop_once(error.reason, error.detail)
                 return None
         return self._last_time[1]
@@ -146,7 +146,9 @@ class Message:
         if not parts:
             paths = " or ".join(f'"{path}"' for path in self.source.device)
             problem = f"nothing at {paths} names the device" if paths else "nothing names the device"
-            raise RefusedError("no_device", f"{problem}; set device, name_pattern or {{device}} in the topic")
+            raise RejectedError(
+                "no_device", f"{problem}; set device, name_pattern or {{device}} in the topic"
+            )
         return clean_name("/".join(parts), "device")
 
     def finish(self, out: Decoded) -> None:
@@ -156,21 +158,21 @@ class Message:
         elif readings and type(time := readings[0][1]) is Repeated:
             readings = [(readings[0][0], float(time), readings[0][2])]
         if self._seen > FIELDS_IN_READING and any(len(each[2]) > FIELDS_IN_READING for each in readings):
-            raise RefusedError("too_large", f"a reading holds over {FIELDS_IN_READING:,} fields")
+            raise RejectedError("too_large", f"a reading holds over {FIELDS_IN_READING:,} fields")
         if not (readings or self._faults or self.may_be_empty):
             if self._left_out is not None:
-                raise RefusedError(
+                raise RejectedError(
                     "no_values", f"no numeric values; only or skip drops {shown(self._left_out)}"
                 )
-            raise self.why_empty or RefusedError("no_values", "no numeric values")
+            raise self.why_empty or RejectedError("no_values", "no numeric values")
         out.readings += readings
-        out.refusals += [refusal(fault, self.topic, self.payload) for fault in self._faults]
+        out.rejections += [rejection(fault, self.topic, self.payload) for fault in self._faults]
         out.deaths += self.deaths
         out.requests += self.requests
 
 
-def _too_many_values() -> RefusedError:
-    return RefusedError("too_large", f"the message holds over {VALUES_IN_MESSAGE:,} values")
+def _too_many_values() -> RejectedError:
+    return RejectedError("too_large", f"the message holds over {VALUES_IN_MESSAGE:,} values")
 
 
 def _settle(records: list[Reading]) -> list[Reading]:

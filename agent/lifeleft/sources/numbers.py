@@ -2,7 +2,7 @@
 
 import re
 
-from lifeleft.sources.reasons import RefusedError, shown
+from lifeleft.rejections import RejectedError, shown
 
 LONGEST_NUMBER = 400  # printf("%f") of the largest double
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?|nan|inf|infinity)", re.ASCII)
@@ -19,7 +19,7 @@ def read_number(text: str, decimal_comma: bool) -> float | None:
         return None
     plain = text.rstrip("\0").strip().lower().replace("\u2212", "-")
     if decimal_comma and _POINT_MAY_GROUP.fullmatch(plain):
-        raise RefusedError(
+        raise RejectedError(
             "not_a_number",
             f"{shown(text)} could be {plain} or {plain.replace('.', '')}, since decimal_comma is set",
         )
@@ -31,7 +31,7 @@ def read_number(text: str, decimal_comma: bool) -> float | None:
         return float(plain.replace(",", ""))
     if _WITH_COMMA.fullmatch(plain):
         if not decimal_comma:
-            raise RefusedError(
+            raise RejectedError(
                 "not_a_number",
                 f"{shown(text)} holds a comma; set decimal_comma = true if it is a decimal one",
             )

@@ -4,8 +4,8 @@ import codecs
 import json
 import zlib
 
-from lifeleft.sources.limits import PAYLOAD_BYTES
-from lifeleft.sources.reasons import RefusedError
+from lifeleft.limits import PAYLOAD_BYTES
+from lifeleft.rejections import RejectedError
 
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 _STRAY_BYTES = "lifeleft.windows-1252"
@@ -25,11 +25,11 @@ def inflate(packed: bytes) -> bytes:
     try:
         payload = stream.decompress(packed, PAYLOAD_BYTES + 1)
     except zlib.error as error:
-        raise RefusedError("invalid_payload", f"the compressed payload is damaged ({error})") from None
+        raise RejectedError("invalid_payload", f"the compressed payload is damaged ({error})") from None
     if len(payload) > PAYLOAD_BYTES:
-        raise RefusedError("too_large", f"the payload is over {PAYLOAD_BYTES:,} bytes once decompressed")
+        raise RejectedError("too_large", f"the payload is over {PAYLOAD_BYTES:,} bytes once decompressed")
     if not stream.eof or stream.unused_data.strip(b"\0\r\n"):
-        raise RefusedError(
+        raise RejectedError(
             "invalid_payload", "the compressed payload is cut short, or has more after its end"
         )
     return payload
@@ -56,5 +56,5 @@ def read_payload(payload: bytes) -> str:
         try:
             text = payload.decode(encoding)
         except UnicodeDecodeError as error:
-            raise RefusedError("invalid_payload", f"the payload is not text ({error.reason})") from None
+            raise RejectedError("invalid_payload", f"the payload is not text ({error.reason})") from None
     return text.rstrip("\0\x1a \t\r\n").strip().lstrip("\ufeff")

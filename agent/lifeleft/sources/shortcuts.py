@@ -6,11 +6,11 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from lifeleft.names import clean_name
+from lifeleft.rejections import RejectedError
 from lifeleft.sources.decoded import Reading
 from lifeleft.sources.message import Rules
-from lifeleft.sources.names import clean_name
 from lifeleft.sources.numbers import read_number
-from lifeleft.sources.reasons import RefusedError
 from lifeleft.sources.times import EARLIEST
 
 Shortcut = Callable[[str | None, str, bytes, float], Reading | None]
@@ -42,7 +42,7 @@ class _BareNumber:
         try:
             value = from_json(payload) if len(payload) < _LONGEST_WORD else None
             field = self._fields.find(name or "value")
-        except (ValueError, RefusedError):
+        except (ValueError, RejectedError):
             return None
         if not isinstance(value, float | int) or not math.isfinite(value) or not device:
             return None
@@ -88,7 +88,7 @@ class _OneObject:
                 )
             elif time is not None:
                 time = float(self._rules.clock.read(time, received))
-        except (ValueError, OverflowError, RefusedError):
+        except (ValueError, OverflowError, RejectedError):
             return None
         return (device, time, values) if device and values else None
 

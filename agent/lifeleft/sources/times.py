@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from zoneinfo import ZoneInfo
 
-from lifeleft.sources.reasons import RefusedError, shown
-from lifeleft.sources.settings import Source
+from lifeleft.config.source import Source
+from lifeleft.rejections import RejectedError, shown
 
 EARLIEST = 1e9  # September 2001. Clocks that were never set start in 1970, 1980 or 2000.
 
@@ -48,15 +48,15 @@ class Clock:
             moment = self._parse(raw)
             seconds = self._locate(moment, received) if isinstance(moment, datetime) else moment
         except (ValueError, OverflowError):
-            raise RefusedError(
+            raise RejectedError(
                 "bad_time", f"{shown(raw)} cannot be read as a time; send ISO 8601, or set time_format"
             ) from None
         if not seconds >= EARLIEST:
-            raise RefusedError("bad_clock", f"the time {shown(raw)} is before 2001; set the device's clock")
+            raise RejectedError("bad_clock", f"the time {shown(raw)} is before 2001; set the device's clock")
         if seconds > received + self._tolerance:
             unzoned = isinstance(moment, datetime) and not moment.tzinfo and not self._zone
             advice = "it has no zone and was read as UTC, so set timezone" if unzoned else "check both clocks"
-            raise RefusedError("bad_clock", f"the time {shown(raw)} is in the future; {advice}")
+            raise RejectedError("bad_clock", f"the time {shown(raw)} is in the future; {advice}")
         return seconds
 
     def _parse(self, raw: object) -> datetime | float:

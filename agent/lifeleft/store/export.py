@@ -5,18 +5,18 @@ from itertools import chain
 
 import numpy as np
 
-from lifeleft.engine.carry import life_so_far, usable
+from lifeleft.engine.migration import life_so_far, usable
+from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import AGE, FIRST_INPUT, TIME
-from lifeleft.engine.watch import Watch
 from lifeleft.phrases import iso_time
 from lifeleft.store.lives import KeptLife, Lives
 
 Row = list[str | float | None]
 
 
-def header(watch: Watch) -> list[str]:
+def header(watch: MonitorState) -> list[str]:
     """A signal keeps its name, which a model fitted on the file will look for, so the others give way."""
-    inputs = watch.plan.inputs
+    inputs = watch.spec.inputs
     taken = {name.casefold() for name in inputs}
     device, age, time, failed = (
         f"life_{name}" if name in taken else name for name in ("device", "age", "time", "failed")
@@ -24,7 +24,7 @@ def header(watch: Watch) -> list[str]:
     return [device, age, time, *inputs, failed]
 
 
-def kept_lives(watch: Watch, lives: Lives) -> Iterator[KeptLife]:
+def kept_lives(watch: MonitorState, lives: Lives) -> Iterator[KeptLife]:
     """The finished lives, then the present ones. `lives` has nothing waiting."""
     tracks = watch.table["track"]
     present = (
@@ -34,8 +34,8 @@ def kept_lives(watch: Watch, lives: Lives) -> Iterator[KeptLife]:
         for row in watch.visible().tolist()
         if not tracks["ended"][row]
     )
-    for life in chain(lives.finished(watch.name, watch.plan.basis), present):
-        if (points := life.points[usable(watch.plan, life.points)]).size:
+    for life in chain(lives.finished(watch.name, watch.spec.basis), present):
+        if (points := life.points[usable(watch.spec, life.points)]).size:
             yield life._replace(points=points)
 
 

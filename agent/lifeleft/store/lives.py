@@ -21,7 +21,7 @@ from lifeleft.engine.results import (
     Points,
 )
 from lifeleft.engine.thinning import MOST_POINTS, stride_at
-from lifeleft_filters.arrays import Floats
+from lifeleft_filters.core.arrays import Floats
 
 _OF_LIFE = "monitor = ? AND device = ? AND life = ?"
 _STORED_FLOAT = np.dtype("<f8")

@@ -10,7 +10,7 @@ AlertKey = tuple[str, str, str]
 _MOST_WAITING = 100_000
 
 
-class Letter(NamedTuple):
+class OutboxMessage(NamedTuple):
     topic: str
     payload: bytes
     alert: AlertKey | None = None  # the alert whose state this tells
@@ -24,7 +24,7 @@ class Outbox:
         self._connection = connection
         (self.size,) = connection.execute("SELECT count(*) FROM outbox").fetchone()
 
-    def write(self, letters: Iterable[Letter], delivered: Iterable[int]) -> int:
+    def write(self, letters: Iterable[OutboxMessage], delivered: Iterable[int]) -> int:
         """Inside a transaction. Return the size that the outbox has once that is through."""
         execute = self._connection.execute
         size: int = self.size

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft.store.blobs import pack, unpack
-from lifeleft_filters.arrays import Ints
+from lifeleft_filters.core.arrays import Ints
 
 # More than a broker can have unacknowledged, and fewer than the 65,535 after which its ids come round again.
 _REMEMBERED_MESSAGES = 40_000

@@ -8,22 +8,22 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic_core import to_json
 
-from lifeleft.engine.carry import Layout, Page, page_of
+from lifeleft.engine.migration import Layout, Page, page_of
+from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import Basis
-from lifeleft.engine.watch import Watch
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft.store.database import DamagedError
 
 _PAGE_ROWS = 128
 
 
-def save(connection: sqlite3.Connection, watch: Watch) -> None:
+def save(connection: sqlite3.Connection, watch: MonitorState) -> None:
     """The caller clears `unsaved` once the transaction is through."""
     unsaved = watch.table["unsaved"][: len(watch.table.names)].nonzero()[0]
     if not len(unsaved):
         return
     connection.execute(
-        "REPLACE INTO layouts VALUES (?, ?)", (watch.name, encode_layout(Layout.of(watch.plan)))
+        "REPLACE INTO layouts VALUES (?, ?)", (watch.name, encode_layout(Layout.of(watch.spec)))
     )
     for number in np.unique(unsaved // _PAGE_ROWS).tolist():
         blob = encode_page(page_of(watch, slice(number * _PAGE_ROWS, (number + 1) * _PAGE_ROWS)))

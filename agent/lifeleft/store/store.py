@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from lifeleft.engine.carry import adopt
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input
+from lifeleft.engine.migration import adopt
 from lifeleft.engine.results import Results
 from lifeleft.store import database, journal, snapshots
 from lifeleft.store.lives import Lives
-from lifeleft.store.outbox import Letter, Outbox
+from lifeleft.store.outbox import Outbox, OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts
 
 # A snapshot is due when replaying the journal would take about a second, or holding its history some MB.
@@ -26,7 +26,7 @@ class Commit:
 
     inputs: list[Input] = field(default_factory=list)
     receipt: Receipt = Receipt()  # noqa: RUF009 - immutable
-    letters: list[Letter] = field(default_factory=list)
+    letters: list[OutboxMessage] = field(default_factory=list)
     delivered: list[int] = field(default_factory=list)
     meta: dict[str, bytes] = field(default_factory=dict)
 
@@ -48,7 +48,7 @@ class Store:
     def restore(self, engine: Engine) -> None:
         """Fill a new engine. The journal's alerts are in the outbox already, so they are not raised again."""
         results = Results(history=self.lives.waiting)
-        for watch in engine.watches.values():
+        for watch in engine.monitors.values():
             for layout, page in snapshots.load(self._connection, watch.name):
                 adopt(watch, layout, page, self.lives.recall, results)
         self.receipts = Receipts()
@@ -79,7 +79,7 @@ class Store:
 
     def snapshot_is_due(self, engine: Engine) -> bool:
         # With many devices a snapshot is dear, so it waits until each message's share of it is small.
-        devices = sum(len(watch.table.rows) for watch in engine.watches.values())
+        devices = sum(len(watch.table.rows) for watch in engine.monitors.values())
         room = max(1.0, devices * _JOURNAL_BYTES_A_DEVICE / _JOURNAL_BYTES)
         return self._journal_bytes > room * _JOURNAL_BYTES or self._journal_entries > room * _JOURNAL_ENTRIES
 
@@ -87,11 +87,11 @@ class Store:
         """Fold the journal into the pages and the histories. Everything applied must have been committed."""
         with database.transaction(self._connection):
             journal.clear(self._connection)
-            for watch in engine.watches.values():
+            for watch in engine.monitors.values():
                 snapshots.save(self._connection, watch)
             self.lives.write()
             self._connection.execute("REPLACE INTO meta VALUES ('receipts', ?)", (self.receipts.dump(),))
-        for watch in engine.watches.values():
+        for watch in engine.monitors.values():
             watch.table["unsaved"][: len(watch.table.names)] = False
         self.lives.waiting.clear()
         self._journal_bytes = self._journal_entries = 0

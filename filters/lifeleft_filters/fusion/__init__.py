@@ -1,0 +1,1 @@
+"""From several sensors to one health index."""

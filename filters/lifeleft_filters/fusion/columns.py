@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from lifeleft_filters.arrays import Floats
-from lifeleft_filters.history import History
-from lifeleft_filters.series import age_correlations, despiked, single, steps_of
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.data.history import History
+from lifeleft_filters.data.series import age_correlations, despiked, single, steps_of
 
 _NAMES_THE_ANSWER = re.compile(
     r"(^|[^a-z])(rul|ttf|remaining.?(useful|life|cycles|hours|days|time)|(life|cycles|hours|days|time).?"

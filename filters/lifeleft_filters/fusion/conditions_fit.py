@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from lifeleft_filters.arrays import Flags, Floats, Ints
-from lifeleft_filters.errors import ModelError
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.fusion.index import FusionPart, Regime
 
 _GAPS = (0.02, 0.05, 0.1, 0.25, 1.0)  # shares of a condition's range that may part one regime from the next

@@ -6,9 +6,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from lifeleft_filters.arrays import Flags, Floats
-from lifeleft_filters.document import Part
-from lifeleft_filters.errors import ModelError
+from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft_filters.core.document import Part
+from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.fusion.kernels import Regimes, mend, standardise
 
 Row = tuple[float, ...]

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from lifeleft_filters.arrays import Flags, Floats, Ints
-from lifeleft_filters.errors import ModelError
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.history import History
+from lifeleft_filters.data.series import despiked, single
 from lifeleft_filters.fusion.conditions_fit import fit_conditions
 from lifeleft_filters.fusion.index import FusionPart
-from lifeleft_filters.history import History
-from lifeleft_filters.series import despiked, single
 
 METHODS = ("snr", "lifetime")
 MOST_SIDES = 4

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from lifeleft_filters.arrays import Flags, Floats, Ints
-from lifeleft_filters.compiled import kernel
-from lifeleft_filters.drift.belief import LARGEST_READING
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.kalman.belief import LARGEST_READING
 
 _WILD = 5.0  # standard deviations from what the other sensors imply
 _FEWEST_WITNESSES = 2  # one sensor cannot outvote another

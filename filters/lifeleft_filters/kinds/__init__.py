@@ -1,0 +1,1 @@
+"""A folder for each kind of model, and the registry that the rest of the code asks."""

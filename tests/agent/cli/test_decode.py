@@ -4,8 +4,8 @@ import pytest
 from typer.testing import CliRunner
 
 from lifeleft.cli.main import build_app
-from tests.rigs.messages import PLAIN, TOPIC
-from tests.rigs.tools import lifeleft
+from tests.fixtures.messages import PLAIN, TOPIC
+from tests.fixtures.tools import lifeleft
 
 
 @pytest.fixture

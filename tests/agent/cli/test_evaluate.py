@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lifeleft.evaluation import trial
-from tests.rigs.desk import PUMP_MODEL, desk
+from tests.fixtures.command_line import PUMP_MODEL, run_command
 
 
 def refuse_constant(name):
@@ -13,14 +13,16 @@ def refuse_constant(name):
 
 
 def scores(*arguments):
-    return json.loads(desk("evaluate", *arguments, "--json").out, parse_constant=refuse_constant)
+    return json.loads(run_command("evaluate", *arguments, "--json").out, parse_constant=refuse_constant)
 
 
 @pytest.fixture
 def plant(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    desk("simulate", "--out", "history.csv", "--devices", 8, "--running", 0.25)
-    desk("simulate", "--out", "test.csv", "--truth", "truth.csv", "--devices", 8, "--running", 1, "--seed", 1)
+    run_command("simulate", "--out", "history.csv", "--devices", 8, "--running", 0.25)
+    run_command(
+        "simulate", "--out", "test.csv", "--truth", "truth.csv", "--devices", 8, "--running", 1, "--seed", 1
+    )
     (tmp_path / "model.json").write_text(json.dumps(PUMP_MODEL))
     return tmp_path
 
@@ -63,7 +65,7 @@ def test_scores_against_true_lives_are_those_of_predict(plant):
         (result["model"], ("--horizon", 800), 800),
         (result["model"]["uncapped"], (), np.inf),
     ):
-        rows = desk("predict", "test.csv", "--model", "model.json", "--last", *horizon).rows()
+        rows = run_command("predict", "test.csv", "--model", "model.json", "--last", *horizon).rows()
         ages, means = np.array([(float(row["age"]), float(row["mean"])) for row in rows]).T
         errors = means - np.minimum(lives - ages, cut)
         assert figures["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)), rel=1e-3)
@@ -77,7 +79,7 @@ def test_a_forecast_is_the_same_without_the_readings_after_it(plant):
         line for line in lines if line.startswith("pump-01") and float(line.split(",")[1]) <= first["age"]
     ]
     (plant / "earlier.csv").write_text("\n".join([header, *earlier]))
-    (row,) = desk("predict", "earlier.csv", "--model", "model.json", "--last").rows()
+    (row,) = run_command("predict", "earlier.csv", "--model", "model.json", "--last").rows()
     assert first["age"] / (first["age"] + first["truth"]) == pytest.approx(0.5, abs=0.01)
     assert [float(row[key]) for key in ("p05", "p50", "p95")] == pytest.approx(
         [first[key] for key in ("p05", "p50", "p95")], rel=1e-3
@@ -85,7 +87,7 @@ def test_a_forecast_is_the_same_without_the_readings_after_it(plant):
 
 
 def test_the_table_shows_every_measure_and_a_wrong_model_is_called_wrong(plant):
-    table = desk("evaluate", "history.csv", "--model", "model.json", "--alert-within", 300).out
+    table = run_command("evaluate", "history.csv", "--model", "model.json", "--alert-within", 300).out
     for measure in (
         "RMSE",
         "PHM08",
@@ -104,7 +106,7 @@ def test_the_table_shows_every_measure_and_a_wrong_model_is_called_wrong(plant):
     (plant / "model.json").write_text(
         json.dumps(PUMP_MODEL | {"parameters": PUMP_MODEL["parameters"] | {"fails_above": 30}})
     )
-    table = desk("evaluate", "history.csv", "--model", "model.json").out
+    table = run_command("evaluate", "history.csv", "--model", "model.json").out
     for headline in (
         "Age alone forecasts better",
         "The intervals are too narrow",
@@ -114,7 +116,7 @@ def test_the_table_shows_every_measure_and_a_wrong_model_is_called_wrong(plant):
 
 
 def test_one_failure_gives_scores_without_a_baseline(plant):
-    desk("simulate", "--out", "one.csv", "--devices", 1)
+    run_command("simulate", "--out", "one.csv", "--devices", 1)
     result = scores("one.csv", "--fails-above", 7.1, "--kind", "trend")
     assert (
         result["model"]["answered"] > 0,
@@ -128,13 +130,13 @@ def test_forecasts_that_see_no_end_are_pointed_out(plant):
         "device,age,rms\n" + "".join(f"a,{age},{2 + age % 3 / 50}\n" for age in range(300))
     )
     limit = ("--kind", "trend", "--fails-above", 7.1, "--failed", "all")
-    assert "no failure was in sight" in desk("evaluate", "flat.csv", *limit).out
+    assert "no failure was in sight" in run_command("evaluate", "flat.csv", *limit).out
 
 
 def test_nothing_to_score_against_is_explained(plant):
     assert (
         "no device stays past the limit 7.1"
-        in desk("evaluate", "test.csv", "--model", "model.json", status=1).err
+        in run_command("evaluate", "test.csv", "--model", "model.json", status=1).err
     )
-    assert "--model" in desk("evaluate", "test.csv", "--truth", "truth.csv", status=2).err
-    assert "would overwrite" in desk("evaluate", "test.csv", "--report", "test.csv", status=1).err
+    assert "--model" in run_command("evaluate", "test.csv", "--truth", "truth.csv", status=2).err
+    assert "would overwrite" in run_command("evaluate", "test.csv", "--report", "test.csv", status=1).err

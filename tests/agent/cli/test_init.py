@@ -1,8 +1,8 @@
 import subprocess
 
 from lifeleft.config.load import load_config
-from tests.rigs.brokers import Client, Mosquitto
-from tests.rigs.tools import lifeleft, tool
+from tests.fixtures.brokers import Client, Mosquitto
+from tests.fixtures.tools import lifeleft, tool
 
 
 def test_the_config_passes_check_and_reads_what_was_heard(mosquitto, tmp_path):

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from lifeleft_sim.plant import PUMP, simulate_fleet
-from tests.rigs.desk import PUMP_MODEL, desk
-from tests.rigs.tools import lifeleft
+from tests.fixtures.command_line import PUMP_MODEL, run_command
+from tests.fixtures.tools import lifeleft
 
 PUMPS = simulate_fleet(PUMP, 2, overrun=10)
 ROWS = [
@@ -30,7 +30,7 @@ def readings(tmp_path):
 
 
 def test_a_row_a_reading_closes_in_on_the_true_life(model, readings):
-    done = desk("predict", readings(), "--model", model)
+    done = run_command("predict", readings(), "--model", model)
     rows = done.rows()
     assert done.out.startswith("device,age,status,p05,p50,p95,mean\n")
     assert [(row["device"], float(row["age"])) for row in rows] == [row[:2] for row in ROWS]
@@ -40,21 +40,23 @@ def test_a_row_a_reading_closes_in_on_the_true_life(model, readings):
 
 
 def test_later_readings_change_no_earlier_row(model, readings):
-    whole = desk("predict", readings(), "--model", model).rows()
-    assert desk("predict", readings(ROWS[:90]), "--model", model, "--last").rows() == [whole[89]]
+    whole = run_command("predict", readings(), "--model", model).rows()
+    assert run_command("predict", readings(ROWS[:90]), "--model", model, "--last").rows() == [whole[89]]
 
 
 def test_percentiles_are_named_in_order_and_empty_beyond_the_horizon(model, readings):
     path = readings(ROWS[:90])
-    (free,) = desk("predict", path, "--model", model, "--last", "--percentiles", "97.5,2.5,50").rows()
+    (free,) = run_command("predict", path, "--model", model, "--last", "--percentiles", "97.5,2.5,50").rows()
     assert list(free)[3:] == ["p02.5", "p50", "p97.5", "mean"]
-    (cut,) = desk("predict", path, "--model", model, "--last", "--horizon", float(free["p50"]) + 1).rows()
+    (cut,) = run_command(
+        "predict", path, "--model", model, "--last", "--horizon", float(free["p50"]) + 1
+    ).rows()
     assert (float(cut["p50"]), cut["p95"]) == (pytest.approx(float(free["p50"]), rel=1e-3), "")
     assert float(cut["mean"]) < float(cut["p50"])
 
 
 def test_a_limit_alone_is_enough(readings):
-    rows = desk("predict", readings(), "--fails-above", 7.1).rows()
+    rows = run_command("predict", readings(), "--fails-above", 7.1).rows()
     assert rows[0] == {"device": "pump-01", "age": "0", "status": "learning"} | dict.fromkeys(
         ("p05", "p50", "p95", "mean"), ""
     )
@@ -68,16 +70,16 @@ def test_what_was_set_aside_flagged_or_refused_is_said_on_stderr(model, readings
         *ROWS[51:240],
         *(("pump-01", 2880 + 12 * step, 2) for step in range(12)),
     ]
-    said = desk("predict", readings(rows), "--model", model).err
+    said = run_command("predict", readings(rows), "--model", model).err
     assert 'set aside as a spike or a drop-out: "pump-01" at 600' in said
     assert "likely maintenance" in said
     limit = ("--kind", "exponential", "--fails-above", 7.1, "--offset", 1)
-    said = desk("predict", readings([*ROWS[:9], ("pump-01", 500, 0.5)]), *limit).err
+    said = run_command("predict", readings([*ROWS[:9], ("pump-01", 500, 0.5)]), *limit).err
     assert "1 reading refused, since it is at or below the offset 1" in said
 
 
 def test_other_names_for_the_model_s_columns_give_the_same_forecast(model, readings):
-    expected = desk("predict", readings(), "--model", model, "--last").out
+    expected = run_command("predict", readings(), "--model", model, "--last").out
     renamed = (
         readings(header="Asset,Hours,Velocity"),
         "--device",
@@ -87,15 +89,15 @@ def test_other_names_for_the_model_s_columns_give_the_same_forecast(model, readi
         "--signals",
         "velocity",
     )
-    assert desk("predict", *renamed, "--model", model, "--last").out == expected
+    assert run_command("predict", *renamed, "--model", model, "--last").out == expected
 
 
 def test_dates_are_counted_in_the_model_s_unit(model, readings):
     path = readings([("a", "2026-01-01", 2), ("a", "2026-01-03", 2.1)])
     model.write_text(json.dumps(PUMP_MODEL | {"age_unit": "d"}))
-    assert desk("predict", path, "--model", model, "--last").rows()[0]["age"] == "2"
+    assert run_command("predict", path, "--model", model, "--last").rows()[0]["age"] == "2"
     model.write_text(json.dumps(PUMP_MODEL | {"age_unit": None, "age_column": "cycle"}))
-    assert 'age is counted in "cycles"' in desk("predict", path, "--model", model, status=1).err
+    assert 'age is counted in "cycles"' in run_command("predict", path, "--model", model, status=1).err
 
 
 def test_the_real_command_reads_stdin_and_keeps_names_as_text(model):
@@ -119,4 +121,4 @@ def test_the_real_command_reads_stdin_and_keeps_names_as_text(model):
 )
 def test_bad_usage_is_explained(model, readings, arguments, cause):
     arguments = [model if each == "MODEL" else each for each in arguments]
-    assert cause in desk("predict", readings(), *arguments, status=2).err
+    assert cause in run_command("predict", readings(), *arguments, status=2).err

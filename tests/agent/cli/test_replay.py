@@ -8,14 +8,14 @@ import pytest
 from lifeleft.config.schema import Config
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.decoder import Decoder
-from tests.rigs.brokers import Client
-from tests.rigs.desk import PUMP_MODEL, desk
-from tests.rigs.tools import free_port, wait_for
+from tests.fixtures.brokers import Client
+from tests.fixtures.command_line import PUMP_MODEL, run_command
+from tests.fixtures.tools import free_port, wait_for
 
 
 def replayed(broker, path, count, *options):
     with Client(broker, "plant/#", "works/#") as client:
-        done = desk("replay", path, *options)
+        done = run_command("replay", path, *options)
         wait_for(lambda: len(client.heard) == count)
     return done, client.heard
 
@@ -48,7 +48,7 @@ def test_the_printed_config_decodes_the_messages_to_the_same_device(tmp_path, na
     assert [(device, values) for device, _, values in decoded.readings] == [
         (name, {"age": 5, "vib_rms": 2.5})
     ]
-    assert not decoded.refusals
+    assert not decoded.rejections
     assert (config.monitors[0].model, config.monitors[0].age, config.monitors[0].age_unit) == (
         model,
         "age",
@@ -68,8 +68,8 @@ def test_a_rate_spaces_the_messages_and_dates_become_ages(tmp_path, nats):
 
 def test_an_absent_broker_is_an_error_and_prints_no_config(tmp_path):
     (path := tmp_path / "pump.csv").write_text("device,age,rms\na,1,2\n")
-    done = desk("replay", path, "--url", f"mqtt://127.0.0.1:{free_port()}", status=1)
+    done = run_command("replay", path, "--url", f"mqtt://127.0.0.1:{free_port()}", status=1)
     assert "cannot reach the broker" in done.err
     assert done.out == ""
-    assert "--url" in desk("replay", path, status=2).err
-    assert "mqtt://host:1883" in desk("replay", path, "--url", "host", status=2).err
+    assert "--url" in run_command("replay", path, status=2).err
+    assert "mqtt://host:1883" in run_command("replay", path, "--url", "host", status=2).err

@@ -7,14 +7,14 @@ from lifeleft.config.schema import Config
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout
 from lifeleft_sim.plant import BATTERY, CRACK, simulate_fleet
-from tests.rigs.brokers import Client
-from tests.rigs.desk import desk
-from tests.rigs.tools import wait_for
+from tests.fixtures.brokers import Client
+from tests.fixtures.command_line import run_command
+from tests.fixtures.tools import wait_for
 
 
 def test_a_simulated_file_reads_back_with_default_names_and_its_true_lives(tmp_path):
     out, truth = tmp_path / "cells.csv", tmp_path / "truth.csv"
-    desk(
+    run_command(
         "simulate",
         "--out",
         out,
@@ -39,7 +39,7 @@ def test_a_simulated_file_reads_back_with_default_names_and_its_true_lives(tmp_p
 def test_a_simulated_plant_reaches_the_broker_and_comes_with_its_config(nats):
     (crack,) = simulate_fleet(CRACK, 1)
     with Client(nats, "plant/#") as client:
-        done = desk("simulate", "--url", nats.url, "--equipment", "crack,pump", "--devices", 1)
+        done = run_command("simulate", "--url", nats.url, "--equipment", "crack,pump", "--devices", 1)
         wait_for(lambda: len(client.all("plant/crack-01/data")) == len(crack.ages))
     assert [message["crack_mm"] for message in client.all("plant/crack-01/data")] == crack.readings.tolist()
     assert client.all("plant/pump-01/data")[0].keys() == {"ts", "age", "vib_rms"}
@@ -59,4 +59,4 @@ def test_a_simulated_plant_reaches_the_broker_and_comes_with_its_config(nats):
     ],
 )
 def test_bad_usage_is_explained(arguments, cause):
-    assert cause in desk("simulate", *arguments, status=2).err
+    assert cause in run_command("simulate", *arguments, status=2).err

@@ -13,17 +13,17 @@ from lifeleft.cli.main import build_app
 from lifeleft.cli.status_client import locate
 from lifeleft.config.network import Http
 from lifeleft.errors import InputError
-from tests.rigs.agent import wearing
-from tests.rigs.certificates import certificate
-from tests.rigs.gateway import Gateway
-from tests.rigs.tools import free_port, lifeleft
+from tests.fixtures.agent import wearing
+from tests.fixtures.certificates import certificate
+from tests.fixtures.gateway import Gateway
+from tests.fixtures.tools import free_port, lifeleft
 
 
 def status(*arguments):
     return CliRunner().invoke(build_app("status"), ["status", *map(str, arguments)], catch_exceptions=False)
 
 
-def refusal(*arguments):
+def rejection(*arguments):
     with pytest.raises(InputError) as raised:
         status(*arguments)
     return str(raised.value)
@@ -73,7 +73,7 @@ def test_it_says_why_nothing_happens(tmp_path):
     with Gateway(tmp_path) as gateway:
         gateway.take([("plant/pump/data", wearing(0) | {"vib": None, "Vib": 2})])
         assert re.search("Problem: .*sent 'Vib'(.|\n)*No devices yet", status("--url", gateway.url).stdout)
-        gateway.view.state, gateway.vitals.problem = None, "starting"
+        gateway.view.state, gateway.statistics.problem = None, "starting"
         assert re.search("is not ready\n.*\nProblem: starting", status("--url", gateway.url).stdout)
 
 
@@ -90,14 +90,14 @@ def test_token_and_certificate_come_from_the_config_or_the_options(tmp_path, mon
         assert "is ready" in status("-c", gateway.config, "--url", gateway.url).stdout
         assert "is ready" in status(*trusting, "--token-file", "token").stdout
         # The config in this folder is not asked for, so its token is not sent.
-        assert "needs a token" in refusal(*trusting)
-        assert "refused the token" in refusal(*trusting, "--token-file", "gateway.key")
-        assert "is not trusted" in refusal("--url", gateway.url)
-        assert "does it speak https?" in refusal("--url", gateway.url.replace("https", "http"))
-        assert "cannot use the certificate in token" in refusal("--url", gateway.url, "--ca-file", "token")
+        assert "needs a token" in rejection(*trusting)
+        assert "refused the token" in rejection(*trusting, "--token-file", "gateway.key")
+        assert "is not trusted" in rejection("--url", gateway.url)
+        assert "does it speak https?" in rejection("--url", gateway.url.replace("https", "http"))
+        assert "cannot use the certificate in token" in rejection("--url", gateway.url, "--ca-file", "token")
         # Only the very certificate in the config is trusted, not another from the same authority.
         certificate(tmp_path, "gateway", "ca")
-        assert "is not trusted" in refusal("-c", gateway.config)
+        assert "is not trusted" in rejection("-c", gateway.config)
 
 
 def test_the_agents_own_certificate_need_not_name_loopback(tmp_path):
@@ -116,12 +116,12 @@ def test_the_address_follows_from_where_the_agent_listens(listen, url):
 
 
 def test_no_agent_is_a_clear_error(gateway, tmp_path):
-    assert "answered with HTTP status 404" in refusal("--url", gateway.url + "/elsewhere")
+    assert "answered with HTTP status 404" in rejection("--url", gateway.url + "/elsewhere")
     gateway.server.close()
     assert re.match(
-        rf"no agent answers at {gateway.url} \(Connection refused\)", refusal("-c", gateway.config)
+        rf"no agent answers at {gateway.url} \(Connection refused\)", rejection("-c", gateway.config)
     )
-    assert "absent.toml" in refusal("-c", tmp_path / "absent.toml")
+    assert "absent.toml" in rejection("-c", tmp_path / "absent.toml")
 
 
 @pytest.mark.parametrize("body", [b"<html>", b"[]", b'{"version": 1}'])
@@ -132,7 +132,7 @@ def test_another_server_is_not_taken_for_an_agent(body):
 
     with HTTPServer(("127.0.0.1", 0), Other) as server:
         threading.Thread(target=server.handle_request).start()
-        assert "is not a lifeleft agent" in refusal("--url", f"127.0.0.1:{server.server_port}")
+        assert "is not a lifeleft agent" in rejection("--url", f"127.0.0.1:{server.server_port}")
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from lifeleft.cluster import kafka
 from lifeleft.config.cluster import Cluster
 from lifeleft.config.load import load_config
 from lifeleft.errors import InputError
-from tests.rigs.agent import Agent
-from tests.rigs.cluster import Tansu
-from tests.rigs.tools import ROOT, free_port, lifeleft
+from tests.fixtures.agent import Agent
+from tests.fixtures.cluster import Tansu
+from tests.fixtures.tools import ROOT, free_port, lifeleft
 
 PAGE = ROOT / "docs/scaling.md"
 

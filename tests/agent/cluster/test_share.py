@@ -10,10 +10,10 @@ from lifeleft.cluster import wire
 from lifeleft.cluster.share import Share
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Event, Offline, Readings, Tick
+from lifeleft.engine.monitor_state import STORED
 from lifeleft.engine.results import Results
-from lifeleft.engine.watch import STORED
-from tests.rigs.agent import EPOCH, MODEL, wearing
-from tests.rigs.bench import plan
+from tests.fixtures.agent import EPOCH, MODEL, wearing
+from tests.fixtures.engine import spec
 
 SOON = {"name": "soon", "within": "24h", "probability": 0.5}
 HOME = {"a": 0, "b|\u00e9": 1}
@@ -28,17 +28,17 @@ def reading(device, hour):
 
 class Worker:
     def __init__(self, **keys):
-        self.stores, self.results, self.refusals = {0: {}, 1: {}}, Results(), []
+        self.stores, self.results, self.rejections = {0: {}, 1: {}}, Results(), []
         self.take_over(**keys)
 
     def take_over(self, **keys):
         stored = {number: sorted(store.items()) for number, store in self.stores.items()}
-        self.share = Share(Engine([plan(**keys)], 10), stored)
-        self.watch = self.share.engine.watches["wear"]
+        self.share = Share(Engine([spec(**keys)], 10), stored)
+        self.watch = self.share.engine.monitors["wear"]
 
     def take(self, records):
         self.results.history.clear()
-        for number, changes in self.share.take(records, self.results, self.refusals).items():
+        for number, changes in self.share.take(records, self.results, self.rejections).items():
             merged = self.stores[number] | changes
             self.stores[number] = {key: value for key, value in merged.items() if value is not None}
 
@@ -59,7 +59,7 @@ def test_a_takeover_after_every_batch_changes_nothing(keys):
     story[160:160] = [Event("wear", "a", "replaced", EPOCH + 3600 * 78.5, EPOCH + 3600 * 78.5, 2.0)]
     worker, engine, results = (
         Worker(alert=[SOON], **keys),
-        Engine([plan(alert=[SOON], **keys)], 10),
+        Engine([spec(alert=[SOON], **keys)], 10),
         Results(),
     )
     for start in range(0, len(story), 7):
@@ -71,7 +71,7 @@ def test_a_takeover_after_every_batch_changes_nothing(keys):
     assert results.announcements
     assert [each[:3] for each in worker.results.announcements] == [each[:3] for each in results.announcements]
     assert worker.results.accepted == results.accepted
-    ours, theirs = worker.watch.table, engine.watches["wear"].table
+    ours, theirs = worker.watch.table, engine.monitors["wear"].table
     for device in HOME:
         for column in STORED:
             np.testing.assert_equal(*(table[column][table.rows[device]].tolist() for table in (ours, theirs)))
@@ -106,8 +106,8 @@ def test_a_new_rule_keeps_the_beliefs_and_a_new_model_starts_from_the_last_readi
     assert worker.alerts() == [("a", "soon", True)]
 
     worker.take_over(model=MODEL | {"parameters": MODEL["parameters"] | {"rate": 0.04}})
-    model = worker.watch.plan.model
-    belief = model.fresh()[None].copy()
+    model = worker.watch.spec.model
+    belief = model.prior()[None].copy()
     model.update(belief, np.array([0]), np.array([85.0]), np.array([[wearing(85)["vib"]]]))
     np.testing.assert_equal(worker.watch.table["belief"][0], belief[0])
 
@@ -128,7 +128,7 @@ GOOD = {"kind": "reading", "arrival": EPOCH, "time": None, "values": {"vib": 2}}
 def test_a_foreign_record_is_counted_and_passed(key, value):
     worker = Worker()
     worker.take([(0, key, value and json.dumps(value).encode()), (0, b"a", json.dumps(GOOD).encode())])
-    assert [refusal.reason for refusal in worker.refusals] == ["invalid_payload"]
+    assert [rejection.reason for rejection in worker.rejections] == ["invalid_payload"]
     assert worker.results.accepted == {"wear": 1}
 
 

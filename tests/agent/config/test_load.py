@@ -3,11 +3,11 @@ import json
 import pytest
 
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
 from lifeleft.config.section import parse_duration
 from lifeleft.errors import InputError
-from tests.rigs.agent import MODEL, SOURCE
-from tests.rigs.tools import lifeleft
+from lifeleft.monitors import load_monitors
+from tests.fixtures.agent import MODEL, SOURCE
+from tests.fixtures.tools import lifeleft
 
 MONITOR = '[[monitor]]\nname = "Lüfter"\nsignal = "vib"\nfails_above = 7.1\n'
 FITTED = '[[monitor]]\nname = "m"\nmodel = "model.json"\n'
@@ -110,7 +110,7 @@ def test_durations(text, seconds):
 )
 def test_a_mistake_is_named_with_its_place(write, text, complaint):
     with pytest.raises(InputError) as raised:
-        load_plans(load_config(write(text)))
+        load_monitors(load_config(write(text)))
     assert complaint in str(raised.value)
     assert "hunter2" not in str(raised.value)
 
@@ -119,7 +119,7 @@ def test_a_model_that_counts_cycles_is_not_run_in_hours(write):
     path = write(SOURCE + FITTED + 'age = "cycle"')
     path.with_name("model.json").write_text(json.dumps(MODEL | {"age_unit": "cycles"}))
     with pytest.raises(InputError, match='set age_unit = "cycles"'):
-        load_plans(load_config(path))
+        load_monitors(load_config(path))
 
 
 def test_check_describes_a_good_config_and_opens_its_secrets(write):

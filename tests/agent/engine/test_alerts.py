@@ -4,23 +4,23 @@ import pytest
 from lifeleft.config.monitor import AlertRule
 from lifeleft.engine.backtest import SKIPPED, backtest
 from lifeleft.engine.inputs import Offline, Readings, Tick
-from lifeleft.engine.plan import PROBABILITIES
-from lifeleft_filters.codes import Status
-from lifeleft_filters.history import History
-from tests.rigs.agent import EPOCH
-from tests.rigs.bench import HOUR, Bench
+from lifeleft.engine.spec import PROBABILITIES
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.data.history import History
+from tests.fixtures.agent import EPOCH
+from tests.fixtures.engine import HOUR, EngineHarness
 
 SOON = {"name": "soon", "within": "24h", "probability": 0.5}
 
 
-def tick(bench, hour, listening_since=0):
-    return bench.apply(Tick(EPOCH + HOUR * hour, EPOCH + HOUR * listening_since))
+def tick(harness, hour, listening_since=0):
+    return harness.apply(Tick(EPOCH + HOUR * hour, EPOCH + HOUR * listening_since))
 
 
 def test_an_alert_says_what_by_when_and_how_surely():
-    bench = Bench(alert=[SOON])
-    bench.wear(range(90))
-    (alert,) = bench.alerts("soon")
+    harness = EngineHarness(alert=[SOON])
+    harness.wear(range(90))
+    (alert,) = harness.alerts("soon")
     assert alert.estimate.chances["soon"] >= 0.5
     low, _, high = alert.estimate.percentiles
     assert alert.summary.startswith(
@@ -29,42 +29,42 @@ def test_an_alert_says_what_by_when_and_how_surely():
     )
 
 
-def hover(bench):
+def hover(harness):
     """Wear that comes to a halt where the rule is at its edge, and wobbles there."""
-    bench.wear(range(76))
+    harness.wear(range(76))
     crossings, above = 0, False
     for step in range(1, 200):
-        bench.send(75 + step / 200, vib=5.78 + 0.08 * np.sin(step / 3))
-        crossings += above != (above := bench.estimate().chances["soon"] >= 0.5)
+        harness.send(75 + step / 200, vib=5.78 + 0.08 * np.sin(step / 3))
+        crossings += above != (above := harness.estimate().chances["soon"] >= 0.5)
     return crossings
 
 
 def test_a_forecast_that_hovers_at_the_edge_fires_once():
-    bench = Bench(alert=[SOON])
-    assert hover(bench) > 8
-    assert bench.states("soon") == [True]
+    harness = EngineHarness(alert=[SOON])
+    assert hover(harness) > 8
+    assert harness.states("soon") == [True]
 
 
 def test_without_hysteresis_the_same_forecast_fires_again_under_new_ids():
-    bench = Bench(alert=[SOON | {"resolve_below": 0.5, "resolve_hold": 0}])
-    hover(bench)
-    fired = [alert.id for alert in bench.alerts("soon") if alert.firing]
+    harness = EngineHarness(alert=[SOON | {"resolve_below": 0.5, "resolve_hold": 0}])
+    hover(harness)
+    fired = [alert.id for alert in harness.alerts("soon") if alert.firing]
     assert len(fired) == len(set(fired)) > 3
-    assert [alert.id for alert in bench.alerts("soon") if not alert.firing] in (fired, fired[:-1])
+    assert [alert.id for alert in harness.alerts("soon") if not alert.firing] in (fired, fired[:-1])
 
 
 def test_a_hold_delays_firing():
-    plain, held = Bench(alert=[SOON]), Bench(alert=[SOON | {"hold": "5h"}])
-    for bench in (plain, held):
-        bench.wear(range(90))
+    plain, held = EngineHarness(alert=[SOON]), EngineHarness(alert=[SOON | {"hold": "5h"}])
+    for harness in (plain, held):
+        harness.wear(range(90))
     assert held.alerts("soon")[0].estimate.age == plain.alerts("soon")[0].estimate.age + 5
 
 
 def test_a_span_in_days_follows_the_recent_rate_of_use():
-    bench = Bench(age="cycle", age_unit="cycles", alert=[SOON | {"within": "5d"}])
+    harness = EngineHarness(age="cycle", age_unit="cycles", alert=[SOON | {"within": "5d"}])
     for cycle in range(90):
-        bench.send(6 * cycle, cycle=cycle, vib=2 + 0.05 * cycle + 0.02 * (-1) ** cycle)
-    (alert,) = bench.alerts("soon")
+        harness.send(6 * cycle, cycle=cycle, vib=2 + 0.05 * cycle + 0.02 * (-1) ** cycle)
+    (alert,) = harness.alerts("soon")
     assert alert.estimate.age == pytest.approx(80, abs=1)
     assert alert.estimate.date_after(20) == pytest.approx(alert.time + 120 * HOUR)
     assert "cycles left" in alert.summary
@@ -72,45 +72,45 @@ def test_a_span_in_days_follows_the_recent_rate_of_use():
 
 
 def test_passing_the_limit_is_critical_but_one_wild_reading_is_not():
-    bench = Bench()
-    bench.wear(range(50))
-    bench.send(50, vib=30.0)
-    assert (bench.results.announcements, bench.results.outliers) == ([], {"wear": 1})
-    bench.wear(range(51, 110))
-    (alert,) = bench.results.announcements
+    harness = EngineHarness()
+    harness.wear(range(50))
+    harness.send(50, vib=30.0)
+    assert (harness.results.announcements, harness.results.outliers) == ([], {"wear": 1})
+    harness.wear(range(51, 110))
+    (alert,) = harness.results.announcements
     assert (alert.name, alert.severity, alert.estimate.status) == ("limit-passed", "critical", Status.FAILED)
     assert alert.estimate.percentiles == (0, 0, 0)
 
 
 def test_silence_is_judged_by_the_devices_habit_and_only_while_listening():
-    bench = Bench()
-    bench.wear(range(10))
-    assert tick(bench, 13) is None
-    assert tick(bench, 20, listening_since=19.99) is None
-    assert tick(bench, 20) is not None
-    assert tick(bench, 21) is None
-    bench.wear([22])
-    assert bench.states("sensor-silent") == [True, False]
+    harness = EngineHarness()
+    harness.wear(range(10))
+    assert tick(harness, 13) is None
+    assert tick(harness, 20, listening_since=19.99) is None
+    assert tick(harness, 20) is not None
+    assert tick(harness, 21) is None
+    harness.wear([22])
+    assert harness.states("sensor-silent") == [True, False]
 
 
 def test_a_stopped_machine_may_be_silent_but_a_declared_death_fires_at_once():
-    bench = Bench(when="on", silent_after="1h")
-    bench.send(0, on=1, vib=2.0)
-    bench.send(0.5, on=0)
-    tick(bench, 30)
-    assert bench.states("sensor-silent") == []
-    bench.apply(Offline("a"))
-    tick(bench, 30, listening_since=30)
-    assert "was declared offline" in bench.alerts("sensor-silent")[0].summary
+    harness = EngineHarness(when="on", silent_after="1h")
+    harness.send(0, on=1, vib=2.0)
+    harness.send(0.5, on=0)
+    tick(harness, 30)
+    assert harness.states("sensor-silent") == []
+    harness.apply(Offline("a"))
+    tick(harness, 30, listening_since=30)
+    assert "was declared offline" in harness.alerts("sensor-silent")[0].summary
 
 
 def test_a_stuck_sensor_is_told_from_a_coarse_one():
-    bench = Bench()
-    bench.wear(range(40))
+    harness = EngineHarness()
+    harness.wear(range(40))
     for step in range(400):
-        bench.send(40 + step / 100, vib=4.0 if step < 35 else 4.0 + step % 2 / 100)
-        bench.send(step / 100, "coarse", vib=2.0 + step // 80 / 100)
-    assert [(each.estimate.device, each.firing) for each in bench.alerts("sensor-stuck")] == [
+        harness.send(40 + step / 100, vib=4.0 if step < 35 else 4.0 + step % 2 / 100)
+        harness.send(step / 100, "coarse", vib=2.0 + step // 80 / 100)
+    assert [(each.estimate.device, each.firing) for each in harness.alerts("sensor-stuck")] == [
         ("a", True),
         ("a", False),
     ]
@@ -118,31 +118,31 @@ def test_a_stuck_sensor_is_told_from_a_coarse_one():
 
 def test_readings_that_the_model_cannot_explain_raise_an_alert_that_can_be_switched_off():
     noise = np.random.default_rng(0).normal(0, 1.0, 60)
-    told, quiet = Bench(), Bench(built_in_alerts=["limit-passed"])
-    for bench in (told, quiet):
-        bench.wear(range(20))
+    told, quiet = EngineHarness(), EngineHarness(built_in_alerts=["limit-passed"])
+    for harness in (told, quiet):
+        harness.wear(range(20))
         for step, error in enumerate(noise):
-            bench.send(20 + step / 10, vib=3 + error)
-        assert "model_mismatch" in bench.estimate().flags
+            harness.send(20 + step / 10, vib=3 + error)
+        assert "model_mismatch" in harness.estimate().flags
     assert (told.states("model-mismatch"), quiet.results.announcements) == ([True], [])
 
 
 def test_a_sudden_recovery_is_flagged_as_likely_maintenance():
-    bench = Bench()
-    bench.wear(range(80))
-    bench.wear(range(80, 90), since=80)
-    assert "likely_maintenance" in bench.estimate().flags
-    bench.wear(range(90, 120), since=80)
-    assert bench.states("likely-maintenance") == [True, False]
+    harness = EngineHarness()
+    harness.wear(range(80))
+    harness.wear(range(80, 90), since=80)
+    assert "likely_maintenance" in harness.estimate().flags
+    harness.wear(range(90, 120), since=80)
+    assert harness.states("likely-maintenance") == [True, False]
 
 
 def test_a_dearer_failure_brings_the_replacement_forward():
     waits = []
     for failure_cost in (2, 1000):
-        bench = Bench(planned_cost=1, failure_cost=failure_cost)
-        bench.wear(range(40))
-        waits.append(bench.estimate().replace_in)
-    assert 0 < waits[1] < waits[0] < bench.estimate().percentiles[1]
+        harness = EngineHarness(planned_cost=1, failure_cost=failure_cost)
+        harness.wear(range(40))
+        waits.append(harness.estimate().replace_in)
+    assert 0 < waits[1] < waits[0] < harness.estimate().percentiles[1]
 
 
 @pytest.fixture
@@ -155,17 +155,17 @@ def fleet():
 
 
 def stream(fleet, batch):
-    bench, order = Bench(age="age", alert=[SOON]), np.argsort(fleet.ages, kind="stable")
+    harness, order = EngineHarness(age="age", alert=[SOON]), np.argsort(fleet.ages, kind="stable")
     for start in range(0, len(order), batch):
         rows = order[start : start + batch]
         devices, times = (
             [fleet.devices[owner] for owner in fleet.owners()[rows]],
             EPOCH + HOUR * fleet.ages[rows],
         )
-        bench.apply(
+        harness.apply(
             Readings(devices, times, times, ("age", "vib"), np.column_stack([fleet.ages, fleet.values])[rows])
         )
-    return bench
+    return harness
 
 
 def test_batching_changes_no_belief_and_no_alert(fleet):
@@ -177,7 +177,7 @@ def test_batching_changes_no_belief_and_no_alert(fleet):
 
 def test_a_backtest_is_what_the_agent_would_have_said(fleet):
     live = stream(fleet, 100)
-    model = live.watch.plan.model
+    model = live.watch.spec.model
     said = backtest(model, fleet, PROBABILITIES, rules=[AlertRule(**SOON)])
     for alert in live.alerts("soon"):
         span = fleet.span(fleet.devices.index(alert.estimate.device))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lifeleft.evaluation.alerts import judge_alerts
-from lifeleft_filters.history import History, Lifetimes
+from lifeleft_filters.data.history import History, Lifetimes
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,20 @@ import json
 
 from playwright.sync_api import sync_playwright
 
-from tests.rigs.desk import PUMP_MODEL, desk
-from tests.rigs.tools import tool
+from tests.fixtures.command_line import PUMP_MODEL, run_command
+from tests.fixtures.tools import tool
 
 MARKUP = "<img src=x onerror=f()>$_$泵"
 
 
 def test_the_page_stands_alone_in_a_browser_and_shows_names_as_text(tmp_path):
     history, model, report = tmp_path / "<b>pumps.csv", tmp_path / "model.json", tmp_path / "report.html"
-    desk("simulate", "--out", history, "--devices", 4)
+    run_command("simulate", "--out", history, "--devices", 4)
     history.write_text(
         history.read_text().replace("pump-02", MARKUP).replace("vib_rms", "</svg><i>"), "utf-8"
     )
     model.write_text(json.dumps(PUMP_MODEL | {"signals": ["</svg><i>"]}))
-    result = json.loads(desk("evaluate", history, "--model", model, "--report", report, "--json").out)
+    result = json.loads(run_command("evaluate", history, "--model", model, "--report", report, "--json").out)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=tool("chromium")).new_page()
         requests = []

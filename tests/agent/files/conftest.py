@@ -29,7 +29,7 @@ class Reader:
     def notes(self, content, **options):
         return "\n".join(self.load(content, **options).notes)
 
-    def refusal(self, content, **options):
+    def rejection(self, content, **options):
         with pytest.raises(InputError) as refused:
             self.load(content, **options)
         return str(refused.value)

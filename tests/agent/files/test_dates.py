@@ -38,7 +38,7 @@ def test_dates_become_hours_since_the_first_row(reader, cells):
 def test_each_device_counts_from_its_own_first_row_even_an_empty_one(reader):
     content = "device,when,rms\nb,2026-01-09,3\na,2026-01-01,\na,2026-01-03,1\nb,2026-01-08,2\n"
     assert reader.rows(content, age_unit="d") == [("a", 2, 1), ("b", 0, 2), ("b", 1, 3)]
-    assert 'age is counted in "cycles"' in reader.refusal(content, age_unit="cycles")
+    assert 'age is counted in "cycles"' in reader.rejection(content, age_unit="cycles")
 
 
 def test_an_open_order_of_day_and_month_is_asked_for(reader):
@@ -46,7 +46,7 @@ def test_an_open_order_of_day_and_month_is_asked_for(reader):
     message = (
         'line 2, column "age": "03/04/2026" could be 3 April or 4 March; pass --day-first or --month-first'
     )
-    assert message in reader.refusal(content)
+    assert message in reader.rejection(content)
     assert ages(reader, content, day_first=True) == [0, 24]
     assert ages(reader, content, day_first=False) == [0, 31 * 24]
 
@@ -66,12 +66,12 @@ def test_an_open_order_of_day_and_month_is_asked_for(reader):
     ],
 )
 def test_a_bad_date_or_age_is_refused(reader, cells, cause):
-    assert cause in reader.refusal(dated(*cells))
+    assert cause in reader.rejection(dated(*cells))
 
 
 def test_a_time_that_could_be_a_day_number_is_asked_for(reader):
     content = dated("46053", "46055", heading="time")
-    assert "--date-format none" in reader.refusal(content, age="time")
+    assert "--date-format none" in reader.rejection(content, age="time")
     assert ages(reader, content, age="time", date_format="none") == [46053, 46055]
     assert ages(reader, content, age="time", date_format="excel") == [0, 48]
     assert ages(reader, dated("46053", "46055", heading="hours"), age="hours") == [46053, 46055]
@@ -94,7 +94,7 @@ def test_a_zone_makes_hours_right_across_both_clock_changes(reader):
     )
     assert ages(reader, spring, timezone="Europe/Berlin") == [0, 1]
     assert ages(reader, autumn, timezone="Europe/Berlin") == [0, 0.5, 1, 1.5, 2, 2.5]
-    assert "Europe/Berlin" in reader.refusal(spring, timezone="Mars")
+    assert "Europe/Berlin" in reader.rejection(spring, timezone="Mars")
 
 
 def test_a_clock_beside_the_age_is_no_signal(reader):

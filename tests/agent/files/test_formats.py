@@ -152,8 +152,8 @@ def test_what_is_assumed_or_left_out_is_said(reader, form, note):
 )
 def test_another_script_needs_its_encoding_only_where_it_is_used(reader, encoding, name):
     content = f"device,age,rms\n{name},1,2\n".encode(encoding)
-    assert 'line 2, column "device"' in reader.refusal(content)
-    assert "--encoding" in reader.refusal(content)
+    assert 'line 2, column "device"' in reader.rejection(content)
+    assert "--encoding" in reader.rejection(content)
     assert reader.rows(content, encoding=encoding) == [(name, 1, 2)]
     assert reader.rows(f"device,age,rms,remark\na,1,2,{name}\n".encode(encoding)) == [("a", 1, 2)]
 
@@ -183,16 +183,16 @@ def test_another_script_needs_its_encoding_only_where_it_is_used(reader, encodin
     ids=lambda value: value if len(value) < 45 and isinstance(value, str) else "",
 )
 def test_a_broken_file_is_refused_with_its_cause(reader, content, cause):
-    assert cause in reader.refusal(content)
+    assert cause in reader.rejection(content)
 
 
 def test_files_past_the_limits_are_refused(reader, monkeypatch):
-    assert "the limit is 16,384" in reader.refusal("1," * 20_000 + "1\n")
+    assert "the limit is 16,384" in reader.rejection("1," * 20_000 + "1\n")
     monkeypatch.setattr(table, "MOST_CELLS", 10)
     for form in ("clean", "xlsx", "Parquet", "JSON Lines"):
-        assert "more than 10 cells" in reader.refusal(ORDINARY[form])
+        assert "more than 10 cells" in reader.rejection(ORDINARY[form])
     monkeypatch.setattr(opening, "MOST_BYTES", 1000)
-    assert "more than 1,000 bytes" in reader.refusal(gzip.compress(b"1" * 5000))
+    assert "more than 1,000 bytes" in reader.rejection(gzip.compress(b"1" * 5000))
 
 
 def test_a_file_without_a_header_has_numbered_columns(reader):
@@ -205,14 +205,14 @@ def test_a_file_without_a_header_has_numbered_columns(reader):
         1,
         642.35,
     )
-    assert "--columns" in reader.refusal(content, signals=("heat",))
+    assert "--columns" in reader.rejection(content, signals=("heat",))
 
 
 def test_sheets_that_are_equally_likely_need_a_choice(reader):
     content = workbook(north=[HEADER, *ROWS[:3]], south=[HEADER, *ROWS[3:]])
-    assert "--sheet" in reader.refusal(content)
+    assert "--sheet" in reader.rejection(content)
     assert reader.rows(content, sheet="South") == reader.rows(content, sheet="2") == ROWS[3:]
-    assert 'only "north", "south"' in reader.refusal(content, sheet="east")
+    assert 'only "north", "south"' in reader.rejection(content, sheet="east")
 
 
 def test_typed_files_keep_their_dates_and_decimal_points(reader):

@@ -45,7 +45,7 @@ def test_a_mark_is_settled_by_its_column_or_its_file(reader, content, expected):
     ],
 )
 def test_a_doubtful_comma_names_its_place_and_the_options_that_settle_it(reader, content):
-    message = reader.refusal(content)
+    message = reader.rejection(content)
     assert (
         'line 2, column "rms": "1,480" could be 1.48 or 1480; pass --decimal-comma if it is 1.48' in message
     )
@@ -57,7 +57,7 @@ def test_a_doubtful_comma_names_its_place_and_the_options_that_settle_it(reader,
     "content", [column("1.480", "950"), column("1.480", "1.520", beside="2,5"), column("1.480", "1,5")]
 )
 def test_a_point_is_doubtful_in_a_file_that_looks_european(reader, content):
-    assert "--decimal-comma if it is 1480" in reader.refusal(content)
+    assert "--decimal-comma if it is 1480" in reader.rejection(content)
     assert values(reader, content, decimal_comma=True)[0] == 1480
     assert values(reader, content, decimal_comma=False)[0] == 1.48
 
@@ -73,7 +73,7 @@ def test_a_word_for_no_value_is_no_value_and_is_noted(reader, cell):
 
 @pytest.mark.parametrize("cell", ["about 2", "<0.5", "1_2", "1.2.3", "12,34,5", "1.2k", "2-3", "10²", "0x1F"])
 def test_other_text_among_numbers_is_refused(reader, cell):
-    assert f'line 3, column "rms": "{cell}" is not' in reader.refusal(column("1.5", cell, "2.5"))
+    assert f'line 3, column "rms": "{cell}" is not' in reader.rejection(column("1.5", cell, "2.5"))
 
 
 def test_the_user_can_name_more_ways_to_say_no_value(reader):
@@ -83,8 +83,8 @@ def test_the_user_can_name_more_ways_to_say_no_value(reader):
 
 def test_text_grades_count_from_one_in_the_order_given(reader):
     content = column("Good", "fair", "", "BAD")
-    assert "--grades" in reader.refusal(content, signals=("rms",))
+    assert "--grades" in reader.rejection(content, signals=("rms",))
     assert values(reader, content, grades=("good", "fair", "bad")) == [1, 2, None, 3]
-    assert '"fair" is not a number; add it to --grades' in reader.refusal(
+    assert '"fair" is not a number; add it to --grades' in reader.rejection(
         content, signals=("rms",), grades=("good", "bad")
     )

@@ -69,7 +69,7 @@ def test_who_failed_is_unknown_until_something_says(reader):
         True,
         False,
     ]
-    assert 'line 4, column "broke": "2" does not say' in reader.refusal(flagged(*"002000"), failed="broke")
+    assert 'line 4, column "broke": "2" does not say' in reader.rejection(flagged(*"002000"), failed="broke")
 
 
 def test_a_life_ends_at_its_first_flag(reader):
@@ -80,7 +80,7 @@ def test_a_life_ends_at_its_first_flag(reader):
 
 def test_readings_after_a_failure_are_a_new_life_only_if_asked(reader):
     content = "device,age,rms,failed\na,0,1,0\na,5,2,1\na,6,1,0\na,9,2,0\n"
-    assert 'line 3, column "failed": "1" says that "a" failed' in reader.refusal(content)
+    assert 'line 3, column "failed": "1" says that "a" failed' in reader.rejection(content)
     assert reader.rows(content, split_lives=True) == [
         ("a", 0, 1),
         ("a", 5, 2),
@@ -92,7 +92,7 @@ def test_readings_after_a_failure_are_a_new_life_only_if_asked(reader):
 
 def test_two_lives_under_one_name_are_never_interleaved(reader):
     content = "device,age,rms\n" + "".join(f"a,{age},{age + life}\n" for life in (1, 2) for age in range(5))
-    assert 'line 7, column "age": "0" starts the readings of "a" again' in reader.refusal(content)
+    assert 'line 7, column "age": "0" starts the readings of "a" again' in reader.rejection(content)
     history = reader.load(content, split_lives=True).history
     assert (history.devices, history.values[:, 0].tolist()) == (
         ("a", "a (2)"),

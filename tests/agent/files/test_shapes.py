@@ -39,8 +39,8 @@ def test_a_column_for_each_device(reader):
 
 
 def test_a_message_names_the_cell_as_it_is_in_the_file(reader):
-    assert 'line 5, column "value": "?1.6"' in reader.refusal(LONG.replace("1.6", "?1.6"))
-    assert 'line 2, column "P2/vib": "?2.5"' in reader.refusal(
+    assert 'line 5, column "value": "?1.6"' in reader.rejection(LONG.replace("1.6", "?1.6"))
+    assert 'line 2, column "P2/vib": "?2.5"' in reader.rejection(
         SIDE_BY_SIDE.replace("2.5", "?2.5") + "20,1.7,,2.6,\n"
     )
 
@@ -58,7 +58,7 @@ def test_a_failure_on_any_tag_counts(reader):
 
 def test_names_that_could_be_devices_or_signals_are_asked_for(reader):
     content = "name,age,value\nx,1,2\ny,1,3\n"
-    assert 'pass --device "name" or --tag "name"' in reader.refusal(content)
+    assert 'pass --device "name" or --tag "name"' in reader.rejection(content)
     assert reader.rows(content, device="name") == [("x", 1, 2), ("y", 1, 3)]
     assert reader.rows(content, tag="name") == [("history", 1, 2, 3)]
 
@@ -79,13 +79,13 @@ def test_a_file_without_a_device_column_is_one_device(reader):
     ],
 )
 def test_several_devices_are_never_read_as_one(reader, content):
-    assert f'--device ("{content.partition(",")[0]}"' in reader.refusal(content)
+    assert f'--device ("{content.partition(",")[0]}"' in reader.rejection(content)
 
 
 def test_a_wrong_name_gets_the_nearest(reader):
-    assert 'did you mean "vib"?' in reader.refusal(LONG, signals=("vibe",))
-    assert '"cycle" perhaps, with --age' in reader.refusal("device,cycle,rms\na,1,2\n")
-    assert "--fill-down" in reader.refusal("device,age,rms\na,1,2\n,2,3\n")
+    assert 'did you mean "vib"?' in reader.rejection(LONG, signals=("vibe",))
+    assert '"cycle" perhaps, with --age' in reader.rejection("device,cycle,rms\na,1,2\n")
+    assert "--fill-down" in reader.rejection("device,age,rms\na,1,2\n,2,3\n")
 
 
 def test_a_row_of_bad_quality_is_left_out_unless_quality_is_the_signal(reader):

@@ -7,12 +7,12 @@ from datetime import datetime
 import pytest
 from jinja2 import StrictUndefined, Template
 
-from lifeleft.outputs.home_assistant import discovery
+from lifeleft.mqtt.topics import Topics
+from lifeleft.outputs.mqtt.home_assistant import discovery
 from lifeleft.outputs.payloads import encode, estimate_document
-from lifeleft.outputs.topics import Topics
-from tests.rigs.agent import MONITOR, SOURCE, Agent, wearing
-from tests.rigs.brokers import Client
-from tests.rigs.gateway import Gateway
+from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
+from tests.fixtures.brokers import Client
+from tests.fixtures.gateway import Gateway
 
 TOPIC = re.compile(r"ha/device/[a-zA-Z0-9_-]+/config")
 
@@ -25,7 +25,7 @@ def sensors(gateway, device):
     """Each sensor's state and settings, by its name."""
     entry = gateway.view.device("wear", device).entry
     payload = json.loads(encode(estimate_document(entry.estimate)))
-    entities = json.loads(discovery(entry.plan, device, Topics("lifeleft", "ha"), "gate"))["components"]
+    entities = json.loads(discovery(entry.spec, device, Topics("lifeleft", "ha"), "gate"))["components"]
     assert all(re.fullmatch(r"[a-z0-9_]+", key) for key in entities)
     assert len({entity["unique_id"] for entity in entities.values()}) == len(entities)
     return {

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.rigs.agent import MONITOR, SOURCE, wearing
-from tests.rigs.gateway import STATES_MONITOR, Gateway
-from tests.rigs.tools import tool
+from tests.fixtures.agent import MONITOR, SOURCE, wearing
+from tests.fixtures.gateway import STATES_MONITOR, Gateway
+from tests.fixtures.tools import tool
 
 EXPECTED = Path(__file__).with_name("expected_scrape.txt")
 COUNTED = (
@@ -54,7 +54,7 @@ def plant_scrape(folder):
         gateway.report("replaced", "pump-new")
         gateway.take(('plant/press "1"\\/data', wearing(hour) | {"cycle": hour}) for hour in range(41))
         gateway.take([("plant/fan/data", b"{")])
-        gateway.vitals.lag = 0.25
+        gateway.statistics.lag = 0.25
         return gateway.view.metrics().decode()
 
 

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lifeleft.outputs.page.address import Address
-from lifeleft.outputs.page.course import course_of
-from lifeleft.outputs.page.document import render_page
-from lifeleft.outputs.page.plot import Axis
-from lifeleft.outputs.view import View
-from lifeleft.service.vitals import Vitals
-from tests.rigs.agent import EPOCH, MONITOR, SOURCE, wearing
-from tests.rigs.gateway import STATES_MONITOR, Gateway
+from lifeleft.outputs.http.page.address import Address
+from lifeleft.outputs.http.page.document import render_page
+from lifeleft.outputs.http.page.plot import Axis
+from lifeleft.outputs.http.page.trajectory import course_of
+from lifeleft.outputs.http.view import View
+from lifeleft.outputs.statistics import AgentStatistics
+from tests.fixtures.agent import EPOCH, MONITOR, SOURCE, wearing
+from tests.fixtures.gateway import STATES_MONITOR, Gateway
 
 TREND = '[[monitor]]\nname = "wear"\nsignal = "vib"\nfails_above = 7\n'
 
@@ -172,7 +172,7 @@ def test_any_axis_has_a_few_different_ticks_inside_it(low, width):
 
 
 def test_it_says_why_nothing_happens(gateway):
-    assert "Not taking readings: starting" in words(page(View(Vitals())), "notices")
+    assert "Not taking readings: starting" in words(page(View(AgentStatistics())), "notices")
     assert "no message has come on plant/+/data" in words(page(gateway.view), "notices")
 
     gateway.take([("plant/pump/data", {"Vib": 2})] * 3 + [("plant/pump/data", b'{"vib": 2,4}\x1b')])
@@ -185,7 +185,7 @@ def test_it_says_why_nothing_happens(gateway):
 
     gateway.wear({"pump": 3})
     assert words(page(gateway.view), "notices") == ""
-    gateway.vitals.reload_refused = "model.json is not a model file"
+    gateway.statistics.reload_refused = "model.json is not a model file"
     assert "old config is in force: model.json is not" in words(page(gateway.view), "notices")
     assert "No device gone is followed" in about(gateway, "gone")[0]
 

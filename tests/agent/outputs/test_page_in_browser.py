@@ -5,10 +5,10 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.rigs.agent import MONITOR, wearing
-from tests.rigs.browser import chromium
-from tests.rigs.gateway import Gateway
-from tests.rigs.tools import PATIENCE
+from tests.fixtures.agent import MONITOR, wearing
+from tests.fixtures.browser import chromium
+from tests.fixtures.gateway import Gateway
+from tests.fixtures.tools import PATIENCE
 
 PHONE, DESK = {"width": 360, "height": 740}, {"width": 1280, "height": 800}
 ROWS = "#devices .name bdi:first-child"

@@ -9,9 +9,9 @@ import pytest
 
 from lifeleft.config.network import Http
 from lifeleft.errors import InputError
-from lifeleft.outputs.routes import Answer
-from lifeleft.outputs.server import serve
-from tests.rigs.certificates import certificate
+from lifeleft.outputs.http.routes import Answer
+from lifeleft.outputs.http.server import serve
+from tests.fixtures.certificates import certificate
 
 ROUTES = {
     "/metrics": lambda query: Answer(iter([b"x=", query.get("x", "").encode()])),

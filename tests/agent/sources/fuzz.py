@@ -12,7 +12,7 @@ import atheris
 
 with atheris.instrument_imports(include=["lifeleft"]):
     from tests.agent.sources.promises import TARGETS, check
-    from tests.rigs import sparkplug
+    from tests.fixtures import sparkplug
 
 
 def one_input(data):

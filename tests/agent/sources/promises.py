@@ -4,11 +4,11 @@ import json
 import math
 from unittest import mock
 
+from lifeleft.limits import NAME_LENGTH
+from lifeleft.rejections import REASONS
 from lifeleft.sources.decoded import Decoded
-from lifeleft.sources.limits import NAME_LENGTH
-from lifeleft.sources.reasons import REASONS
 from lifeleft.sources.times import EARLIEST
-from tests.rigs.messages import NOW, PLAIN, TOPIC, decode, decoder
+from tests.fixtures.messages import NOW, PLAIN, TOPIC, decode, decoder
 
 RULES = 'fields.a = { signed = 16, scale = 0.1, invalid = 7, min = -5 }\nfields."h*".hex = true\n'
 TARGETS = [
@@ -46,10 +46,10 @@ def check(payload, source, topic, retained=False):
             assert b"\0" not in name.encode()
     times = [time or math.inf for _, time, _ in out.readings]
     assert times == sorted(times)
-    for refusal in out.refusals:
-        assert refusal.reason in REASONS
-        assert refusal.detail.isprintable()
-        assert len(refusal.detail) < 2000
+    for rejection in out.rejections:
+        assert rejection.reason in REASONS
+        assert rejection.detail.isprintable()
+        assert len(rejection.detail) < 2000
     assert out != Decoded() or "sparkplug" in source or "opcua" in source
     if running.memory_changed:
         json.loads(running.memory())

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs.messages import PLAIN, decode, decoder, reasons
+from tests.fixtures.messages import PLAIN, decode, decoder, reasons
 
 LINES = Path(__file__).with_name("cases.jsonl").read_text("utf-8").splitlines()
 CASES = {case["id"]: case for case in map(json.loads, LINES)}
@@ -91,6 +91,6 @@ def test_case(name):
     expected = CASES[case["after"]]["expect"] if name == "flat-duplicate" else case["expect"]
     assert reasons(out) == REASONS.get(name, [])
     if isinstance(expected, dict):
-        assert out.refusals
+        assert out.rejections
         expected = []
     assert out.readings == [(each["device"], seconds(each["time"]), each["values"]) for each in expected]

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.rigs.messages import PLAIN, decode, reasons, values
+from tests.fixtures.messages import PLAIN, decode, reasons, values
 
 BARE = 'topic = "plant/{device}/{field}"\nformat = "value"\n'
 
@@ -32,7 +32,7 @@ def test_a_rule_acts_on_its_own_field_only(rule, sent, expected):
     out = decode({"a": sent, "b": 65535}, PLAIN + f"fields.a = {{ {rule} }}")
     if isinstance(expected, str):
         assert (values(out), reasons(out)) == ({"b": 65535}, [expected])
-        assert "'a'" in out.refusals[0].detail
+        assert "'a'" in out.rejections[0].detail
     else:
         assert (values(out), reasons(out)) == ({"a": expected, "b": 65535}, [])
 
@@ -49,7 +49,7 @@ def test_only_takes_either_name_and_only_the_star_is_special():
 
 
 def test_a_mistyped_only_explains_itself():
-    assert "only or skip drops 'vib'" in decode({"vib": 1}, PLAIN + 'only = "vibb"').refusals[0].detail
+    assert "only or skip drops 'vib'" in decode({"vib": 1}, PLAIN + 'only = "vibb"').rejections[0].detail
 
 
 @pytest.mark.parametrize(
@@ -80,4 +80,4 @@ def test_bare_numbers_are_read_or_refused_but_never_guessed(text, with_point, wi
 
 
 def test_a_comma_names_the_setting_that_settles_it():
-    assert "decimal_comma = true" in decode({"a": "47,25"}).refusals[0].detail
+    assert "decimal_comma = true" in decode({"a": "47,25"}).rejections[0].detail

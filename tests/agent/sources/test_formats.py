@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from tests.rigs.messages import SENT, decode, reasons, values
+from tests.fixtures.messages import SENT, decode, reasons, values
 
 INFLUX, SENML, OPCUA = (f'topic = "in"\nformat = "{name}"\n' for name in ("influx", "senml", "opcua"))
 
@@ -35,7 +35,7 @@ def test_a_tag_can_tell_two_sensors_of_one_device_apart():
 
 
 def test_a_point_without_the_device_tag_names_it():
-    assert 'nothing at "device"' in decode("m,host=gw x=1", INFLUX, "in").refusals[0].detail
+    assert 'nothing at "device"' in decode("m,host=gw x=1", INFLUX, "in").rejections[0].detail
 
 
 def test_senml_takes_the_device_from_the_topic_if_it_is_there():
@@ -83,7 +83,7 @@ def test_the_status_of_a_data_set_covers_fields_that_have_none(status, kept):
 
 def test_opcua_metadata_is_no_fault():
     out = decode({"MessageType": "ua-metadata", "MetaData": {"Fields": [{"BuiltInType": 11}]}}, OPCUA, "in")
-    assert (out.readings, out.refusals) == ([], [])
+    assert (out.readings, out.rejections) == ([], [])
 
 
 def test_opcua_without_headers_is_named_by_its_topic():

@@ -7,9 +7,9 @@ import subprocess
 import time
 from pathlib import Path
 
-from tests.rigs.brokers import Client
-from tests.rigs.messages import decode, decoder
-from tests.rigs.tools import ROOT, missing, wait_for
+from tests.fixtures.brokers import Client
+from tests.fixtures.messages import decode, decoder
+from tests.fixtures.tools import ROOT, missing, wait_for
 
 PYTHON = ROOT / ".venv-sparkplug/bin/python"
 PUMP = "plant/edge/pump"
@@ -26,7 +26,7 @@ def test_a_life_published_by_pysparkplug_is_read_across_a_restart(mosquitto):
             lambda: next((each for each in list(client.heard) if kind in each.topic), None), kind
         )
         out = decode(message.payload, running, message.topic, time.time())
-        assert out.refusals == []
+        assert out.rejections == []
         return out
 
     with (

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from tests.rigs.messages import PLAIN, SENT, decode, reasons, values
+from tests.fixtures.messages import PLAIN, SENT, decode, reasons, values
 
 TEXT = '{"ts": 1773130500, "Öl": 2.5}'
 TAGS = 'topic = "plant/{device}/data"\nrecords = "tags"\ntag = "id"\nvalues = "v"\nquality = "q"\n'
@@ -30,7 +30,7 @@ TAGS = 'topic = "plant/{device}/data"\nrecords = "tags"\ntag = "id"\nvalues = "v
 )
 def test_spellings_of_one_message_agree(payload):
     out = decode(payload)
-    assert (out.readings, out.refusals) == ([("pump", SENT, {"Öl": 2.5})], [])
+    assert (out.readings, out.rejections) == ([("pump", SENT, {"Öl": 2.5})], [])
 
 
 def test_a_stray_byte_does_not_spoil_the_utf8_beside_it():
@@ -52,8 +52,8 @@ def test_malformed_json_is_refused_whole(payload):
 
 
 def test_the_refusal_says_where_the_json_breaks():
-    assert "line 2, column 6" in decode('{"a": 1,\n"b": ?}').refusals[0].detail
-    assert "cut short" in decode('{"a": 1, "b": 6').refusals[0].detail
+    assert "line 2, column 6" in decode('{"a": 1,\n"b": ?}').rejections[0].detail
+    assert "cut short" in decode('{"a": 1, "b": 6').rejections[0].detail
 
 
 @pytest.mark.parametrize("payload", ["", "42", "[1, 2]", "null", "[]", "{}", '"on"', '{"ts": 1773130500}'])
@@ -123,7 +123,7 @@ def test_text_that_only_looks_like_json_is_text():
 
 
 def test_missing_records_are_explained():
-    assert 'no records at "tags"' in decode({"a": 1}, TAGS).refusals[0].detail
+    assert 'no records at "tags"' in decode({"a": 1}, TAGS).rejections[0].detail
 
 
 @pytest.mark.parametrize("payload", ["2.5", '{"value": 2.5, "unit": "g"}'])

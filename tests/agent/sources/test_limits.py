@@ -3,8 +3,9 @@ import tracemalloc
 
 import pytest
 
-from lifeleft.sources import fields, limits, routes, shortcuts
-from tests.rigs.messages import NOW, PLAIN, decode, decoder, reasons, values
+from lifeleft import limits
+from lifeleft.sources import fields, routes, shortcuts
+from tests.fixtures.messages import NOW, PLAIN, decode, decoder, reasons, values
 
 
 def nested(depth):
@@ -31,7 +32,7 @@ def wide(count):
 def test_past_a_limit_the_message_is_refused_whole(build):
     out = decode(build())
     assert (out.readings, reasons(out)) == ([], ["too_large"])
-    assert len(out.refusals[0].payload) <= 1024
+    assert len(out.rejections[0].payload) <= 1024
 
 
 def test_at_each_limit_the_message_is_read():
@@ -45,8 +46,8 @@ def test_a_waveform_or_a_long_name_costs_only_itself():
     message = {"rms": 1, "samples": [0] * 4096, "x" * 10_000: 2}
     out = decode(message)
     assert (values(out), reasons(out)) == ({"rms": 1}, ["too_large", "bad_name"])
-    assert all(len(each.detail) < 300 for each in out.refusals)
-    assert decode(message, PLAIN + 'skip = ["samples", "x*"]').refusals == []
+    assert all(len(each.detail) < 300 for each in out.rejections)
+    assert decode(message, PLAIN + 'skip = ["samples", "x*"]').rejections == []
 
 
 @pytest.mark.parametrize("damage", [lambda raw: raw[:-9], lambda raw: raw + raw, lambda raw: raw[:12] + raw])
@@ -55,7 +56,7 @@ def test_damaged_gzip_is_refused(damage):
 
 
 def test_refusals_of_one_message_are_bounded():
-    assert len(decode(dict.fromkeys(wide(1000), "NaN")).refusals) == limits.REFUSALS_IN_MESSAGE
+    assert len(decode(dict.fromkeys(wide(1000), "NaN")).rejections) == limits.REFUSALS_IN_MESSAGE
 
 
 def test_ever_new_topics_names_and_words_do_not_grow_the_decoder(monkeypatch):

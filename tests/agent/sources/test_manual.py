@@ -8,13 +8,13 @@ from typing import get_args
 import pytest
 from typer.testing import CliRunner
 
+from lifeleft import limits
 from lifeleft.cli.main import build_app
-from lifeleft.sources import limits
-from lifeleft.sources.presets import PRESETS
-from lifeleft.sources.reasons import REASONS, Reason
-from lifeleft.sources.settings import FieldRule, Format, Source
-from tests.rigs.messages import PLAIN, SENT, decode
-from tests.rigs.tools import ROOT
+from lifeleft.config.presets import PRESETS
+from lifeleft.config.source import FieldRule, Format, Source
+from lifeleft.rejections import REASONS, Reason
+from tests.fixtures.messages import PLAIN, SENT, decode
+from tests.fixtures.tools import ROOT
 
 PAGE = (ROOT / "docs/sources.md").read_text("utf-8")
 EXAMPLE = r"```toml\n([^`]+)```\n```console\n\$ echo '(.+)' \| (base64 -d \| )?lifeleft (.+)\n([^`]+)```"

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from tests.agent.sources.promises import TARGETS, check
 from tests.agent.sources.test_cases import CASES
-from tests.rigs import sparkplug
-from tests.rigs.messages import PLAIN, SENT, decode
+from tests.fixtures import sparkplug
+from tests.fixtures.messages import PLAIN, SENT, decode
 
 ANY_TEXT = st.text(st.characters(), max_size=8)
 KNOWN_KEYS = (

@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
+from lifeleft.config.topic_pattern import disjoint
 from lifeleft.sources import decoder as decoder_module
 from lifeleft.sources.decoded import Decoded
-from lifeleft.sources.topics import disjoint
-from tests.rigs.messages import NOW, PLAIN, TOPIC, decode, decoder, reasons
-from tests.rigs.tools import ROOT
+from tests.fixtures.messages import NOW, PLAIN, TOPIC, decode, decoder, reasons
+from tests.fixtures.tools import ROOT
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_placeholders(pattern, subscription, topic, device, field):
 def test_an_unmatched_topic_names_the_patterns(topic):
     out = decode({"v": 1}, topic=topic)
     assert reasons(out) == ["no_source"]
-    assert "plant/{device}/data" in out.refusals[0].detail
+    assert "plant/{device}/data" in out.rejections[0].detail
 
 
 def test_a_wildcard_does_not_match_the_brokers_own_topics():
@@ -89,6 +89,6 @@ def test_a_bug_in_a_format_is_a_refusal(monkeypatch):
 
 
 def test_protobuf_is_imported_only_for_sparkplug():
-    program = f"from tests.rigs.messages import decoder; decoder({PLAIN!r}); "
+    program = f"from tests.fixtures.messages import decoder; decoder({PLAIN!r}); "
     program += "import sys; print('google.protobuf' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT) == b"False\n"

@@ -5,9 +5,9 @@ import pytest
 
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.sparkplug import births
-from tests.rigs import sparkplug as spb
-from tests.rigs.messages import NOW, SENT, decode, decoder, reasons, values
-from tests.rigs.sparkplug import MILLISECONDS, metric, payload
+from tests.fixtures import sparkplug as spb
+from tests.fixtures.messages import NOW, SENT, decode, decoder, reasons, values
+from tests.fixtures.sparkplug import MILLISECONDS, metric, payload
 
 SOURCE = 'format = "sparkplug"\n'
 PUMP = "plant/edge/pump"
@@ -42,7 +42,7 @@ FIRST = metric(alias=0, double=2.5)
 def test_a_birth_is_a_reading_without_the_protocols_own_metrics():
     own = [session(1), metric(name="Node Control/Rebirth", datatype=spb.BOOLEAN, bool=False)]
     out = send(decoder(SOURCE), "NBIRTH", *own, metric(name=b"\xb0C", datatype=spb.FLOAT, float=3276.7))
-    assert (out.readings, out.refusals) == ([("plant/edge", SENT, {"°C": 3276.7})], [])
+    assert (out.readings, out.rejections) == ([("plant/edge", SENT, {"°C": 3276.7})], [])
 
 
 @pytest.mark.parametrize(

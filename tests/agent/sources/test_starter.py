@@ -9,7 +9,7 @@ from lifeleft.sources.decoder import Decoder
 from lifeleft.sources.starter.render import render
 from lifeleft.sources.starter.survey import survey
 from tests.agent.sources.test_cases import CASES, feed
-from tests.rigs.messages import NOW, SENT, decode
+from tests.fixtures.messages import NOW, SENT, decode
 
 
 def starter(folder, messages):

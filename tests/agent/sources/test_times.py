@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tests.rigs.messages import NOW, PLAIN, SENT, decode, reasons
+from tests.fixtures.messages import NOW, PLAIN, SENT, decode, reasons
 
 BERLIN = PLAIN + 'timezone = "Europe/Berlin"\n'
 AUTUMN = datetime.fromisoformat("2026-10-25T01:00:00Z").timestamp()  # 03:00 becomes 02:00
@@ -13,7 +13,7 @@ def time_of(sent, source=PLAIN, received=NOW):
     out = decode({"ts": sent, "a": 1}, source, received=received)
     ((_, time, values),) = out.readings
     assert values == {"a": 1}
-    assert (time is None) == bool(out.refusals)
+    assert (time is None) == bool(out.rejections)
     return reasons(out)[0] if time is None else time
 
 
@@ -86,7 +86,7 @@ def test_the_tolerance_can_be_set():
 
 
 def test_a_local_time_in_the_future_suggests_the_zone():
-    assert "set timezone" in decode({"ts": "2026-03-10T09:15:00", "a": 1}).refusals[0].detail
+    assert "set timezone" in decode({"ts": "2026-03-10T09:15:00", "a": 1}).rejections[0].detail
 
 
 def local(seconds):

@@ -12,22 +12,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lifeleft.config.load import load_config
-from lifeleft.config.models import load_plans
+from lifeleft.monitors import load_monitors
 from lifeleft.outputs.payloads import encode, estimate_document
+from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.inbox import Inbox
-from lifeleft.service.state import State
-from lifeleft.service.vitals import Vitals
+from lifeleft.service.pipeline import State
 from lifeleft.store import export
 from lifeleft.store.database import FILE_NAME, back_up
 from lifeleft.store.store import open_store
-from tests.rigs.agent import EPOCH, wearing
+from tests.fixtures.agent import EPOCH, wearing
 
 
 @contextmanager
 def opened(folder):
     config = load_config(folder / "lifeleft.toml")
     with open_store(config.state.dir, 10) as store:
-        yield State(store, config, load_plans(config), Vitals())
+        yield State(store, config, load_monitors(config), AgentStatistics())
 
 
 def take(state, messages):
@@ -44,12 +44,12 @@ def contents(state):
     """All that a user would miss."""
     state.commit()
     state.snapshot(force=True)
-    watches = state.engine.watches.values()
-    lives = [life for watch in watches for life in export.kept_lives(watch, state.store.lives)]
+    monitors = state.engine.monitors.values()
+    lives = [life for watch in monitors for life in export.kept_lives(watch, state.store.lives)]
     return {
         "client_id": state.own_client_id,
         "estimates": [
-            estimate_document(each) for watch in watches for each in watch.estimates(watch.visible())
+            estimate_document(each) for watch in monitors for each in watch.estimates(watch.visible())
         ],
         "outbox": [
             [topic, json.loads(payload or "null")] for _, topic, payload in state.store.outbox.waiting(0, 99)

@@ -9,7 +9,7 @@ import pytest
 
 from lifeleft.store.database import FILE_NAME, MIGRATIONS
 from tests.agent.store.freeze_format import contents, opened, readings, take
-from tests.rigs.agent import lives
+from tests.fixtures.agent import lives
 
 KEPT = ("monitor", "device", "time", "age", "status", "readings")
 

@@ -4,26 +4,26 @@ from contextlib import closing, contextmanager
 import numpy as np
 import pytest
 
-from lifeleft.engine.carry import life_so_far
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import ClockJump, Offline, Readings, Tick
+from lifeleft.engine.migration import life_so_far
+from lifeleft.engine.monitor_state import STORED
 from lifeleft.engine.results import NUMBER, Results
 from lifeleft.engine.thinning import MOST_POINTS
-from lifeleft.engine.watch import STORED
 from lifeleft.errors import InputError
 from lifeleft.store import database, export
-from lifeleft.store.outbox import Letter
+from lifeleft.store.outbox import OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts, marks_of
 from lifeleft.store.store import Commit, open_store
-from lifeleft_filters.codes import Status
-from tests.rigs.agent import EPOCH, MODEL
-from tests.rigs.bench import HOUR, Bench
+from lifeleft_filters.core.codes import Status
+from tests.fixtures.agent import EPOCH, MODEL
+from tests.fixtures.engine import HOUR, EngineHarness
 
 SOON = {"name": "soon", "within": "24h"}
 HIGHER = MODEL | {"parameters": MODEL["parameters"] | {"fails_above": 9.0}}
 
 
-class Stored(Bench):
+class Stored(EngineHarness):
     """Commits each input, as the agent would."""
 
     def apply(self, given):
@@ -48,90 +48,90 @@ class Stored(Bench):
 
 @contextmanager
 def stored(folder, finished_lives=10, **keys):
-    bench = Stored(most_devices=1000, **keys)
-    with open_store(folder, finished_lives) as bench.store:
-        bench.store.restore(bench.engine)
-        yield bench
+    harness = Stored(most_devices=1000, **keys)
+    with open_store(folder, finished_lives) as harness.store:
+        harness.store.restore(harness.engine)
+        yield harness
 
 
-def columns(bench):
-    size = len(bench.watch.table.names)
-    return repr([bench.watch.table.names, *(bench.watch.table[name][:size].tolist() for name in STORED)])
+def columns(harness):
+    size = len(harness.watch.table.names)
+    return repr([harness.watch.table.names, *(harness.watch.table[name][:size].tolist() for name in STORED)])
 
 
-def eventful(bench, snapshot_at=None):
+def eventful(harness, snapshot_at=None):
     for hour in range(90):
-        bench.wear([hour])
-        bench.wear([hour], f"passing-{hour // 2}")
+        harness.wear([hour])
+        harness.wear([hour], f"passing-{hour // 2}")
         if hour % 6 == 1:
-            bench.event("forget", hour, f"passing-{hour // 2}")
+            harness.event("forget", hour, f"passing-{hour // 2}")
         if hour == snapshot_at:
-            bench.snapshot()
+            harness.snapshot()
     for number in range(200):
-        bench.send(None, f"crowd-{number}", arrival=90, vib=2.0)
-    bench.event("failed", 90, "passing-1")
+        harness.send(None, f"crowd-{number}", arrival=90, vib=2.0)
+    harness.event("failed", 90, "passing-1")
     for given in (Offline("a"), Tick(EPOCH + 91 * HOUR, EPOCH), ClockJump(50.0)):
-        bench.apply(given)
+        harness.apply(given)
 
 
 @pytest.mark.parametrize("snapshot_at", [None, 40])
 def test_restored_equals_never_stopped(tmp_path, snapshot_at):
     keys = {"alert": [SOON], "every": "2h"}
-    with stored(tmp_path, **keys) as bench:
-        eventful(bench, snapshot_at)
-        state, points = columns(bench), bench.points()
+    with stored(tmp_path, **keys) as harness:
+        eventful(harness, snapshot_at)
+        state, points = columns(harness), harness.points()
     for _ in ("from the journal", "from the pages"):
-        with stored(tmp_path, **keys) as bench:
-            assert columns(bench) == state
-            np.testing.assert_array_equal(bench.points(), points)
-            bench.snapshot()
+        with stored(tmp_path, **keys) as harness:
+            assert columns(harness) == state
+            np.testing.assert_array_equal(harness.points(), points)
+            harness.snapshot()
 
 
 def test_a_changed_model_is_run_over_the_kept_history(tmp_path):
-    with stored(tmp_path) as bench:
-        bench.wear(range(30))
-        bench.snapshot()
-        bench.wear(range(30, 60))
-    from_the_start = Bench(HIGHER)
+    with stored(tmp_path) as harness:
+        harness.wear(range(30))
+        harness.snapshot()
+        harness.wear(range(30, 60))
+    from_the_start = EngineHarness(HIGHER)
     from_the_start.wear(range(60))
-    with stored(tmp_path, model=HIGHER) as bench:
-        assert bench.estimate()[:7] == from_the_start.estimate()[:7]
-        assert bench.watch.table["belief"][0].tobytes() == from_the_start.watch.table["belief"][0].tobytes()
+    with stored(tmp_path, model=HIGHER) as harness:
+        assert harness.estimate()[:7] == from_the_start.estimate()[:7]
+        assert harness.watch.table["belief"][0].tobytes() == from_the_start.watch.table["belief"][0].tobytes()
 
 
 def test_a_new_age_unit_converts_the_ages_and_a_new_signal_starts_blind(tmp_path):
-    with stored(tmp_path) as bench:
-        bench.wear(range(49))
-        bench.snapshot()
-    with stored(tmp_path, age_unit="d") as bench:
-        assert (bench.estimate().age, bench.points()[-2, 1]) == pytest.approx((2, 47 / 24))
-    with stored(tmp_path, model=MODEL | {"signals": ["other"]}) as bench:
-        assert (bench.estimate().status, bench.estimate().age) == (Status.LEARNING, 48)
-    with stored(tmp_path, age="cycle") as bench:
-        bench.send(49, cycle=3, vib=2.1)
-        assert (bench.estimate().age, bench.estimate().readings) == (3, 1)
-        bench.snapshot()
-    with stored(tmp_path) as bench:
-        assert len(bench.exported()) == 49
+    with stored(tmp_path) as harness:
+        harness.wear(range(49))
+        harness.snapshot()
+    with stored(tmp_path, age_unit="d") as harness:
+        assert (harness.estimate().age, harness.points()[-2, 1]) == pytest.approx((2, 47 / 24))
+    with stored(tmp_path, model=MODEL | {"signals": ["other"]}) as harness:
+        assert (harness.estimate().status, harness.estimate().age) == (Status.LEARNING, 48)
+    with stored(tmp_path, age="cycle") as harness:
+        harness.send(49, cycle=3, vib=2.1)
+        assert (harness.estimate().age, harness.estimate().readings) == (3, 1)
+        harness.snapshot()
+    with stored(tmp_path) as harness:
+        assert len(harness.exported()) == 49
 
 
 def test_a_monitor_that_leaves_the_config_keeps_its_state(tmp_path):
-    with stored(tmp_path) as bench:
-        bench.wear(range(20))
-        bench.snapshot()
+    with stored(tmp_path) as harness:
+        harness.wear(range(20))
+        harness.snapshot()
     with open_store(tmp_path, 10) as store:
         store.snapshot(Engine([], 1))
-    with stored(tmp_path) as bench:
-        assert bench.estimate().readings == 20
+    with stored(tmp_path) as harness:
+        assert harness.estimate().readings == 20
 
 
 def test_a_long_life_is_thinned_evenly_and_keeps_both_ends(tmp_path):
-    with stored(tmp_path) as bench:
+    with stored(tmp_path) as harness:
         for start in range(0, 10_000, 500):
             times = EPOCH + np.arange(start, start + 500.0)
-            bench.apply(Readings(["a"] * 500, times, times, ["vib"], np.full((500, 1), 2.0)))
-            bench.snapshot()
-        numbers = bench.points()[:, NUMBER]
+            harness.apply(Readings(["a"] * 500, times, times, ["vib"], np.full((500, 1), 2.0)))
+            harness.snapshot()
+        numbers = harness.points()[:, NUMBER]
     assert MOST_POINTS / 2 < len(numbers) <= MOST_POINTS
     assert (numbers[0], numbers[-1], set(np.diff(numbers[:-1]))) == (0, 9_999, {32})
     with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as connection:
@@ -139,14 +139,14 @@ def test_a_long_life_is_thinned_evenly_and_keeps_both_ends(tmp_path):
 
 
 def test_export_has_every_life_cut_at_its_reported_end(tmp_path):
-    with stored(tmp_path) as bench:
-        bench.wear(range(10))
-        bench.event("failed", 10, hour=7.5, age=7.5)
-        bench.event("replaced", 10)
-        bench.wear(range(20, 23), since=20)
-        bench.wear(range(5), "gone")
-        bench.event("forget", 23, "gone")
-        rows = bench.exported()
+    with stored(tmp_path) as harness:
+        harness.wear(range(10))
+        harness.event("failed", 10, hour=7.5, age=7.5)
+        harness.event("replaced", 10)
+        harness.wear(range(20, 23), since=20)
+        harness.wear(range(5), "gone")
+        harness.event("forget", 23, "gone")
+        rows = harness.exported()
     assert [(row[0], row[1], row[-1]) for row in rows] == [
         *(("a", age, 0) for age in range(8)),
         ("a", 7.5, 1),
@@ -156,19 +156,19 @@ def test_export_has_every_life_cut_at_its_reported_end(tmp_path):
 
 
 def test_of_too_many_finished_lives_the_failures_and_the_newest_stay(tmp_path):
-    with stored(tmp_path, finished_lives=2) as bench:
+    with stored(tmp_path, finished_lives=2) as harness:
         for life in range(4):
-            bench.wear([life], since=life)
+            harness.wear([life], since=life)
             if life == 0:
-                bench.event("failed", life)
-            bench.event("replaced", life)
-        assert [row[0] for row in bench.exported()] == ["a", "a#4"]
+                harness.event("failed", life)
+            harness.event("replaced", life)
+        assert [row[0] for row in harness.exported()] == ["a", "a#4"]
 
 
 @pytest.mark.parametrize(("table", "column"), [("pages", "page"), ("journal", "entry")])
 def test_a_flipped_bit_inside_a_row_is_reported(tmp_path, table, column):
-    with stored(tmp_path) as bench:
-        eventful(bench, snapshot_at=40)
+    with stored(tmp_path) as harness:
+        eventful(harness, snapshot_at=40)
     with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as connection, connection:
         row, blob = connection.execute(f"SELECT rowid, {column} FROM {table}").fetchone()
         connection.execute(
@@ -190,28 +190,28 @@ def test_somebody_elses_file_is_left_alone(tmp_path):
 
 
 def test_a_migration_is_whole_or_not_at_all(tmp_path, monkeypatch):
-    with stored(tmp_path) as bench:
-        bench.wear(range(5))
+    with stored(tmp_path) as harness:
+        harness.wear(range(5))
     released, addition = database.MIGRATIONS, "CREATE TABLE later (x)"
     monkeypatch.setattr(database, "MIGRATIONS", (*released, (addition, "nonsense")))
     with pytest.raises(InputError), stored(tmp_path):
         pass
     monkeypatch.setattr(database, "MIGRATIONS", (*released, (addition,)))
-    with stored(tmp_path) as bench:
-        assert bench.estimate().readings == 5
+    with stored(tmp_path) as harness:
+        assert harness.estimate().readings == 5
 
 
 def test_the_outbox_keeps_a_letter_until_it_is_delivered(tmp_path):
     key = ("wear", "a", "soon")
     with open_store(tmp_path, 0) as store:
-        store.commit(Commit(letters=[Letter("t", b"1", key, True), Letter("t", b"2")]))
+        store.commit(Commit(letters=[OutboxMessage("t", b"1", key, True), OutboxMessage("t", b"2")]))
         store.commit(Commit(delivered=[1]))
     with open_store(tmp_path, 0) as store:
         assert (store.outbox.size, store.outbox.waiting(0, 10)) == (1, [(2, "t", b"2")])
         assert store.outbox.firing() == {key: b"1"}
-        store.commit(Commit(letters=[Letter("t", b"3", key, False)]))
+        store.commit(Commit(letters=[OutboxMessage("t", b"3", key, False)]))
         assert store.outbox.firing() == {}
-        store.commit(Commit(letters=[Letter("u", b"4")] * 100_000))
+        store.commit(Commit(letters=[OutboxMessage("u", b"4")] * 100_000))
         assert [letter[1:] for letter in store.outbox.waiting(0, 10)] == [("t", b"3"), ("u", b"4")]
 
 

@@ -9,19 +9,19 @@ import pytest
 
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout
-from lifeleft_filters.auto.candidates import Builder, Candidate
-from lifeleft_filters.auto.inputs import prepare
-from lifeleft_filters.codes import Outcome
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.fitting import fit_model
+from lifeleft_filters.core.codes import Outcome
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.data.series import age_correlations, single
 from lifeleft_filters.fusion.index import Fusion, FusionPart
 from lifeleft_filters.fusion.index_fit import Recipe
 from lifeleft_filters.model import Model
-from lifeleft_filters.options import FitOptions
-from lifeleft_filters.series import age_correlations, single
+from lifeleft_filters.selection.candidates import Builder, Candidate
+from lifeleft_filters.selection.fitting import fit_model
+from lifeleft_filters.selection.inputs import prepare
 from lifeleft_sim.turbines import COLUMNS, SENSORS, Turbines
-from tests.rigs.histories import as_read_by, history_of, scores_on, steps_of, with_column
-from tests.rigs.tools import data_set
+from tests.fixtures.histories import as_read_by, history_of, scores_on, steps_of, with_column
+from tests.fixtures.tools import data_set
 
 # One over the length of the wear's change in the sensors, in deviations of their noise.
 BEST_NOISE = 1 / np.linalg.norm([sensor.by_blades / sensor.noise for sensor in SENSORS])
@@ -147,17 +147,17 @@ def test_a_condition_never_seen_is_refused_and_changes_nothing(load, known, unkn
     model = loaded_model(load)
     usual = as_read_by(model, history_of(Turbines(load=load).draw(1))).values[0]
     for setting in (*known, *unknown):
-        belief, values = model.fresh()[None], np.append(usual[:-1], setting)[None]
+        belief, values = model.prior()[None], np.append(usual[:-1], setting)[None]
         steps = model.update(belief, np.zeros(1, np.int64), np.ones(1), values)
         assert (steps.outcomes[0] == Outcome.UNKNOWN_CONDITION) == (setting not in known)
-        assert np.array_equal(belief[0], model.fresh(), equal_nan=True) == (setting not in known)
+        assert np.array_equal(belief[0], model.prior(), equal_nan=True) == (setting not in known)
     assert "never seen" in model.explain(Outcome.UNKNOWN_CONDITION)
 
 
 def test_a_reading_with_no_sensor_is_refused():
     model = loaded_model("regimes")
     values = np.append(np.full(len(model.signals), np.nan), 0.7)[None]
-    steps = model.update(model.fresh()[None], np.zeros(1, np.int64), np.ones(1), values)
+    steps = model.update(model.prior()[None], np.zeros(1, np.int64), np.ones(1), values)
     assert steps.outcomes[0] == Outcome.OUT_OF_DOMAIN
 
 
@@ -169,7 +169,7 @@ import numpy as np
 from lifeleft_filters.model import Model
 document, values = json.load(sys.stdin)
 model = Model.from_document(document)
-steps = model.update(model.fresh()[None], np.zeros(1, np.int64), np.ones(1), np.array(values))
+steps = model.update(model.prior()[None], np.zeros(1, np.int64), np.ones(1), np.array(values))
 print(model.forecast(steps.beliefs, np.array([0.5])).means[0])
 """
     model = loaded_model("regimes")
@@ -222,7 +222,7 @@ HAND_WRITTEN = {
 def test_a_fusion_can_be_written_by_hand():
     model = Model.from_document(HAND_WRITTEN)
     values = np.array([[1.0, 2.0], [1.0, np.nan]])
-    steps = model.update(model.fresh()[None], np.zeros(2, np.int64), np.array([0.5, 0.6]), values)
+    steps = model.update(model.prior()[None], np.zeros(2, np.int64), np.array([0.5, 0.6]), values)
     assert steps.observed[0] == 0.5
     assert steps.outcomes.tolist() == [Outcome.USED, Outcome.OUT_OF_DOMAIN]
     assert (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifeleft_filters.history import History
+from lifeleft_filters.data.history import History
 
 BAND = np.array([0.05, 0.5, 0.95])
 
@@ -29,7 +29,7 @@ def follow(model, ages, readings):
     """One device's steps."""
     ages, readings = np.array(ages, dtype=float), np.array(readings, dtype=float)
     rows = np.zeros(len(ages), np.int64)
-    return model.update(model.fresh()[None], rows, ages, readings, np.zeros(len(ages)))
+    return model.update(model.prior()[None], rows, ages, readings, np.zeros(len(ages)))
 
 
 def band(model, beliefs):
@@ -44,7 +44,7 @@ def forecasts(model, units, pick):
     picked = np.concatenate(
         [starts[at] + np.arange(lengths[at])[pick(unit)] for at, unit in enumerate(units)]
     )
-    beliefs, kept = np.tile(model.fresh(), (len(units), 1)), []
+    beliefs, kept = np.tile(model.prior(), (len(units), 1)), []
     for first in range(0, len(rows), 2000):
         some = slice(first, first + 2000)
         steps = model.update(beliefs, rows[some], ages[some], readings[some], np.zeros(len(rows[some])))

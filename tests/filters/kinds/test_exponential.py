@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import optimize, signal, stats
 
-from lifeleft_filters.codes import Outcome, Status
-from lifeleft_filters.drift.state import load
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.kinds.exponential import from_limit, from_parameters
-from lifeleft_filters.kinds.exponential_fit import fit
-from lifeleft_filters.options import FitOptions
-from lifeleft_filters.regression import line, recursion
-from lifeleft_filters.regression.posterior import student_inflation
+from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kalman.step import load
+from lifeleft_filters.kinds.exponential import line, recursion
+from lifeleft_filters.kinds.exponential.fit import fit
+from lifeleft_filters.kinds.exponential.model import from_limit, from_parameters
+from lifeleft_filters.kinds.exponential.posterior import student_inflation
 from lifeleft_sim.textbook import Growing, Unit, draw_fleet
 from tests.filters.kinds.fleets import BAND, band, cover, follow, history_of
 
@@ -162,7 +162,7 @@ def test_a_healthy_device_is_steady_and_raises_no_alarm():
     steady = []
     for _ in range(400):
         steps = follow(model, range(500), random.normal(3, 0.2, 500))
-        alarms += np.any(model.chance(steps.beliefs, np.full((500, 1), 100.0)) > 0.1)
+        alarms += np.any(model.failure_probability(steps.beliefs, np.full((500, 1), 100.0)) > 0.1)
         steady.append(steps.statuses[100:] == Status.STEADY)
     assert np.mean(steady) > 0.98
     assert alarms / 400 <= 0.02

@@ -7,9 +7,9 @@ from hmmlearn.hmm import CategoricalHMM, GaussianHMM
 from scipy import integrate, optimize, special
 
 from benchmarks.papers import GYROSCOPE
-from lifeleft_filters.codes import Outcome, Status
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.kinds.hmm import from_parameters
+from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.kinds.hmm.model import from_parameters
 from lifeleft_sim.textbook import HiddenStates, draw_fleet
 from tests.filters.kinds.fleets import BAND, band, cover, follow
 
@@ -115,7 +115,7 @@ def test_late_joins_skips_repeats_and_fractional_ages_match_the_slow_twin(hazard
 
         lives = [optimize.brentq(lambda life, p=p: failing(life) - p, 0, 2e4) for p in BAND]
         assert band(model, belief)[0] == pytest.approx(lives, rel=1e-7)
-        assert model.chance(belief, np.array([[20.0, 777.0]]))[0] == pytest.approx(
+        assert model.failure_probability(belief, np.array([[20.0, 777.0]]))[0] == pytest.approx(
             [failing(20), failing(777)]
         )
         for horizon in (30.0, 1000.0):
@@ -182,7 +182,7 @@ def test_the_failing_grade_fails_a_worn_device_at_once_and_a_sound_one_on_second
     model = from_parameters(INSPECTED)
     worn = follow(model, range(9), [1, 1, 2, 2, 3, 3, 4, 4, 5])
     assert list(worn.statuses[-2:]) == [Status.DEGRADING, Status.FAILED]
-    assert model.condition(worn.beliefs[-1:]).levels[0] == 5
+    assert model.health(worn.beliefs[-1:]).levels[0] == 5
     assert not band(model, worn.beliefs[-1]).any()
     sound = follow(model, range(6), [1, 1, 5, 1, 5, 6])
     assert list(sound.statuses) == [Status.DEGRADING] * 5 + [Status.FAILED]
@@ -202,7 +202,7 @@ def test_an_unknown_grade_is_refused_with_the_known_ones():
 
 def test_a_doubtful_reading_counts_for_less():
     model = from_parameters(SENSED)
-    beliefs = np.tile(model.fresh(), (2, 1))
+    beliefs = np.tile(model.prior(), (2, 1))
     model.update(beliefs, np.arange(2), np.ones(2), np.full(2, 8.0), np.array([0.0, 25.0]))
     assert states(model, beliefs)[0, 1] > 0.9 > 0.2 > states(model, beliefs)[1, 1]
 

@@ -4,12 +4,12 @@ import itertools
 import numpy as np
 import pytest
 
-from lifeleft_filters.codes import Status
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.history import Lifetimes
-from lifeleft_filters.kinds.hmm_fit import fit
-from lifeleft_filters.markov.smoother import smooth
-from lifeleft_filters.options import FitOptions
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.history import Lifetimes
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kinds.hmm.fit import fit
+from lifeleft_filters.kinds.hmm.smoother import smooth
 from lifeleft_sim.textbook import HiddenStates, Unit, draw_fleet
 from tests.filters.kinds.fleets import cover, follow, history_of
 

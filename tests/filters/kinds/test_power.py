@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from benchmarks.trend import DATA_SETS, failed_units, read_units
-from lifeleft_filters.codes import Outcome, Status
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.kinds import power
-from lifeleft_filters.kinds.power_fit import fit, fit_case
-from lifeleft_filters.kinds.power_likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
-from lifeleft_filters.options import FitOptions
+from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kinds.power import model as power
+from lifeleft_filters.kinds.power.fit import fit, fit_case
+from lifeleft_filters.kinds.power.likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
 from lifeleft_sim.textbook import Unit
 from tests.filters.kinds.fleets import at_shares, band, cover, follow, forecasts, history_of
-from tests.rigs.tools import data_set
+from tests.fixtures.tools import data_set
 
 ABOVE_SEVEN = FitOptions(limit=7.0, rising=True)
 SHARES = at_shares(0.1, 0.3, 0.5, 0.7, 0.9)
@@ -116,7 +116,9 @@ def test_a_held_out_specimen_is_warned_of_before_it_crosses(name):
         others = [unit for unit in units if not np.array_equal(unit.readings, held.readings)]
         model = fit_case(history_of(others), FitOptions(limit=limit, rising=rising)).filter
         steps, before = follow(model, held.ages, held.readings), held.ages < held.life
-        chances = model.chance(steps.beliefs[before], np.full((before.sum(), 1), 0.2 * held.life))[:, 0]
+        chances = model.failure_probability(
+            steps.beliefs[before], np.full((before.sum(), 1), 0.2 * held.life)
+        )[:, 0]
         assert chances[0] < 0.1 < chances[-1]
         assert Status.FAILED not in steps.statuses[before]
         assert (steps.statuses[-1] == Status.FAILED) == (held.readings[-1] != limit)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks import trend as benchmark
-from lifeleft_filters.codes import Outcome, Status
-from lifeleft_filters.kinds.trend import Trend
-from lifeleft_filters.trend import layout, memory, window
+from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.kinds.trend import layout, memory, window
+from lifeleft_filters.kinds.trend.model import Trend
 from lifeleft_sim.field import WEAR, Site
 from tests.filters.kinds.fleets import band, follow
-from tests.rigs.tools import data_set
+from tests.fixtures.tools import data_set
 
 MODEL = Trend(7.0, rising=True)
 AGES = np.arange(1200.0)
@@ -34,7 +34,7 @@ def test_wear_is_caught_in_time_and_its_intervals_hold(wear):
 
 
 def test_a_belief_fits_in_four_kilobytes():
-    assert MODEL.fresh().nbytes <= 4096
+    assert MODEL.prior().nbytes <= 4096
 
 
 def test_it_learns_then_is_steady_then_degrades_then_fails():
@@ -116,7 +116,7 @@ def test_real_wear_is_alerted_in_time_and_never_called_failed_early(name):
 
 
 def test_blocks_keep_the_count_mean_and_spread_of_all_readings():
-    belief, readings = MODEL.fresh(), RAMP + NOISE
+    belief, readings = MODEL.prior(), RAMP + NOISE
     for age, reading in zip(AGES, readings, strict=True):
         memory.remember(belief, age, reading, age)
     assert belief[layout.BLOCK_COUNT] == layout.MOST_BLOCKS

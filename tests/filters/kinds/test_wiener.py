@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from lifeleft_filters.codes import Status
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.kinds.wiener import from_parameters
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.kinds.wiener.model import from_parameters
 from lifeleft_sim.plant import PUMP, simulate_fleet
 from lifeleft_sim.textbook import Unit, Wandering, draw_fleet
 from tests.filters.kinds.fleets import BAND, at_shares, band, cover, follow, forecasts
@@ -77,8 +77,8 @@ def test_without_a_start_any_scale_and_direction_of_signal_gives_the_same_lives(
     ours = follow(plain, unit.ages, unit.readings).beliefs
     theirs = follow(moved, unit.ages, limit + factor * (unit.readings - 12)).beliefs
     assert band(moved, theirs) == pytest.approx(band(plain, ours), rel=1e-3)
-    assert (moved.condition(theirs).levels - limit) / factor + 12 == pytest.approx(
-        plain.condition(ours).levels, abs=1e-3
+    assert (moved.health(theirs).levels - limit) / factor + 12 == pytest.approx(
+        plain.health(ours).levels, abs=1e-3
     )
 
 

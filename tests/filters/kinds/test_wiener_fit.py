@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from lifeleft_filters.age_only import fit_age_only
-from lifeleft_filters.errors import ModelError
-from lifeleft_filters.history import Lifetimes
-from lifeleft_filters.kinds.wiener import from_parameters
-from lifeleft_filters.kinds.wiener_fit import fit
-from lifeleft_filters.kinds.wiener_lives import Rates, Wear, converge, em_step, log_survival
-from lifeleft_filters.options import FitOptions
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.history import Lifetimes
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kinds.wiener.fit import fit
+from lifeleft_filters.kinds.wiener.lifetimes import Rates, Wear, converge, em_step, log_survival
+from lifeleft_filters.kinds.wiener.model import from_parameters
+from lifeleft_filters.scoring.age_only import fit_age_only
 from lifeleft_sim.textbook import Unit, Wandering, draw_fleet
 from tests.filters.kinds.fleets import BAND, at_shares, cover, forecasts, history_of
 

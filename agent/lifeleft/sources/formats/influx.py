@@ -2,12 +2,12 @@
 
 import re
 
+from lifeleft.names import as_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.documents import find_first
 from lifeleft.sources.formats.mapped import Pairs, tagged
 from lifeleft.sources.message import Message, Text
-from lifeleft.sources.names import as_name
 from lifeleft.sources.payloads import read_payload
-from lifeleft.sources.reasons import RefusedError, shown
 
 _KEY = r"(?:[^\\,= ]++|\\.)++"
 _TEXT = r"(?:[^\\, ]++|\\.)++"
@@ -61,4 +61,4 @@ def _value(text: str) -> object:
     try:
         return float(found[0] if (found := _NUMBER.match(text)) else "")
     except ValueError:
-        return RefusedError("not_a_number", f"{shown(text)} is not a number")
+        return RejectedError("not_a_number", f"{shown(text)} is not a number")

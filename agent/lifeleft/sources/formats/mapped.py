@@ -4,11 +4,11 @@ import functools
 from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
+from lifeleft.limits import ARRAY_ITEMS, NESTING, PADDED_NAME_LENGTH
+from lifeleft.names import as_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.documents import find, find_first, holds_json, parse_document, too_deep, unquoted
-from lifeleft.sources.limits import ARRAY_ITEMS, NESTING, PADDED_NAME_LENGTH
 from lifeleft.sources.message import Message
-from lifeleft.sources.names import as_name
-from lifeleft.sources.reasons import RefusedError, shown
 
 Pairs = list[tuple[str, object]]
 
@@ -30,7 +30,7 @@ def read(message: Message) -> None:
         if found:
             return
     if source.records != (".",):
-        message.why_empty = RefusedError("no_values", f'no records at "{source.records[0]}"')
+        message.why_empty = RejectedError("no_values", f'no records at "{source.records[0]}"')
 
 
 def _records(message: Message, node: Any, steps: list[str], around: _Record, depth: int) -> Iterator[_Record]:
@@ -67,11 +67,11 @@ def _read_record(message: Message, record: _Record) -> None:
     fault = _quality_fault(message, scopes) if source.quality else None
     has_names = tag or message.prefix or isinstance(values, dict) or path != "." or "0" in source.time
     if values is None and fault is None:
-        message.why_empty = RefusedError("no_values", _explain_absence(message))
+        message.why_empty = RejectedError("no_values", _explain_absence(message))
     elif source.tag and not tag:
         message.drop_once("invalid_payload", f'a record has no name at "{source.tag[0]}"')
     elif not has_names:
-        message.why_empty = RefusedError("no_values", "the values have no names; put {field} in the topic")
+        message.why_empty = RejectedError("no_values", "the values have no names; put {field} in the topic")
     else:
         device = find_first(scopes, source.device) if record.device is None else record.device
         left_out = _not_values(path, source.time + source.device + source.tag + source.quality)
@@ -106,17 +106,17 @@ def _rows(message: Message, time: Any, values: Any) -> Iterator[tuple[Any, Any]]
     message.visit(len(time))
     columns = values if isinstance(values, dict) else {"value": values}
     if any(isinstance(column, list) and len(column) != len(time) for column in columns.values()):
-        raise RefusedError("invalid_payload", f"there are {len(time)} times, but not so many of each value")
+        raise RejectedError("invalid_payload", f"there are {len(time)} times, but not so many of each value")
     for index, when in enumerate(time):
         yield when, {key: each[index] if isinstance(each, list) else each for key, each in columns.items()}
 
 
-def _quality_fault(message: Message, scopes: tuple[Any, ...]) -> RefusedError | None:
+def _quality_fault(message: Message, scopes: tuple[Any, ...]) -> RejectedError | None:
     quality = find_first(scopes, message.source.quality)
     good = message.rules.good_qualities
     if quality is None or (as_name(quality) or shown(quality)).lower() in good:
         return None
-    return RefusedError("bad_quality", f"its quality is {shown(quality)}")
+    return RejectedError("bad_quality", f"its quality is {shown(quality)}")
 
 
 def _explain_absence(message: Message) -> str:
@@ -142,7 +142,7 @@ def flatten(
         raise too_deep()
     if isinstance(node, list) and len(node) > ARRAY_ITEMS:
         detail = f"an array of over {ARRAY_ITEMS} items is not read; list it in skip, or in records"
-        pairs.append((name, RefusedError("too_large", detail)))
+        pairs.append((name, RejectedError("too_large", detail)))
         return
     message.visit(len(node))
     start = name[:PADDED_NAME_LENGTH] + "." if name else ""

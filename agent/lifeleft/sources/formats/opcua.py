@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
+from lifeleft.names import as_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.documents import find_first, parse_document
 from lifeleft.sources.formats.mapped import Pairs, flatten
 from lifeleft.sources.message import Message, Text
-from lifeleft.sources.names import as_name
-from lifeleft.sources.reasons import RefusedError, shown
 
 _WITHOUT_READINGS = ("ua-keepalive", "ua-metadata", "ua-status", "ua-event", "ua-condition", "ua-connection")
 _DATA_VALUE_KEYS = ("Value", "StatusCode", "SourceTimestamp", "ServerTimestamp")
@@ -31,7 +31,7 @@ def _objects(message: Message, node: Any) -> list[dict[str, Any]]:
     message.expect(len(items))
     message.visit(len(items))
     if not all(isinstance(item, dict) for item in items):
-        raise RefusedError("invalid_payload", "an OPC UA message should be a JSON object")
+        raise RejectedError("invalid_payload", "an OPC UA message should be a JSON object")
     return items
 
 
@@ -47,7 +47,7 @@ def _read_data_set(message: Message, data_set: dict[str, Any], network: dict[str
             if overall == "Good" or (overall == "Uncertain" and "NodeId" not in data_set):
                 severity = _severity(field.get("StatusCode", field.get("Status")))
             field = field if "UaType" in field else field.get("Value")
-        value = _unwrapped(field) if severity == "Good" else RefusedError("bad_quality", f"it is {severity}")
+        value = _unwrapped(field) if severity == "Good" else RejectedError("bad_quality", f"it is {severity}")
         pairs: Pairs = []
         flatten(message, value, found[1] if (found := _STRING_IDENTIFIER.search(key)) else key, pairs)
         message.add(device, time, pairs)
@@ -60,7 +60,7 @@ def _fields(data_set: dict[str, Any]) -> dict[str, Any]:
         return data_set  # published without any header
     fields = data_set.get("Payload") or {}
     if not isinstance(fields, dict):
-        raise RefusedError("invalid_payload", f"Payload should be an object, not {shown(fields)}")
+        raise RejectedError("invalid_payload", f"Payload should be an object, not {shown(fields)}")
     return fields
 
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from lifeleft.limits import PADDED_NAME_LENGTH
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.documents import parse_document
-from lifeleft.sources.limits import PADDED_NAME_LENGTH
 from lifeleft.sources.message import Message, Text
 from lifeleft.sources.numbers import read_number
-from lifeleft.sources.reasons import RefusedError, shown
 
 _RELATIVE_BELOW = 2**28
 _VERSION = 10
@@ -30,14 +30,14 @@ def read(message: Message) -> None:
 
 def _check(record: object) -> None:
     if not isinstance(record, dict):
-        raise RefusedError("invalid_payload", f"a SenML record should be an object, not {shown(record)}")
+        raise RejectedError("invalid_payload", f"a SenML record should be an object, not {shown(record)}")
     for label in record:
         if label.endswith("_"):
-            raise RefusedError(
+            raise RejectedError(
                 "invalid_payload", f"the must-understand SenML label {shown(label)} is unknown"
             )
     if _number(record, "bver") > _VERSION:
-        raise RefusedError("invalid_payload", f"SenML version {shown(record['bver'])} is unknown")
+        raise RejectedError("invalid_payload", f"SenML version {shown(record['bver'])} is unknown")
 
 
 def _value(record: dict[str, Any], base: dict[str, Any]) -> object:
@@ -49,7 +49,7 @@ def _value(record: dict[str, Any], base: dict[str, Any]) -> object:
         if record.get(label) is not None:
             try:
                 return _number(base, "b" + label) + _number(record, label)
-            except RefusedError as error:
+            except RejectedError as error:
                 return error
     return None
 
@@ -57,7 +57,7 @@ def _value(record: dict[str, Any], base: dict[str, Any]) -> object:
 def _text(record: dict[str, Any], label: str) -> str:
     text = record.get(label) or ""
     if not isinstance(text, str):
-        raise RefusedError("invalid_payload", f'SenML "{label}" should be text, not {shown(text)}')
+        raise RejectedError("invalid_payload", f'SenML "{label}" should be text, not {shown(text)}')
     return text[:PADDED_NAME_LENGTH]
 
 
@@ -65,5 +65,5 @@ def _number(record: dict[str, Any], label: str) -> float:
     sent = record.get(label)
     number = read_number(sent, False) if isinstance(sent, str) else 0 if sent is None else sent
     if not isinstance(number, int | float) or (isinstance(number, int) and number.bit_length() > 1000):
-        raise RefusedError("invalid_payload", f'SenML "{label}" should be a number, not {shown(sent)}')
+        raise RejectedError("invalid_payload", f'SenML "{label}" should be a number, not {shown(sent)}')
     return float(number)

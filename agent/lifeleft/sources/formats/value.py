@@ -1,8 +1,8 @@
 """One bare number, named by the topic."""
 
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.message import Message
 from lifeleft.sources.payloads import read_payload
-from lifeleft.sources.reasons import RefusedError, shown
 
 
 def read(message: Message) -> None:
@@ -11,4 +11,4 @@ def read(message: Message) -> None:
         text = text[1:-1]
     message.add(None, None, [("", text)])
     advice = '; for JSON, set format = "json"' if text.startswith(("{", "[")) else ""
-    message.why_empty = RefusedError("not_a_number", f"{shown(text)} is not a number{advice}")
+    message.why_empty = RejectedError("not_a_number", f"{shown(text)} is not a number{advice}")

@@ -4,12 +4,12 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from lifeleft.limits import ITEMS_IN_MESSAGE, NESTING, PADDED_NAME_LENGTH, VALUES_IN_MESSAGE
+from lifeleft.rejections import RejectedError
 from lifeleft.sources.documents import too_deep
 from lifeleft.sources.fields import to_signed
-from lifeleft.sources.limits import ITEMS_IN_MESSAGE, NESTING, PADDED_NAME_LENGTH, VALUES_IN_MESSAGE
 from lifeleft.sources.message import Message, Text
 from lifeleft.sources.payloads import decode_text
-from lifeleft.sources.reasons import RefusedError
 from lifeleft.sources.sparkplug.schema import Metric, PropertySet, PropertyValue, Template
 
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
@@ -85,7 +85,7 @@ def value_of(found: Found, datatype: int) -> object:
     if kind is None:
         return None
     if found.quality != _GOOD:
-        return RefusedError("bad_quality", f"its quality is {found.quality}")
+        return RejectedError("bad_quality", f"its quality is {found.quality}")
     if kind == "string_value":
         return Text(decode_text(sent))
     if kind == "float_value":
@@ -93,7 +93,7 @@ def value_of(found: Found, datatype: int) -> object:
     if kind not in ("int_value", "long_value"):
         return sent
     if not datatype:
-        return RefusedError("no_birth", "without a birth or a datatype, an integer's sign is unknown")
+        return RejectedError("no_birth", "without a birth or a datatype, an integer's sign is unknown")
     if datatype in _SIGNED_BITS:
         return to_signed(sent, min(_SIGNED_BITS[datatype], 32 if kind == "int_value" else 64))
     return sent % (1 << _UNSIGNED_BITS[datatype]) if datatype in _UNSIGNED_BITS else None

@@ -6,10 +6,10 @@ from typing import Any
 
 from google.protobuf.message import DecodeError
 
+from lifeleft.names import clean_name
+from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.message import Message
-from lifeleft.sources.names import clean_name
 from lifeleft.sources.payloads import inflate
-from lifeleft.sources.reasons import RefusedError, shown
 from lifeleft.sources.sparkplug.births import Birth, Births
 from lifeleft.sources.sparkplug.metrics import Found, value_of, walk
 from lifeleft.sources.sparkplug.schema import Metric, Payload
@@ -36,13 +36,13 @@ class SparkplugReader:
         if levels[1:2] == ["STATE"] or levels[2:3] in (["NCMD"], ["DCMD"]):
             return
         if len(levels) < 4 or _LEVELS_OF.get(levels[2]) != len(levels) or "" in levels:
-            raise RefusedError("invalid_payload", "the topic is not spBv1.0/GROUP/TYPE/NODE[/DEVICE]")
+            raise RejectedError("invalid_payload", "the topic is not spBv1.0/GROUP/TYPE/NODE[/DEVICE]")
         node, device = f"{levels[1]}/{levels[3]}", "".join(levels[4:])
         message.device = _device_name(node, device)
         try:
             self._read(message, levels[2], node, device, _parse(message.payload))
         except DecodeError:
-            raise RefusedError("invalid_payload", "the payload is not Sparkplug B protobuf") from None
+            raise RejectedError("invalid_payload", "the payload is not Sparkplug B protobuf") from None
 
     def _read(self, message: Message, kind: str, node: str, device: str, payload: Any) -> None:
         birth = self._births.living(node, device)
@@ -157,7 +157,7 @@ def _devices_within(message: Message, birth: Birth) -> list[str]:
     whole = _device_name(birth.node, birth.device)
     names = [whole]
     for name in birth.datatypes if message.source.name_pattern else ():
-        with suppress(RefusedError):
+        with suppress(RejectedError):
             if (field := message.rules.fields.find(name)) and field.device is not None:
                 names.append(message.name_device(whole, field.device))
     return names

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from lifeleft.config.presets import PRESETS
+from lifeleft.config.topic_pattern import TopicPattern
+from lifeleft.rejections import RejectedError
 from lifeleft.sources.documents import find, parse_document
-from lifeleft.sources.presets import PRESETS
-from lifeleft.sources.reasons import RefusedError
-from lifeleft.sources.topics import TopicPattern
 
 Table = dict[str, Any]
 
@@ -40,7 +40,7 @@ def recognise(topic: str, payload: bytes) -> Table:
             return table
     try:
         document = parse_document(payload)
-    except RefusedError:
+    except RejectedError:
         document = None
     if isinstance(document, list) and document:
         document = document[0]

@@ -5,7 +5,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
-from lifeleft.sources.settings import Source
+from lifeleft.config.source import Source
 from lifeleft.sources.starter.survey import Finding
 
 _VARIABLE = re.compile(r"\$\{[A-Za-z_]\w*(?::-[^}]*)?\}")
@@ -38,8 +38,8 @@ def _source(finding: Finding) -> Iterator[str]:
     if readings:
         yield from _comment(f"Devices: {_some({device: None for device, _, _ in readings})}")
         yield from _comment(f"Fields: {_some({name: None for _, _, values in readings for name in values})}")
-    for refusal in {each.reason: each for each in finding.decoded.refusals}.values():
-        yield from _comment(f"Noticed ({refusal.reason}): {refusal.detail}")
+    for rejection in {each.reason: each for each in finding.decoded.rejections}.values():
+        yield from _comment(f"Noticed ({rejection.reason}): {rejection.detail}")
     yield "[[source]]"
     for key in Source.model_fields:
         if key in table:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
+from lifeleft.config.source import Source
+from lifeleft.config.topic_pattern import TopicPattern
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.decoder import Decoder
-from lifeleft.sources.settings import Source
 from lifeleft.sources.starter.recognise import Table, recognise
-from lifeleft.sources.topics import TopicPattern
 
 _MOST_SOURCES = 50
 _MOST_GROUPS = 500
@@ -92,7 +92,7 @@ def _settle(group: _Group, unread: Messages, now: float) -> Finding | None:
     own = {topic: unread[topic] for topic in group.topics if topic in unread}
     for table in _candidates(group) if own else ():
         decoded = _try(_decoder(table), own, now)
-        if any("set decimal_comma" in each.detail for each in decoded.refusals):
+        if any("set decimal_comma" in each.detail for each in decoded.rejections):
             table = table | {"decimal_comma": True}
             decoded = _try(_decoder(table), own, now)
         # Sparkplug data seldom says anything to a latecomer, who has missed the births.

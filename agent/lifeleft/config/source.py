@@ -1,0 +1,206 @@
+"""The [[source]] table."""
+
+import difflib
+import re
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self, get_args
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from lifeleft.config.presets import FORMAT_DEFAULTS, PRESETS
+from lifeleft.config.section import Seconds, Section
+from lifeleft.config.topic_pattern import TopicPattern
+from lifeleft.names import clean_name
+from lifeleft.rejections import RejectedError
+
+Format = Literal["json", "value", "influx", "senml", "opcua", "sparkplug"]
+
+_FORMATS_OF_KEY = {
+    "records": ("json",),
+    "values": ("json",),
+    "quality": ("json",),
+    "good": ("json",),
+    "time": ("json",),
+    "tag": ("json", "influx"),
+    "device": ("json", "influx", "opcua"),
+    "rebirth": ("sparkplug",),
+    "rebirth_every": ("sparkplug",),
+}
+_WHOLE_NODES = re.compile(r"spBv1\.0/([^/{]+/(\+/([^/{]+/)?)?)?#")
+
+
+def _listed(given: object) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+_ONE_OR_MORE = BeforeValidator(_listed)
+Texts = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], _ONE_OR_MORE]
+
+
+def _usable_name(name: str, what: str) -> str:
+    try:
+        return clean_name(name, what)
+    except RejectedError as error:
+        raise ValueError(error.detail) from None
+
+
+def _nearest(word: object, known: list[str]) -> str:
+    near = difflib.get_close_matches(str(word), known, n=1)
+    return f'did you mean "{near[0]}"?' if near else f"choose from {', '.join(known)}"
+
+
+class FieldRule(Section):
+    """What to do with one field, in the order of these keys."""
+
+    words: dict[str, float] = Field(default_factory=dict)
+    hex: bool = False
+    invalid: Annotated[tuple[float, ...], _ONE_OR_MORE] = ()
+    signed: Literal[8, 16, 32] | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    min: float | None = None
+    max: float | None = None
+    rename: str | None = None
+
+    @field_validator("rename")
+    @classmethod
+    def _check_rename(cls, name: str) -> str:
+        return _usable_name(name, "field")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("scale should not be zero")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min should not be above max")
+        return self
+
+
+class Source(Section):
+    """Which topics to read, and how their messages become readings."""
+
+    topic: str
+    format: Format = "json"
+    preset: str | None = None
+    ignore_topics: Texts = ()
+    records: Texts = (".",)
+    device: Texts = ()
+    device_name: str | None = None
+    time: Texts = ()
+    values: Texts = (".",)
+    tag: Texts = ()
+    quality: Texts = ()
+    good: Annotated[tuple[bool | int | str, ...], _ONE_OR_MORE] = (True, 192, "good")
+    name_pattern: re.Pattern[str] | None = None
+    only: Texts = ()
+    skip: Texts = ()
+    fields: dict[str, FieldRule] = Field(default_factory=dict)
+    timezone: str | None = None
+    time_format: str | None = None
+    clock_tolerance: Seconds = 600.0
+    decimal_comma: bool = False
+    rebirth: bool = False
+    rebirth_every: Seconds = Field(60.0, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_defaults(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        preset = table.get("preset")
+        if preset is not None and str(preset) not in PRESETS:
+            advice = _nearest(preset, list(PRESETS))
+            advice = f'write format = "{preset}"' if preset in get_args(Format) else advice
+            raise ValueError(f'unknown preset "{preset}"; {advice}')
+        defaults = dict(PRESETS[preset] if preset else FORMAT_DEFAULTS.get(str(table.get("format")), {}))
+        if "{device" in str(table.get("topic")) or "device_name" in table:
+            # The user has said what names the device, so the defaults must not say otherwise.
+            defaults.pop("device", None)
+            if "<device>" in defaults.get("name_pattern", ""):
+                del defaults["name_pattern"]
+        merged = defaults | table
+        for key in ("skip", "ignore_topics"):
+            if key in defaults and key in table:
+                merged[key] = _listed(defaults[key]) + _listed(table[key])
+        if "fields" in defaults and isinstance(table.get("fields"), dict):
+            merged["fields"] = defaults["fields"] | table["fields"]
+        return merged
+
+    @field_validator("topic")
+    @classmethod
+    def _check_topic(cls, topic: str) -> str:
+        TopicPattern(topic)
+        return topic
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _check_format(cls, name: object) -> object:
+        if name not in get_args(Format):
+            advice = _nearest(name, list(get_args(Format)))
+            advice = f'write preset = "{name}"' if str(name) in PRESETS else advice
+            raise ValueError(f'unknown format "{name}"; {advice}')
+        return name
+
+    @field_validator("device_name")
+    @classmethod
+    def _check_device_name(cls, name: str) -> str:
+        return _usable_name(name, "device")
+
+    @field_validator("name_pattern")
+    @classmethod
+    def _check_name_pattern(cls, pattern: re.Pattern[str]) -> re.Pattern[str]:
+        if set(pattern.groupindex) not in ({"field"}, {"device", "field"}):
+            raise ValueError("should have the group (?P<field>...), and may have (?P<device>...)")
+        return pattern
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            near = difflib.get_close_matches(name.title(), available_timezones(), n=1)
+            raise ValueError(
+                f'unknown time zone "{name}"; write it like "{near[0] if near else "Europe/Berlin"}"'
+            ) from None
+        return name
+
+    @field_validator("time_format")
+    @classmethod
+    def _check_time_format(cls, pattern: str) -> str:
+        sample = datetime(2020, 11, 22, tzinfo=ZoneInfo("UTC"))
+        try:
+            whole = datetime.strptime(sample.strftime(pattern), pattern).date() == sample.date()
+        except (ValueError, re.error):
+            whole = False
+        if not whole:
+            raise ValueError(f'{pattern!r} should give a whole date, like "%d/%m/%Y %H:%M:%S"')
+        return pattern
+
+    @model_validator(mode="after")
+    def _check_keys_fit_the_format(self) -> Self:
+        for key, formats in _FORMATS_OF_KEY.items():
+            if key in self.model_fields_set and self.format not in formats:
+                raise ValueError(f'{key} has no meaning with format = "{self.format}"; remove it')
+        pattern = TopicPattern(self.topic)
+        if self.format == "value" and not pattern.names_field:
+            raise ValueError('format = "value" needs {field} in the topic, as in "plant/{device}/{field}"')
+        if self.format == "sparkplug" and not _WHOLE_NODES.fullmatch(self.topic):
+            raise ValueError(
+                'a Sparkplug topic should take all of a node\'s messages: "spBv1.0/#", "spBv1.0/GROUP/#" '
+                'or "spBv1.0/GROUP/+/NODE/#"'
+            )
+        if self.device_name and (pattern.names_device or self.format == "sparkplug"):
+            raise ValueError("the topic already names the device; remove device_name")
+        if self.format in ("json", "value") and not (pattern.names_device or self._payload_names_device):
+            raise ValueError(
+                'nothing names the device; put {device} in the topic, or set device = "KEY" if the '
+                'payload names it, or device_name = "NAME" if there is only one'
+            )
+        return self
+
+    @property
+    def _payload_names_device(self) -> bool:
+        in_names = self.name_pattern and "device" in self.name_pattern.groupindex
+        return bool(self.device or self.device_name or in_names or "{device}" in "".join(self.records))

@@ -1,0 +1,67 @@
+"""Why the engine did not use a reading or an event, in words."""
+
+import math
+
+from lifeleft.engine.inputs import Readings
+from lifeleft.engine.intake import Verdict
+from lifeleft.engine.records import Record, Records
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.phrases import iso_time
+
+REASONS = {
+    "no_monitor": "No monitor wants this device with these fields.",
+    "duplicate": "The reading was counted already.",
+    "late": "The reading is older than the device's belief.",
+    "stopped": "The monitor's `when` does not hold.",
+    "missing_field": "The age, an operating condition or a field of `when` has not come yet.",
+    "bad_age": "The age is negative or absurd, or leapt tenfold for a single reading.",
+    "device_failed": "The device was reported failed, and not yet replaced.",
+    "out_of_domain": "The model cannot take this value: it is at or below the offset, or no known grade.",
+    "unknown_condition": "The model never saw this operating condition.",
+    "too_many_devices": "The monitor already follows `limits.devices` devices.",
+    "bad_event": "The event is malformed, or its device is unknown.",
+    "stale_event": "The event was applied already, or is retained and has no time.",
+}
+
+
+def explain_verdict(
+    spec: MonitorSpec, verdict: Verdict, device: str, track: Record, fields: Records, stamp: float
+) -> str:
+    monitor = spec.monitor
+    reading = f"a reading of {device!r}" + ("" if math.isnan(stamp) else f" at {iso_time(stamp)}")
+    counter = fields["value"][len(spec.inputs)] if monitor.age else math.nan
+    if verdict == Verdict.DUPLICATE:
+        why = "it was counted already"
+    elif verdict == Verdict.LATE and counter < track["counter"]:
+        why = (
+            f"{monitor.age} went back from {track['counter']:g} to {counter:g}; "
+            "was it replaced? Report that event"
+        )
+    elif verdict == Verdict.LATE:
+        why = f"the belief is already at {iso_time(max(track['frame_stamp'], fields['stamp'].max()))}"
+    elif verdict == Verdict.STOPPED:
+        why = f'"{monitor.when}" does not hold'
+    elif verdict == Verdict.MISSING_FIELD:
+        context = zip(spec.fields, fields["value"], strict=True)
+        absent = [name for name, value in context if math.isnan(value) and name not in spec.model.signals]
+        why = f"it had not yet sent {', '.join(map(repr, absent)) or 'a field that the monitor needs'}"
+    elif verdict == Verdict.BAD_AGE:
+        why = f"its {monitor.age} is negative or absurd, or leapt tenfold"
+    else:
+        why = "it was reported failed; report it replaced to begin a new life"
+    return f'monitor "{monitor.name}" left out {reading}: {why}'
+
+
+def explain_unwanted(specs: list[MonitorSpec], readings: Readings, index: int) -> str:
+    device = readings.devices[index]
+    sent = list(readings.originals[index][2]) if readings.originals else []
+    fields = ", ".join(map(repr, sent[:12])) + (", ..." if len(sent) > 12 else "")
+    for spec in specs:
+        if set(sent) & set(spec.fields):
+            patterns = ", ".join(spec.monitor.devices)
+            return (
+                f'{device!r} has the fields of monitor "{spec.monitor.name}", '
+                f"but is not among its devices ({patterns})"
+            )
+    wanted = list(dict.fromkeys(signal for spec in specs for signal in spec.model.signals))
+    return f"{device!r} sent {fields}, but the monitors want {', '.join(map(repr, wanted[:12]))}"

@@ -1,0 +1,81 @@
+"""A monitor's settings, worked out into what the kernels read."""
+
+import math
+
+import numpy as np
+
+from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
+from lifeleft.config.when import parse_when
+from lifeleft.engine.records import COMPARISON, PLAN, RULE, Records, record
+from lifeleft.engine.results import Basis
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.model import Model
+
+PROBABILITIES = np.array([0.05, 0.5, 0.95])
+
+
+class MonitorSpec:
+    """Never changes; a reload makes a new one."""
+
+    def __init__(self, monitor: Monitor, model: Model) -> None:
+        self.monitor, self.model = monitor, model
+        self.inputs = (*model.signals, *model.conditions)
+        members = (*self.inputs, *([monitor.age] if monitor.age else []))
+        when = parse_when(monitor.when) if monitor.when else []
+        self.fields = (*members, *dict.fromkeys(test.field for test in when if test.field not in members))
+        self.alarms: tuple[str, ...] = (*BUILT_IN_ALERTS, *(rule.name for rule in monitor.alerts))
+        self.announced = np.array(
+            [name in monitor.built_in_alerts for name in BUILT_IN_ALERTS] + [True] * len(monitor.alerts)
+        )
+        unit = monitor.unit_seconds
+        self.basis = Basis(self.inputs, None if monitor.age else unit)
+        self.horizon = monitor.horizon.in_age(unit).amount if monitor.horizon else None
+        # A machine that never stops and ages by the clock needs no measured pace.
+        self.fixed_pace = 1 / unit if unit and not monitor.age and not monitor.when else None
+        self.settings = record(
+            PLAN,
+            signals=len(model.signals),
+            inputs=len(self.inputs),
+            members=len(members),
+            counted=monitor.age is not None,
+            unit_seconds=unit or math.nan,
+            every=monitor.every.amount if monitor.every else 0.0,
+            every_in_seconds=bool(monitor.every and monitor.every.in_seconds),
+            stuck_after=monitor.stuck_after or 0,
+        ).reshape(1)
+        tests = [
+            record(COMPARISON, **{**test._asdict(), "field": self.fields.index(test.field)}) for test in when
+        ]
+        self.when: Records = np.array(tests, dtype=COMPARISON.dtype)
+        self.rules: Records = np.array([_rule(rule, unit) for rule in monitor.alerts], dtype=RULE.dtype)
+        spans = [rule.within.in_age(unit) for rule in monitor.alerts]
+        self._within = np.array([span.amount for span in spans])
+        self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
+
+    def chances(self, beliefs: Floats, paces: Floats) -> Floats:
+        """The chance of failure within each rule's span. A span in days needs a pace to become cycles."""
+        within = np.empty((len(beliefs), len(self._within)))
+        if not within.size:
+            return within
+        within[:] = self._within
+        if not self._by_calendar:
+            return self.model.failure_probability(beliefs, within)
+        within[:, self._by_calendar] *= paces[:, None]
+        unknown = np.isnan(within)
+        within[unknown] = 0.0
+        return np.where(unknown, np.nan, self.model.failure_probability(beliefs, within))
+
+
+def _rule(rule: AlertRule, unit_seconds: float | None) -> Records:
+    hold = rule.hold.in_age(unit_seconds)
+    resolve_hold = rule.resolve_hold or rule.within._replace(amount=rule.within.amount / 10)
+    resolve_hold = resolve_hold.in_age(unit_seconds)
+    return record(
+        RULE,
+        probability=rule.probability,
+        resolve_below=rule.resolve_below or rule.probability / 4,
+        hold=hold.amount,
+        hold_in_seconds=hold.in_seconds,
+        resolve_hold=resolve_hold.amount,
+        resolve_hold_in_seconds=resolve_hold.in_seconds,
+    )

@@ -1,0 +1,59 @@
+"""From a config's monitors to the plans that the engine follows."""
+
+import dataclasses
+
+from lifeleft.config.monitor import Monitor
+from lifeleft.config.schema import Config
+from lifeleft.config.section import SECONDS_IN
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.errors import InputError
+from lifeleft.model_file import read_model
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.kinds.registry import DEFAULT_KIND
+from lifeleft_filters.model import Model, limit_model
+
+
+def load_monitors(config: Config) -> list[MonitorSpec]:
+    """Open each monitor's model, and check that the config has something to do."""
+    if not config.sources:
+        raise InputError('the config has no [[source]], so nothing would be read; add one with topic = "..."')
+    if not config.monitors:
+        raise InputError(
+            "the config has no [[monitor]], so nothing would be followed; add one with a signal and a limit"
+        )
+    specs = []
+    for monitor in config.monitors:
+        try:
+            specs.append(MonitorSpec(monitor, _model_of(monitor)))
+        except (InputError, ModelError) as error:
+            raise InputError(f'monitor "{monitor.name}": {error}') from None
+    return specs
+
+
+def _model_of(monitor: Monitor) -> Model:
+    if monitor.model is None:
+        limit = monitor.fails_below if monitor.fails_above is None else monitor.fails_above
+        assert monitor.signal is not None and limit is not None  # noqa: PT018
+        model = limit_model(
+            monitor.kind or DEFAULT_KIND,
+            monitor.signal,
+            limit,
+            monitor.fails_above is not None,
+            monitor.offset,
+        )
+    else:
+        model = read_model(monitor.model)
+    if monitor.signal and monitor.model:
+        if len(model.signals) > 1:
+            raise InputError(f"{monitor.model} names its own {len(model.signals)} signals; remove signal")
+        model = dataclasses.replace(model, signals=(monitor.signal,))
+    if monitor.age in (*model.signals, *model.conditions):
+        raise InputError(f'"{monitor.age}" cannot be both the age and a signal')
+    if (
+        model.age_unit not in (None, monitor.age_unit)
+        and SECONDS_IN.get(model.age_unit or "") != monitor.unit_seconds
+    ):
+        raise InputError(
+            f'{monitor.model} counts age in "{model.age_unit}"; set age_unit = "{model.age_unit}"'
+        )
+    return model

@@ -1,0 +1,1 @@
+"""The MQTT client: the session, its packets, and lifeleft's own topics."""

@@ -1,0 +1,112 @@
+"""One device in full."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+
+from lifeleft import phrases
+from lifeleft.outputs.http.page.address import Address
+from lifeleft.outputs.http.page.figures import figures, signal_name
+from lifeleft.outputs.http.page.fleet import alert_badge, badges
+from lifeleft.outputs.http.page.markup import Content, Html, tag
+from lifeleft.outputs.http.view import Detail, Entry
+from lifeleft.outputs.http.wording import ago, life_left
+from lifeleft_filters.core.codes import Status
+
+_FLAGS = {
+    "likely_maintenance": "The signal recovered suddenly. If a part was replaced, report that event.",
+    "missing_sensor": "A sensor was missing from the last reading, so the estimate rests on the others.",
+    "stuck_sensor": "A sensor keeps sending the same value. Check it before trusting the estimate.",
+    "model_mismatch": "The readings no longer fit the model, so the estimate may be wrong.",
+    "unknown_condition": "It is running in an operating condition that the model never saw.",
+}
+
+
+def device_panel(detail: Detail | None, address: Address, now: float) -> Content:
+    back = tag("a", "back", "← All devices", href=address._replace(monitor="", device="").link)
+    if detail is None:
+        gone = tag("p", "quiet", "No device ", tag("bdi", "", address.device), " is followed.")
+        return [back, gone] if address.device else None
+    entry, estimate = detail.entry, detail.entry.estimate
+    about = f"{estimate.monitor} · {entry.spec.model.kind} model · heard {ago(now - entry.heard)}"
+    return [
+        back,
+        tag("header", "", tag("h2", "", tag("bdi", "", estimate.device)), badges(entry)),
+        tag("p", "quiet", about),
+        _verdict(entry, now),
+        (tag("p", "notice warning", _FLAGS.get(flag, flag)) for flag in estimate.flags),
+        tag(
+            "dl",
+            "facts",
+            (tag("div", "", tag("dt", "", term), tag("dd", "", fact)) for term, fact in _facts(entry, now)),
+        ),
+        figures(detail),
+        _alerts(entry, now),
+    ]
+
+
+def _verdict(entry: Entry, now: float) -> Html:
+    estimate, words = entry.estimate, life_left(entry.spec, entry.estimate)
+    low, _, high = estimate.percentiles
+    if estimate.status == Status.FAILED:
+        headline, meaning = "End of life", "It has passed its limit, or was reported failed."
+    elif math.isnan(low):
+        headline, meaning = words, "There is no estimate until the readings show where it is heading."
+    elif math.isinf(low):
+        headline, meaning = (
+            words,
+            "So far, its readings point to no failure as far ahead as the model looks.",
+        )
+    else:
+        headline = f"{words} left"
+        meaning = "90% sure" if math.isfinite(high) else "95% sure; the far end is beyond the model's horizon"
+        if now - estimate.time >= 3600:
+            meaning += f", counted from its last reading, {ago(now - estimate.time)}"
+    return tag(
+        "div", "verdict", tag("strong", "", headline[0].upper() + headline[1:]), tag("span", "quiet", meaning)
+    )
+
+
+def _aside(fact: str, remark: str) -> Content:
+    return fact, " ", tag("small", "quiet", remark) if remark else None
+
+
+def _facts(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
+    """Only those that are known."""
+    spec, estimate = entry.spec, entry.estimate
+    unit = estimate.age_unit, spec.basis.unit_seconds
+    if estimate.status != Status.FAILED:
+        yield from _outlook(entry, now)
+    if math.isfinite(estimate.level):
+        limit = "" if estimate.limit is None else f"limit {estimate.limit:.4g}"
+        yield signal_name(entry), _aside(phrases.number(estimate.level), limit)
+    if math.isfinite(estimate.age):
+        yield "Age", phrases.amount(estimate.age, *unit)
+    yield "Readings", f"{estimate.readings:,}"
+
+
+def _outlook(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
+    spec, estimate = entry.spec, entry.estimate
+    for dated, undated, life in (
+        ("Replace by", "Replace within", estimate.replace_in),
+        ("Expected failure", "Median life left", estimate.percentiles[1]),
+    ):
+        if life is not None and math.isfinite(life):
+            if date := phrases.date(estimate.date_after(life), now):
+                yield dated, _aside(date, "" if spec.fixed_pace else "at its recent rate of use")
+            else:
+                yield undated, phrases.amount(life, estimate.age_unit, spec.basis.unit_seconds)
+    for rule in spec.monitor.alerts:
+        if not math.isnan(chance := estimate.chances[rule.name]):
+            yield f"Fails within {phrases.span(*rule.within, estimate.age_unit)}", phrases.percent(chance)
+
+
+def _alerts(entry: Entry, now: float) -> Content:
+    items = []
+    for alert in entry.alerts:
+        when = ago(now - datetime.fromisoformat(alert["time"]).timestamp()) if alert["time"] else "earlier"
+        raised = tag("span", "quiet", f" {alert['severity']}, raised {when}. It said then:")
+        items.append(tag("li", "", alert_badge(alert), raised, tag("p", "", alert["summary"])))
+    return tag("h3", "", "Alerts"), tag("ul", "alerts", items) if items else tag(
+        "p", "quiet", "None is firing."
+    )

@@ -1,0 +1,88 @@
+"""The whole page. The script fetches it again, and swaps in each region that has changed."""
+
+import time
+from collections import Counter
+
+from lifeleft.outputs.http.page import fleet, health
+from lifeleft.outputs.http.page.address import Address
+from lifeleft.outputs.http.page.device import device_panel
+from lifeleft.outputs.http.page.markup import Content, Html, tag
+from lifeleft.outputs.http.view import ALERTING, Entry, View
+
+
+def render_page(view: View, address: Address) -> bytes:
+    now, summary = time.time(), view.summary()
+    entries, total, address = _listed(view, address)
+    # With no device chosen, a wide screen shows the most urgent.
+    chosen = (address.monitor, address.device) if address.device or not entries else entries[0].estimate[:2]
+    detail, counts = view.device(*chosen), fleet.count_devices(summary["monitors"])
+    listing = fleet.device_list(entries, total, address, detail.entry if detail else None)
+    body = tag(
+        "body",
+        "chosen" if address.device else "",
+        tag(
+            "header",
+            "top",
+            tag("h1", "", tag("a", "", "life", tag("b", "", "left"), href="?")),
+            _region("div", "pulse", health.pulse(summary, now)),
+        ),
+        tag("p", "notice critical", id="stale", role="alert", hidden=""),
+        _region("div", "notices", health.notices(summary)),
+        _region("nav", "tiles", fleet.tiles(counts, address)),
+        tag(
+            "main",
+            "",
+            tag("section", "card fleet", _filter(address), _region("div", "devices", listing)),
+            _region("section", "device", device_panel(detail, address, now), "card"),
+        ),
+        tag(
+            "footer",
+            "",
+            _region("section", "refusals", health.rejections(summary, now), "card"),
+            _region("section", "setup", health.setup(summary, now), "card"),
+        ),
+    )
+    return f"<!doctype html>{tag('html', '', _head(counts), body, lang='en')}".encode(errors="replace")
+
+
+def _listed(view: View, address: Address) -> tuple[list[Entry], int, Address]:
+    """A page past the end, as after devices were forgotten, becomes the last."""
+    entries, total = view.urgent(
+        fleet.PAGE_SIZE, address.filter, address.page * fleet.PAGE_SIZE, address.only
+    )
+    if address.page and not entries:
+        return _listed(view, address._replace(page=max(total - 1, 0) // fleet.PAGE_SIZE))
+    return entries, total, address
+
+
+def _region(element: str, name: str, content: Content, classes: str = "") -> Html:
+    return tag(element, classes, content, id=name, data_live="")
+
+
+def _filter(address: Address) -> Html:
+    label = "Filter by device or monitor"
+    box = tag(
+        "input",
+        type="search",
+        name="filter",
+        value=address.filter,
+        placeholder=label,
+        aria_label=label,
+        autocomplete="off",
+    )
+    group = tag("input", type="hidden", name="only", value=address.only) if address.only else None
+    return tag("form", "", box, group, role="search")
+
+
+def _head(counts: Counter[str]) -> Html:
+    return tag(
+        "head",
+        "",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("title", "", f"{counts[ALERTING]:,} alerting · lifeleft" if counts[ALERTING] else "lifeleft"),
+        tag("link", rel="icon", href="icon.svg"),
+        tag("link", rel="stylesheet", href="page.css"),
+        tag("script", src="page.js", defer=""),
+        tag("noscript", "", tag("meta", http_equiv="refresh", content=30)),
+    )

@@ -1,0 +1,79 @@
+"""What each HTTP path answers."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.resources import files
+from typing import NamedTuple
+
+from lifeleft.outputs.http.page.address import Address
+from lifeleft.outputs.http.page.document import render_page
+from lifeleft.outputs.http.view import View
+from lifeleft.outputs.payloads import encode, estimate_document
+
+_TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
+_STALLED_AFTER_SECONDS = 120.0
+_MOST_LISTED = 10_000
+
+Query = Mapping[str, str]
+
+
+class Answer(NamedTuple):
+    body: bytes | Iterable[bytes]
+    content_type: str = _TEXT
+    code: int = 200
+
+
+def _page(view: View, query: Query) -> Answer:
+    return Answer(render_page(view, Address.read(query)), "text/html; charset=utf-8")
+
+
+def _file(name: str, content_type: str) -> Callable[[View, Query], Answer]:
+    answer = Answer(files("lifeleft.outputs.http.page").joinpath(name).read_bytes(), content_type)
+    return lambda *_: answer
+
+
+def _metrics(view: View, _: Query) -> Answer:
+    return Answer(view.metrics(), "text/plain; version=0.0.4; charset=utf-8")
+
+
+def _health(view: View, _: Query) -> Answer:
+    stalled = view.state is not None and time.monotonic() - view.statistics.heartbeat > _STALLED_AFTER_SECONDS
+    return Answer(b"the main loop has stalled\n", code=503) if stalled else Answer(b"ok\n")
+
+
+def _readiness(view: View, _: Query) -> Answer:
+    problem = view.statistics.problem
+    return Answer(f"{problem}\n".encode(), code=503) if problem else Answer(b"ready\n")
+
+
+def _devices(view: View, _: Query) -> Answer:
+    def parts() -> Iterator[bytes]:
+        yield b"["
+        for number, estimates in enumerate(filter(None, view.estimates())):
+            yield b"," * bool(number) + encode(list(map(estimate_document, estimates)))[1:-1]
+        yield b"]\n"
+
+    # An empty list would say that there are no devices.
+    return Answer(parts(), _JSON) if view.state else Answer(b"starting\n", code=503)
+
+
+def _status(view: View, query: Query) -> Answer:
+    limit = query.get("limit", "100")
+    if not (limit.isascii() and limit.isdecimal() and len(limit) < 9 and int(limit) <= _MOST_LISTED):
+        return Answer(f"limit should be a whole number up to {_MOST_LISTED}\n".encode(), code=400)
+    return Answer(encode(view.status(int(limit), query.get("filter", ""))), _JSON)
+
+
+ROUTES: dict[str, Callable[[View, Query], Answer]] = {
+    "/": _page,
+    "/metrics": _metrics,
+    "/healthz": _health,
+    "/readyz": _readiness,
+    "/api/devices": _devices,
+    "/api/status": _status,
+    "/page.css": _file("page.css", "text/css; charset=utf-8"),
+    "/page.js": _file("page.js", "text/javascript; charset=utf-8"),
+    "/icon.svg": _file("icon.svg", "image/svg+xml"),
+}
+PROBES = ("/healthz", "/readyz")
+"""Their status codes need no token."""

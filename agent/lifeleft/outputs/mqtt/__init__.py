@@ -1,0 +1,1 @@
+"""Alerts and estimates as retained MQTT messages."""

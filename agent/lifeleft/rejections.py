@@ -1,0 +1,62 @@
+"""The fixed reasons for which a source refuses a message or a part of one."""
+
+from typing import Literal
+
+Reason = Literal[
+    "no_source",
+    "invalid_json",
+    "invalid_payload",
+    "too_large",
+    "no_values",
+    "no_device",
+    "bad_name",
+    "not_a_number",
+    "not_finite",
+    "invalid_value",
+    "out_of_range",
+    "bad_quality",
+    "bad_time",
+    "bad_clock",
+    "retained_without_time",
+    "no_birth",
+    "sequence_gap",
+    "decoder_error",
+]
+
+REASONS: dict[Reason, str] = {
+    "no_source": "No source matches the topic.",
+    "invalid_json": "The payload is not JSON, or was cut short.",
+    "invalid_payload": "The payload, or one record in it, does not follow the source's format.",
+    "too_large": "The message, or one array in it, is past a limit.",
+    "no_values": "The message holds no number where the source looks for one.",
+    "no_device": "Nothing in the topic or the payload names the device.",
+    "bad_name": "A device or field name is empty, too long, or holds control characters.",
+    "not_a_number": "A value is text that cannot be read as a number, or can be read as two.",
+    "not_finite": "A value is NaN or infinite.",
+    "invalid_value": "A value is one that its field lists as invalid.",
+    "out_of_range": "A value is outside its field's range.",
+    "bad_quality": "The publisher marked a value as bad, uncertain or stale.",
+    "bad_time": "A time cannot be read. The values get the time of arrival.",
+    "bad_clock": "A time is before September 2001 or in the future. The values get the time of arrival.",
+    "retained_without_time": "A retained message has no usable time, so its age is unknown.",
+    "no_birth": "A Sparkplug value cannot be read without a birth message, and none was heard.",
+    "sequence_gap": "Sparkplug messages were lost on the way. Those that arrived are kept.",
+    "decoder_error": "A bug in lifeleft stopped the decoding. Please report it.",
+}
+
+
+class RejectedError(Exception):
+    """Refuses whatever was being read: one value where that is caught, otherwise the whole message."""
+
+    def __init__(self, reason: Reason, detail: str) -> None:
+        self.reason = reason
+        self.detail = detail
+
+
+def shown(foreign: object) -> str:
+    """A publisher's text or value, made short and safe for a log line."""
+    if isinstance(foreign, dict | list):
+        return "an object" if isinstance(foreign, dict) else "an array"
+    if isinstance(foreign, str):
+        return repr(foreign if len(foreign) <= 80 else foreign[:80] + "...")
+    return "a huge number" if isinstance(foreign, int) and foreign.bit_length() > 128 else repr(foreign)

@@ -1,0 +1,157 @@
+"""The engine, the decoder and the store, kept in step with each other."""
+
+import json
+import logging
+import secrets
+import threading
+import time
+
+import numpy as np
+
+from lifeleft.config.schema import Config
+from lifeleft.config.topic_pattern import disjoint
+from lifeleft.engine.engine import Engine
+from lifeleft.engine.inputs import ClockJump, Input
+from lifeleft.engine.results import Alert, Results
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.errors import InputError
+from lifeleft.mqtt.topics import Topics
+from lifeleft.outputs.mqtt import messages as letters
+from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.service.clock import Clock
+from lifeleft.service.inbox import Inbox
+from lifeleft.sources.decoded import Rejection
+from lifeleft.sources.decoder import Decoder
+from lifeleft.store.store import Commit, Store
+
+log = logging.getLogger(__name__)
+
+
+class StalledError(InputError):
+    """A commit cannot be made now. All of it is still pending."""
+
+
+class State:
+    """What is applied waits in `pending` until `commit`. Other threads read under `lock`."""
+
+    def __init__(
+        self, store: Store, config: Config, specs: list[MonitorSpec], statistics: AgentStatistics
+    ) -> None:
+        self.store, self.lock, self._statistics = store, threading.RLock(), statistics
+        self.pending, self._results = Commit(), Results()
+        self._rejections: list[Rejection] = []
+        self._configure(config, specs, Decoder(config.sources))
+        arrivals = [watch.table["track"]["arrival"] for watch in self.engine.monitors.values()]
+        self._clock = Clock(store.meta("clock"), float(np.nanmax(np.concatenate([[0.0], *arrivals]))))
+        self.now()
+        self.pending.meta["clock"] = self._clock.dump()
+        # The broker's session belongs with this state, so its name is kept here.
+        self.own_client_id = (store.meta("client_id") or f"lifeleft-{secrets.token_hex(4)}".encode()).decode()
+        self.pending.meta["client_id"] = self.own_client_id.encode()
+
+    def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
+        engine = Engine(specs, config.limits.devices)
+        engine.warm_up()
+        with self.lock:
+            self.store.lives.most_finished = config.limits.finished_lives
+            self.store.restore(engine)
+            decoder.recall(self.store.meta("decoder") or b"")
+            self.config, self.engine, self.decoder = config, engine, decoder
+            self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
+            self.pending.letters += letters.corrections(
+                self.store.outbox.firing(), engine, self.topics, time.time()
+            )
+        # The journal is replayed onto the pages, so they must be of the config that it is written under.
+        self._snapshot_first = True
+
+    def reconfigure(self, config: Config, specs: list[MonitorSpec]) -> None:
+        """The same as a restart, without the pause. If it raises, the old config is still in force."""
+        decoder = Decoder(config.sources)
+        with self.lock:
+            self.commit()
+            self.store.snapshot(self.engine)
+        try:
+            self._configure(config, specs, decoder)
+        except BaseException:
+            self.store.lives.waiting.clear()
+            raise
+
+    @property
+    def evented(self) -> list[str]:
+        """The monitors whose event topics are read."""
+        return list(self.engine.monitors) if self.config.mqtt.events else []
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return disjoint([*self.decoder.subscriptions, *map(self.topics.events, self.evented)])
+
+    def former_subscriptions(self) -> list[str]:
+        """Those of an earlier config, which the broker's session may still hold."""
+        return [
+            topic
+            for topic in json.loads(self.store.meta("subscriptions") or "[]")
+            if topic not in self.subscriptions
+        ]
+
+    def note_subscriptions(self, held: list[str]) -> None:
+        self.pending.meta["subscriptions"] = json.dumps(held).encode()
+
+    def now(self) -> float:
+        """The time. If the clock was set, the engine hears of that first."""
+        now, jump = self._clock.read()
+        if jump:
+            log.warning("the clock was set by %+.0f s; no device ages by that", jump)
+            self.apply(ClockJump(jump))
+            self.pending.meta["clock"] = self._clock.dump()
+        return now
+
+    def apply(self, given: Input) -> None:
+        with self.lock:
+            if (kept := self.engine.apply(given, self._results)) is not None:
+                self.pending.inputs.append(kept)
+
+    def take(self, inbox: Inbox) -> None:
+        """Apply a batch of messages."""
+        for given in inbox.inputs(
+            self.decoder, self.engine.fields, self.topics, self.evented, self.store.receipts
+        ):
+            self.apply(given)
+        self._rejections += inbox.decoded.rejections
+        self.pending.receipt = inbox.receipt()
+        if self.decoder.memory_changed:
+            self.pending.meta["decoder"] = self.decoder.memory()
+
+    def commit(self) -> Commit:
+        """Make all that is pending durable, and return it. After sqlite3.Error it is all still pending."""
+        with self.lock:
+            self.engine.refresh()
+            results, commit = self._results, self.pending
+            if results.announcements:
+                commit.letters += letters.letters_for(results.announcements, self.engine, self.topics)
+            log_news(results)
+            results.announcements.clear()
+            results.events.clear()
+            began = time.perf_counter()
+            self.store.commit(commit)
+            if commit.inputs:
+                self._statistics.commit_seconds.observe(time.perf_counter() - began)
+            self.store.lives.waiting += results.history
+            self._statistics.count(results, self._rejections)
+            self._statistics.outbox = self.store.outbox.size
+            self.pending, self._results, self._rejections = Commit(), Results(), []
+        return commit
+
+    def snapshot(self, force: bool = False) -> None:
+        """If one is due. Call it right after `commit`."""
+        if force or self._snapshot_first or self.store.snapshot_is_due(self.engine):
+            with self.lock:
+                self.store.snapshot(self.engine)
+            self._snapshot_first = False
+
+
+def log_news(results: Results) -> None:
+    for line in results.events:
+        log.info("event for %s", line)
+    for alert in results.announcements:
+        if isinstance(alert, Alert):
+            log.info("alert %s %s: %s", alert.name, "firing" if alert.firing else "resolved", alert.summary)

@@ -1,0 +1,1 @@
+"""What every kind of model builds on: the filter interface, codes, arrays and the JIT."""

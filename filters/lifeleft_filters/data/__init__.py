@@ -1,0 +1,1 @@
+"""Histories and lifetimes, and how they are cleaned for fitting."""

@@ -1,0 +1,108 @@
+"""Kind `exponential`: ln(signal − offset) is a straight line in age, learnt from each device alone.
+
+Sun Guoxi and others, Acta Electronica Sinica 43(6), 2015.
+"""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.document import Limited, checked, limit_key
+from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.kalman.belief import LEVEL
+from lifeleft_filters.kalman.forecaster import Forecaster, blank_steps
+from lifeleft_filters.kalman.step import State
+from lifeleft_filters.kinds.exponential import recursion
+
+Spread = Annotated[float, Field(ge=0, lt=1e60)]
+
+
+class Parameters(Limited):
+    """ln(signal − offset) = start + rate·age + noise. All but the limit and offset describe that logarithm.
+
+    The start, rate and noise are starting values, which a device's own readings may overrule.
+    """
+
+    offset: float = 0.0
+    start: float | None = Field(None, gt=-700, lt=700)
+    start_sd: Spread | None = None
+    rate: float | None = Field(None, gt=-1e60, lt=1e60)
+    rate_sd: Spread | None = None
+    start_rate_correlation: float | None = Field(None, ge=-1, le=1)
+    noise_sd: float | None = Field(None, gt=1e-60, lt=1e60)
+    limit_sd: Spread | None = None
+    horizon: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check_prior(self) -> Self:
+        for key in ("start", "rate"):
+            if (getattr(self, key) is None) != (getattr(self, f"{key}_sd") is None):
+                raise ValueError(f"needs {key} and {key}_sd together, or neither")
+        if self.start is not None and self.rate is None:
+            raise ValueError("start is of no use without rate; give both, or leave start out")
+        if self.rate is not None and not (self.rate > 0 if self.rising else self.rate < 0):
+            raise ValueError(
+                f"rate should be {'above' if self.rising else 'below'} 0, "
+                f"since the signal {'rises' if self.rising else 'falls'} to its limit"
+            )
+        return self
+
+
+def from_parameters(parameters: dict[str, Any]) -> "Exponential":
+    return Exponential(checked(Parameters, parameters))
+
+
+def from_limit(limit: float, rising: bool, offset: float | None) -> "Exponential":
+    return from_parameters(limit_key(limit, rising) | {"offset": offset or 0.0})
+
+
+class Exponential(Forecaster):
+    """A `Filter`."""
+
+    width = recursion.WIDTH
+
+    def __init__(self, given: Parameters) -> None:
+        super().__init__(given.limit, given.rising, given.offset, most_paths=1)
+        self._given = given
+        start, start_sd, rate, rate_sd, noise_sd, horizon = (
+            math.nan if value is None else value
+            for value in (
+                given.start,
+                given.start_sd,
+                given.rate,
+                given.rate_sd,
+                given.noise_sd,
+                given.horizon,
+            )
+        )
+        covariance = (given.start_rate_correlation or 0.0) * start_sd * rate_sd
+        prior = State(self._sign * start, self._sign * rate, start_sd**2, covariance, rate_sd**2)
+        self._settings = recursion.Settings(
+            self._sign,
+            self._offset,
+            self._limit_level,
+            (given.limit_sd or 0.0) ** 2,
+            prior,
+            noise_sd**2,
+            horizon,
+        )
+
+    def prior(self) -> Floats:
+        belief = np.zeros(self.width)
+        belief[LEVEL] = math.nan
+        return belief
+
+    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
+        steps = blank_steps(values, self.width)
+        reports = steps.beliefs, steps.outcomes, steps.statuses, steps.innovations
+        recursion.update(self._settings, beliefs, rows, ages, values, doubts, *reports)
+        return steps
+
+    def parameters(self) -> dict[str, Any]:
+        return self._given.plain()
+
+    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+        recursion.lay_out(self._settings.limit, self._settings.limit_variance, beliefs, paths, ends)

@@ -1,0 +1,189 @@
+"""Kind `hmm`: a hidden condition that worsens in steps, shows in the readings and raises a Weibull hazard.
+
+Shang, Li, Liu and Sheng, Acta Aeronautica et Astronautica Sinica 33(5), 2012.
+"""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.document import Part, checked
+from lifeleft_filters.core.filter import Forecast, Health, Steps
+from lifeleft_filters.kinds.hmm import recursion
+from lifeleft_filters.kinds.hmm.recursion import STATES, STATUS, Emissions
+from lifeleft_filters.kinds.hmm.survival import tabulate
+
+MOST_STATES = 16
+
+
+def _add_up(chances: tuple[float, ...]) -> tuple[float, ...]:
+    # Room for thirds written as 0.333.
+    if abs(sum(chances) - 1) > 0.005:
+        raise ValueError(f"the chances should add up to 1, not {sum(chances):g}")
+    return chances
+
+
+Chances = Annotated[tuple[Annotated[float, Field(ge=0)], ...], AfterValidator(_add_up)]
+Size = Annotated[float, Field(gt=1e-60, lt=1e60)]
+Reading = Annotated[float, Field(gt=-1e60, lt=1e60)]
+
+
+class Hazard(Part):
+    """(shape/scale)·(age/scale)^(shape − 1) in the first state, times e^state_effect for each next."""
+
+    shape: float = Field(ge=0.1, le=50)
+    scale: float = Field(gt=0)
+    state_effect: float = Field(ge=0)
+
+
+class Parameters(Part):
+    """States run from new to worn. They show either `grades`, or a signal with a mean and sd in each."""
+
+    period: Size
+    transitions: tuple[Chances, ...] = Field(min_length=1, max_length=MOST_STATES)
+    initial: Chances | None = None
+    hazard: Hazard
+    grades: tuple[Reading, ...] | None = None
+    grade_chances: tuple[Chances, ...] | None = None
+    means: tuple[Reading, ...] | None = None
+    sds: tuple[Size, ...] | None = None
+    fails_above: Reading | None = None
+    fails_below: Reading | None = None
+
+    @model_validator(mode="after")
+    def _check_states(self) -> Self:
+        count = len(self.transitions)
+        for state, row in enumerate(self.transitions):
+            if len(row) != count:
+                raise ValueError(f"transitions.{state} needs a chance for each of the {count} states")
+            if any(row[:state]):
+                raise ValueError(
+                    f"transitions.{state} should start with {state} zero(s): wear is never undone"
+                )
+        for key in ("initial", "grade_chances", "means", "sds"):
+            if getattr(self, key) is not None and len(getattr(self, key)) != count:
+                raise ValueError(f"{key} needs an entry for each of the {count} states")
+        if self.hazard.state_effect * (count - 1) > 100:
+            raise ValueError(f"hazard.state_effect is a logarithm, and should be below {100 / (count - 1):g}")
+        return self
+
+    @model_validator(mode="after")
+    def _check_readings(self) -> Self:
+        given = [key is not None for key in (self.grades, self.grade_chances, self.means, self.sds)]
+        if given not in ([True, True, False, False], [False, False, True, True]):
+            raise ValueError("needs either grades and grade_chances, or means and sds")
+        if self.grades is not None and len(set(self.grades)) < len(self.grades):
+            raise ValueError("grades names the same grade twice")
+        for state, row in enumerate(self.grade_chances or ()):
+            if len(row) != len(self.grades or ()):
+                raise ValueError(f"grade_chances.{state} needs a chance for each of the grades")
+        if self.fails_above is not None and self.fails_below is not None:
+            raise ValueError("takes fails_above or fails_below, not both")
+        return self
+
+
+def from_parameters(parameters: dict[str, Any]) -> "HiddenMarkov":
+    return HiddenMarkov(checked(Parameters, parameters))
+
+
+class HiddenMarkov:
+    """A `Filter`. Every device fails in the end, so it needs no horizon of its own."""
+
+    def __init__(self, given: Parameters) -> None:
+        self._given = given
+        self._count = count = len(given.transitions)
+        self.width = STATES + 2 * count
+        self.limit = given.fails_below if given.fails_above is None else given.fails_above
+        grades = np.array(given.grades or (), dtype=np.float64)
+        if given.grade_chances is None:
+            chances, levels, variances = (
+                np.empty((count, 0)),
+                np.array(given.means),
+                np.square(given.sds or ()),
+            )
+        else:
+            chances = _normalised(given.grade_chances)
+            levels = chances @ grades
+            variances = (chances * (grades - levels[:, None]) ** 2).sum(axis=1)
+        self.rising = bool(levels[-1] >= levels[0]) if self.limit is None else given.fails_below is None
+        sign = 1.0 if self.rising else -1.0
+        limit = math.inf if self.limit is None else sign * self.limit
+        self._emissions = Emissions(sign, limit, sign * levels, variances, sign * grades, chances)
+        hazard = given.hazard
+        self._chain = tabulate(
+            given.period, hazard.shape, hazard.scale, hazard.state_effect, _normalised(given.transitions)
+        )
+
+    @property
+    def domain(self) -> str:
+        if self._given.grades is None:
+            return "it is too large to be a measurement"
+        return f"it is not one of the grades {', '.join(f'{grade:g}' for grade in self._given.grades)}"
+
+    def prior(self) -> Floats:
+        belief = np.zeros(self.width)
+        initial = self._given.initial
+        belief[STATES : STATES + self._count] = (
+            np.eye(self._count)[0] if initial is None else _normalised(initial)
+        )
+        return belief
+
+    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
+        after = np.empty((len(rows), self.width))
+        outcomes, innovations = np.empty(len(rows), np.int8), np.empty(len(rows))
+        room = np.empty(self._count), after, outcomes, innovations
+        recursion.update(self._chain, self._emissions, beliefs, rows, ages, values, doubts, *room)
+        return Steps(after, outcomes, _statuses(after), values, innovations)
+
+    def health(self, beliefs: Floats) -> Health:
+        statuses = _statuses(beliefs)
+        levels = (self._states(beliefs) * self._emissions.levels).sum(axis=1)
+        if self.limit is not None:
+            levels = np.where(statuses == Status.FAILED, np.maximum(levels, self._emissions.limit), levels)
+        return Health(statuses, np.where(statuses == Status.LEARNING, np.nan, self._emissions.sign * levels))
+
+    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
+        chances = np.empty(within.shape)
+        recursion.chances_within(self._chain, beliefs, within, np.empty(self._count), chances)
+        return chances
+
+    def forecast(
+        self,
+        beliefs: Floats,
+        probabilities: Floats,
+        horizon: float | None,
+        warm: Floats | None,
+        mean: bool = True,
+    ) -> Forecast:
+        """Reads tables rather than searching, so it has no use for `warm`."""
+        lives, means = np.empty((len(beliefs), len(probabilities))), np.empty(len(beliefs))
+        furthest = math.inf if horizon is None else float(horizon)
+        recursion.forecast(
+            self._chain, beliefs, probabilities, furthest, mean, np.empty(self._count), lives, means
+        )
+        return Forecast(lives, means)
+
+    def prediction_band(self, belief: Floats, ahead: Floats) -> None:
+        return None
+
+    def details(self, beliefs: Floats) -> dict[str, Floats]:
+        return {"state_probabilities": self._states(beliefs).copy()}
+
+    def parameters(self) -> dict[str, Any]:
+        return self._given.plain()
+
+    def _states(self, beliefs: Floats) -> Floats:
+        return beliefs[:, STATES : STATES + self._count]
+
+
+def _statuses(beliefs: Floats) -> Codes:
+    return beliefs[:, STATUS].astype(np.int8)
+
+
+def _normalised(chances: tuple[float, ...] | tuple[tuple[float, ...], ...]) -> Floats:
+    table = np.array(chances, dtype=np.float64)
+    return np.asarray(table / table.sum(axis=-1, keepdims=True))

@@ -1,0 +1,5 @@
+"""Needs only a limit, and learns the noise and the shape of wear from each device."""
+
+from lifeleft_filters.core.kind import Kind
+
+KIND = Kind("trend", __name__, needs_history=False)

@@ -1,0 +1,166 @@
+"""Kind `wiener`: wear at a steady rate that differs from unit to unit, and wanders on the way.
+
+Chen, Li and Yu, Journal of Shandong University of Science and Technology 36(5), 2017.
+
+Failure ages say how long units last, but not how noisy the sensor is, where a new unit starts, how much
+of the scatter in life is wander, or even that wear is steady. Whatever is not given is left open: the
+filter is then a bank of the possibilities, and each device's readings choose among them. Without the bent
+ones, the slow start of a crack or a bearing would be read as a very long life.
+"""
+
+import itertools
+import math
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from lifeleft_filters.core.document import Limited, checked
+from lifeleft_filters.kalman.bank import Bank, Member
+from lifeleft_filters.kinds.wiener.unanchored import UnanchoredBank
+
+_LIVES_IN_HORIZON = 10
+_WANDER_SHARES = (0.005, 0.04, 0.25, 0.9)  # of the variance of life
+_BENDS = (1.5, 3.0, 5.0)
+_LIFE_NODES = (-1.1, 0.0, 1.1)  # in standard deviations of the logarithm of life
+# As shares of the distance from a new unit's level to the limit:
+_NOISES = (0.002, 0.006, 0.018, 0.05, 0.15)
+_START_SPREAD = 0.22
+_BENT_WANDER = 0.15  # over a whole life; it stands in for all the ways a real curve differs
+
+
+class Parameters(Limited):
+    """signal = start + rate·age + diffusion_sd·B(age) + noise, in the user's units.
+
+    `life` and `life_spread` may stand in for the rate and the diffusion: the life at the mean rate, and
+    the relative spread of its inverse. Only then may `start` be left out.
+    """
+
+    start: float | None = None
+    start_sd: float | None = Field(None, ge=0)
+    rate: float | None = None
+    rate_sd: float | None = Field(None, ge=0)
+    start_rate_correlation: float | None = Field(None, ge=-1, le=1)
+    diffusion_sd: float | None = Field(None, ge=0)
+    life: float | None = Field(None, gt=1e-60, lt=1e60)
+    life_spread: float | None = Field(None, gt=0, le=10)
+    noise_sd: float | None = Field(None, ge=0)
+    limit_sd: float | None = Field(None, ge=0, lt=1e60)
+    horizon: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if (self.rate is None) == (self.life is None):
+            raise ValueError("needs exactly one of rate and life")
+        needs = {
+            "rate": ("start", "rate_sd"),
+            "life": ("life_spread",),
+            "life_spread": ("life",),
+            **dict.fromkeys(("rate_sd", "diffusion_sd", "start_rate_correlation"), ("rate",)),
+            **dict.fromkeys(("start_sd", "noise_sd", "limit_sd"), ("start",)),
+        }
+        for key, others in needs.items():
+            for other in others:
+                if getattr(self, key) is not None and getattr(self, other) is None:
+                    raise ValueError(f"{key} needs {other} beside it")
+        return self
+
+    @model_validator(mode="after")
+    def _check_direction(self) -> Self:
+        sign = 1 if self.rising else -1
+        if self.start is not None and sign * (self.limit - self.start) <= 0:
+            raise ValueError(f"start is {self.start:g}, which is already past the limit")
+        if self.rate is not None and sign * self.rate <= 0:
+            raise ValueError(
+                f"rate should be {'above' if self.rising else 'below'} 0, "
+                f"since the signal {'rises' if self.rising else 'falls'} to its limit"
+            )
+        if self.rate_sd == 0 and not self.diffusion_sd:
+            raise ValueError("set rate_sd or diffusion_sd above 0; no real unit is known exactly")
+        return self
+
+
+def from_parameters(parameters: dict[str, Any]) -> Bank:
+    given = checked(Parameters, parameters)
+    # With no start, the unit of level is a device's own first distance to the limit.
+    distance = (1.0 if given.rising else -1.0) if given.start is None else given.limit - given.start
+    life = given.life or distance / (given.rate or math.nan)
+    noises = [share * abs(distance) for share in _NOISES] if given.noise_sd is None else [given.noise_sd]
+    if given.rate is not None:
+        courses = [_course_of_rate(given, given.limit - distance, given.rate)]
+    else:
+        anchored = given.start is not None
+        start_spread = _START_SPREAD if given.start_sd is None else given.start_sd / abs(distance)
+        courses = [
+            _stretched(_with_start_spread(course, start_spread), given.limit if anchored else 0.0, distance)
+            for course in _courses_of_life(life, given.life_spread or math.nan, anchored)
+        ]
+    members = [
+        course._replace(noise_sd=noise, limit_sd=given.limit_sd or 0.0)
+        for course, noise in itertools.product(courses, noises)
+    ]
+    return (UnanchoredBank if given.start is None else Bank)(
+        members,
+        limit=given.limit,
+        rising=given.rising,
+        horizon=given.horizon or _LIVES_IN_HORIZON * life,
+        parameters=given.plain(),
+    )
+
+
+def _course_of_rate(given: Parameters, start: float, rate: float) -> Member:
+    return Member(
+        start,
+        rate,
+        start_sd=given.start_sd or 0.0,
+        rate_sd=given.rate_sd or 0.0,
+        correlation=given.start_rate_correlation or 0.0,
+        diffusion_sd=given.diffusion_sd or 0.0,
+    )
+
+
+def _courses_of_life(life: float, spread: float, anchored: bool) -> list[Member]:
+    """The ways to get from −1 to 0 in such a life, and from further off if the start is not known."""
+    courses = [_straight(life, spread, share, weight=3.0) for share in _WANDER_SHARES]
+    courses += [_bent(life * math.exp(z * spread), spread, bend) for bend in _BENDS for z in _LIFE_NODES]
+    if anchored:
+        return courses
+    # A device that is first seen late in life was further from the limit when it was new.
+    late = [_straight(life, spread, share, weight=1.0) for share in _WANDER_SHARES[1::2]]
+    courses += [_stretched(course, 0.0, times) for course in late for times in (2.0, 4.0, 8.0)]
+    return courses + [_stretched(_bent(life, 2 * spread, bend), 0.0, 2.5) for bend in _BENDS]
+
+
+def _straight(life: float, spread: float, wander_share: float, weight: float) -> Member:
+    rate_sd, diffusion_sd = (
+        spread * math.sqrt(1 - wander_share) / life,
+        spread * math.sqrt(wander_share / life),
+    )
+    return Member(-1.0, 1 / life, rate_sd=rate_sd, diffusion_sd=diffusion_sd, weight=weight)
+
+
+def _bent(life: float, spread: float, bend: float) -> Member:
+    """Wear that is e^bend times as fast at the end as at the start. Its rate covers the lives near `life`."""
+    rate = bend / life / math.expm1(bend)
+    rate_sd = rate * min(0.5 * spread * bend / -math.expm1(-bend), 0.5)
+    wander = _BENT_WANDER * math.sqrt(rate)
+    return Member(-1.0, rate, exponent=bend / life, rate_sd=rate_sd, wear_diffusion_sd=wander)
+
+
+def _with_start_spread(course: Member, share: float) -> Member:
+    """A unit that starts further from the limit is faster by as much, since it is the life that is known."""
+    rate_sd = math.hypot(course.rate_sd, share * course.rate)
+    return course._replace(
+        start_sd=share * -course.start, rate_sd=rate_sd, correlation=-share * course.rate / rate_sd
+    )
+
+
+def _stretched(course: Member, limit: float, distance: float) -> Member:
+    """Moves a course that ends at 0 to end at `limit`, and multiplies its levels by `distance`."""
+    return course._replace(
+        start=limit + distance * course.start,
+        rate=distance * course.rate,
+        start_sd=abs(distance) * course.start_sd,
+        rate_sd=abs(distance) * course.rate_sd,
+        diffusion_sd=abs(distance) * course.diffusion_sd,
+        wear_diffusion_sd=abs(distance) * course.wear_diffusion_sd,
+    )

@@ -1,0 +1,1 @@
+"""How good forecasts were, and the forecast from age alone that they must beat."""

@@ -1,0 +1,148 @@
+"""The session with real brokers, through both packet readers."""
+
+import os
+import subprocess
+
+import pytest
+
+from lifeleft.config.network import Mqtt
+from lifeleft.errors import InputError
+from lifeleft.mqtt import session as link_module
+from lifeleft.mqtt.connection import Publisher, listen
+from lifeleft.mqtt.packets import REDELIVERED, BatchedClient, StockClient
+from lifeleft.mqtt.session import Session
+from lifeleft_sim.network import FaultyNetwork
+from tests.fixtures.brokers import Mosquitto, Nats
+from tests.fixtures.certificates import certificate
+from tests.fixtures.tools import tool, wait_for
+
+
+@pytest.fixture(params=[BatchedClient, StockClient])
+def reader(request, monkeypatch):
+    monkeypatch.setattr(link_module, "best_client", lambda: request.param)
+
+
+@pytest.fixture
+def drive():
+    """Turns a link's loop until a condition holds, and returns the messages that came meanwhile."""
+    alarm, bell = os.pipe()
+
+    def until(link, condition):
+        messages = []
+
+        def turn():
+            link.maintain()
+            while link.wait(0.01, alarm) and not condition(messages):
+                link.receive(messages)
+            return condition(messages)
+
+        wait_for(turn, lambda: f"the link, whose problem is {link.problem}")
+        return messages
+
+    yield until
+    os.close(alarm)
+    os.close(bell)
+
+
+def open_link(**settings):
+    link = Session(Mqtt(**settings), "agent")
+    link.follow(["plant/#"], [])
+    return link
+
+
+def problem_of(drive, **settings):
+    link = open_link(**settings)
+    drive(link, lambda _: link.problem not in ("not connected yet", "subscribing"))
+    problem = link.problem
+    link.close()
+    return problem
+
+
+@pytest.mark.usefixtures("reader")
+def test_only_what_was_not_acknowledged_comes_again_after_a_cut(broker, drive):
+    with FaultyNetwork(broker.port) as network, Publisher(Mqtt(url=broker.url)) as publisher:
+        link = open_link(url=f"mqtt://127.0.0.1:{network.port}")
+        drive(link, lambda _: link.problem is None)
+        for number in range(6):
+            publisher.publish("plant/a", b"%d" % number)
+        first = drive(link, lambda got: len(got) == 6)
+        link.acknowledge([message[2] for message in first[:4]])
+        # The broker answers in order, so it has the acknowledgements once it has answered this.
+        probe = link.publish("probe", b"", 1)
+        drive(link, lambda _: probe in dict(link.answers))
+        network.cut()
+        again = drive(link, lambda got: len(got) == 2)
+        assert [message[:3] for message in again] == [message[:3] for message in first[4:]]
+        assert all(message[3] & REDELIVERED for message in again)
+        assert (link.connections, link.session_kept) == (2, True)
+        link.close()
+
+
+@pytest.fixture
+def guarded(tmp_path):
+    """A broker that wants TLS and a client certificate, and the settings that it accepts."""
+    authority, _ = certificate(tmp_path, "authority")
+    server, server_key = certificate(tmp_path, "server", "authority")
+    client, client_key = certificate(tmp_path, "client", "authority")
+    settings = (
+        f"allow_anonymous true\ncafile {authority}\ncertfile {server}\nkeyfile "
+        f"{server_key}\nrequire_certificate true"
+    )
+    with Mosquitto(tmp_path / "broker", settings) as broker:
+        yield {
+            "url": f"mqtts://127.0.0.1:{broker.port}",
+            "ca_file": authority,
+            "cert_file": client,
+            "key_file": client_key,
+        }
+
+
+@pytest.mark.usefixtures("reader")
+def test_messages_of_any_size_come_whole_over_tls(guarded, drive):
+    payloads = [bytes([size % 251]) * size for size in (0, 1, 120, 16_384, 70_000, 600_000, *range(200))]
+    link = open_link(**guarded)
+    drive(link, lambda _: link.problem is None)
+    with Publisher(Mqtt(**guarded)) as publisher:
+        for payload in payloads:
+            publisher.publish("plant/a", payload)
+    assert [message[1] for message in drive(link, lambda got: len(got) == len(payloads))] == payloads
+    link.close()
+
+
+def test_each_tls_mistake_is_named(guarded, drive, tmp_path):
+    stranger, _ = certificate(tmp_path, "stranger")
+    assert "is not trusted" in problem_of(drive, **guarded | {"ca_file": stranger})
+    assert "is not trusted" in problem_of(drive, **guarded | {"ca_file": None})
+    assert "mismatch" in problem_of(
+        drive, **guarded | {"url": guarded["url"].replace("127.0.0.1", "localhost")}
+    )
+    assert "client certificate" in problem_of(drive, url=guarded["url"], ca_file=guarded["ca_file"])
+    assert "expect mqtts://" in problem_of(drive, url=guarded["url"].replace("mqtts", "mqtt"))
+    with pytest.raises(InputError, match="cannot use cert_file"):
+        open_link(**guarded | {"key_file": tmp_path / "stranger.key"})
+
+
+def test_a_wrong_password_is_named_but_never_shown(tmp_path, drive, caplog):
+    passwords, secret = tmp_path / "passwords", tmp_path / "secret"
+    subprocess.run([tool("mosquitto_passwd"), "-c", "-b", passwords, "gate", "right horse"], check=True)
+    secret.write_bytes(b"\xef\xbb\xbfright horse\r\n")
+    with Mosquitto(tmp_path / "broker", f"password_file {passwords}") as broker:
+        assert problem_of(drive, url=broker.url, username="gate", password_file=secret) is None
+        assert "check username and password" in problem_of(
+            drive, url=broker.url, username="gate", password="wrong pony"
+        )
+        with pytest.raises(InputError, match="check username and password"):
+            Publisher(Mqtt(url=broker.url))
+    assert "refused the connection" in caplog.text
+    assert "pony" not in caplog.text
+
+
+def test_a_refused_subscription_is_named(tmp_path, drive):
+    users = (
+        '}\nauthorization { users = [{user: gate, password: x, permissions: {subscribe: {deny: "plant.>"}}}]'
+    )
+    with Nats(tmp_path, users) as broker:
+        settings = {"url": broker.url, "username": "gate", "password": "x"}
+        assert "refused the subscription to plant/#" in problem_of(drive, **settings)
+        with pytest.raises(InputError, match="refused the subscription to plant/#"):
+            listen(Mqtt(**settings), ["plant/#"], 30)
