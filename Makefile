@@ -14,6 +14,7 @@ test: $(VENV)/.dev .venv-sparkplug/.installed
 lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy deploy/grafana/builder
 

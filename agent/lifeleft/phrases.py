@@ -3,16 +3,13 @@
 import math
 from datetime import UTC, datetime, timedelta
 
-from lifeleft.config.section import SECONDS_IN
+from lifeleft.durations import SECONDS_IN
+from lifeleft_filters.core.phrases import number as number
+from lifeleft_filters.core.phrases import printable as printable
 
 _EPOCH = datetime(1970, 1, 1)
 _LAST_DATE = datetime(9000, 1, 1, tzinfo=UTC).timestamp()
 _SCALES = ((730 * 86400.0, "years"), (3 * 86400.0, "days"), (2 * 3600.0, "h"), (120.0, "min"), (0.0, "s"))
-
-
-def number(value: float) -> str:
-    """Three figures, but whole numbers in full."""
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def percent(chance: float) -> str:
@@ -62,10 +59,3 @@ def date(time: float, now: float) -> str | None:
         return None
     moment = datetime.fromtimestamp(time, UTC)
     return f"{moment.day} {moment:%b %Y}" + (f" {moment:%H:%M} UTC" if abs(time - now) < 3 * 86400 else "")
-
-
-def printable(text: str) -> str:
-    """With line breaks and control characters spelt out, for a log or a terminal."""
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)

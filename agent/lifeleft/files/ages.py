@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lifeleft.config.section import SECONDS_IN
+from lifeleft.durations import SECONDS_IN
 from lifeleft.errors import InputError
 from lifeleft.files.dates import (
     counts_time,
@@ -15,8 +15,9 @@ from lifeleft.files.dates import (
     sized_like_dates,
 )
 from lifeleft.files.numbers import NumberReader
-from lifeleft.files.table import Column, Table, heading_unit, quoted
+from lifeleft.files.table import Column, Table, heading_unit
 from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.phrases import quoted
 
 _NUMBERED_FORMS = ("unix", "excel")
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.numbers import is_missing
-from lifeleft.files.table import Column, Table, quoted
+from lifeleft.files.table import Column, Table
 from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.phrases import quoted
 
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _DATE = re.compile(

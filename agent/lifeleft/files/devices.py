@@ -9,8 +9,9 @@ from lifeleft.errors import InputError
 from lifeleft.files.labels import read_names
 from lifeleft.files.layout import Layout
 from lifeleft.files.roles import Roles
-from lifeleft.files.table import Column, Table, bare_key, listed, quoted
+from lifeleft.files.table import Column, Table, bare_key
 from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.phrases import listed, quoted
 
 _DEVICE_WORDS = re.compile(
     r"(device|unit|asset|machine|equipment|engine|pump|motor|battery|cell|bearing|specimen|serial|item|tool|)"

@@ -5,7 +5,8 @@ import io
 import re
 
 from lifeleft.errors import InputError
-from lifeleft.files.table import Table, quoted
+from lifeleft.files.table import Table
+from lifeleft_filters.core.phrases import quoted
 
 _WESTERN_BYTES = "lifeleft-western"
 # Western words have an accent here and there; other scripts are runs of high bytes.

@@ -9,7 +9,8 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.header import find_header, is_data
 from lifeleft.files.labels import clean_name
-from lifeleft.files.table import Cells, Table, as_cells, check_size, counted, quoted
+from lifeleft.files.table import Cells, Table, as_cells, check_size
+from lifeleft_filters.core.phrases import counted, quoted
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 

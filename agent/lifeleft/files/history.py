@@ -16,8 +16,9 @@ from lifeleft.files.opening import read_table
 from lifeleft.files.ordering import Rows, end_at_failures, sort_rows
 from lifeleft.files.roles import Roles, assign_roles
 from lifeleft.files.shapes import reshape
-from lifeleft.files.table import Column, Table, counted, find, listed, quoted
+from lifeleft.files.table import Column, Table, find
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.phrases import counted, listed, quoted
 from lifeleft_filters.data.history import History
 
 

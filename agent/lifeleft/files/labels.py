@@ -7,8 +7,9 @@ import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.csv_out import unguard
-from lifeleft.files.table import Column, Table, name_key, quoted
+from lifeleft.files.table import Column, Table, name_key
 from lifeleft_filters.core.arrays import Codes, Ints
+from lifeleft_filters.core.phrases import quoted
 
 BLANK, NO, YES = 0, 1, 2  # ordered, so that the greatest of several rows' answers stands
 

@@ -13,8 +13,9 @@ from lifeleft.files.labels import BLANK, YES, read_failures, read_names, says_ye
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.opening import read_table
-from lifeleft.files.table import Column, Table, as_cells, bare_key, counted, find, listed, quoted
+from lifeleft.files.table import Column, Table, as_cells, bare_key, find
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.phrases import counted, listed, quoted
 from lifeleft_filters.data.history import Lifetimes
 
 _WHOLE_LIFE = re.compile(

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft.errors import InputError
-from lifeleft.files.table import Column, Table, counted, name_key, quoted
+from lifeleft.files.table import Column, Table, name_key
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.phrases import counted, quoted
 
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)(?P<digits>\d[\d.,]*(?:[ '’]\d{3}[\d.,]*)*|[.,]\d+)(?P<power>[eE][+-]?\d+)?"

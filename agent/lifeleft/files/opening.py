@@ -17,8 +17,9 @@ from lifeleft.files.encoding import open_text
 from lifeleft.files.json_lines import looks_like_json, read_json
 from lifeleft.files.layout import Notation
 from lifeleft.files.parquet import read_parquet
-from lifeleft.files.table import Table, listed
+from lifeleft.files.table import Table
 from lifeleft.files.workbook import read_workbook
+from lifeleft_filters.core.phrases import listed
 
 MOST_BYTES = 1 << 30
 _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {

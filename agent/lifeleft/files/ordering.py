@@ -7,8 +7,9 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.devices import natural_key
 from lifeleft.files.labels import BLANK, NO, YES
-from lifeleft.files.table import Column, Table, counted, quoted
+from lifeleft.files.table import Column, Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
+from lifeleft_filters.core.phrases import counted, quoted
 
 _LEAST_LIFE_ROWS = 4  # in a shuffled file, a device's age rises for about two rows at a time
 _SPLIT_ADVICE = "give each life its own name, or pass --split-lives"

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from lifeleft.errors import InputError
 from lifeleft.files.dates import holds_dates, looks_like_clock
 from lifeleft.files.layout import Layout
-from lifeleft.files.table import Column, Table, bare_key, find, listed, quoted
+from lifeleft.files.table import Column, Table, bare_key, find
+from lifeleft_filters.core.phrases import listed, quoted
 
 _AGE_WORDS = {"cycle", "cycles", "hours", "runhours", "runtime", "operatinghours", "days", "km", "mileage"}
 

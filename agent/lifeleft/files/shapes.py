@@ -11,8 +11,9 @@ from lifeleft.files.labels import clean_name, read_failures, read_names
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import looks_like_number
 from lifeleft.files.roles import Roles
-from lifeleft.files.table import Column, Table, as_cells, check_size, counted, find, listed, name_key, quoted
+from lifeleft.files.table import Column, Table, as_cells, check_size, find, name_key
 from lifeleft_filters.core.arrays import Ints
+from lifeleft_filters.core.phrases import counted, listed, quoted
 
 _TAG_HEADINGS = (
     "tag",

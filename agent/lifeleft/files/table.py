@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from lifeleft.errors import InputError
 from lifeleft.files.layout import Notation
-from lifeleft.phrases import printable
 from lifeleft_filters.core.arrays import Ints
+from lifeleft_filters.core.phrases import counted as counted
+from lifeleft_filters.core.phrases import listed as listed
+from lifeleft_filters.core.phrases import quoted as quoted
 
 Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a short one
 
@@ -39,21 +41,6 @@ def bare_key(name: str) -> str:
 
 def heading_unit(name: str) -> str | None:
     return match[1].strip() if (match := _UNIT.search(name)) else None
-
-
-def quoted(text: str) -> str:
-    """A user's text, made short and harmless for a terminal."""
-    return f'"{printable(text[:60])}{"..." if len(text) > 60 else ""}"'
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    every = list(names)
-    rest = f" and {len(every) - most} more" if len(every) > most else ""
-    return ", ".join(map(quoted, every[:most])) + rest
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def check_size(source: str, rows: int, columns: int) -> None:

@@ -10,7 +10,8 @@ from typing import Any
 from lifeleft.errors import InputError
 from lifeleft.files.grid import SAMPLE_ROWS, Row, fill_from_rows
 from lifeleft.files.header import is_data
-from lifeleft.files.table import Table, bare_key, listed, name_key, quoted
+from lifeleft.files.table import Table, bare_key, name_key
+from lifeleft_filters.core.phrases import listed, quoted
 
 
 def read_workbook(table: Table, raw: bytes, headings: Sequence[str]) -> None:
