@@ -19,6 +19,14 @@ def nats(tmp_path):
         yield broker
 
 
-@pytest.fixture(params=["nats", "mosquitto"])
+@pytest.fixture(params=["nats", pytest.param("mosquitto", marks=pytest.mark.slow)])
 def broker(request):
+    """NATS comes with the dev extra, so the quick suite has a real broker on any machine."""
     return request.getfixturevalue(request.param)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)

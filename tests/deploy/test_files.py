@@ -29,7 +29,7 @@ DOCKERFILE = adapted("container/Dockerfile")
     "command",
     [
         "promtool check rules --lint-fatal prometheus/lifeleft.rules.yml",
-        "promtool test rules prometheus/lifeleft.rules.test.yml",
+        pytest.param("promtool test rules prometheus/lifeleft.rules.test.yml", marks=pytest.mark.slow),
         "promtool check config --syntax-only compose/prometheus.yml",
         "amtool check-config compose/alertmanager.yml",
         "check-jsonschema --builtin-schema vendor.compose-spec compose/compose.yaml",

@@ -14,7 +14,9 @@ from lifeleft.mqtt.connection import Publisher
 from tests.fixtures.agent import MONITOR, Agent, wearing
 from tests.fixtures.deployed import DEPLOY, PASSWORDS, Server, ShippedMosquitto, adapted, webhook
 from tests.fixtures.gateway import STATES_MONITOR, write_states_model
-from tests.fixtures.tools import lifeleft, wait_for
+from tests.fixtures.tools import lifeleft, tool, wait_for
+
+pytestmark = pytest.mark.slow
 
 ENVIRONMENT = os.environ | PASSWORDS
 GATEWAYS = ("north", "south")
@@ -74,7 +76,7 @@ def stack(tmp_path_factory):
         config = adapted("compose/alertmanager.yml", changes)
         alertmanager = running.enter_context(
             Server(
-                "prometheus-alertmanager",
+                tool("alertmanager", "prometheus-alertmanager"),
                 folder / "alertmanager",
                 config,
                 "--storage.path=data",
@@ -83,7 +85,7 @@ def stack(tmp_path_factory):
         )
         config = prometheus_config(agent, alertmanager)
         prometheus = running.enter_context(
-            Server("prometheus", folder / "prometheus", config, "--storage.tsdb.path=data")
+            Server(tool("prometheus"), folder / "prometheus", config, "--storage.tsdb.path=data")
         )
         start_agent(agent, broker)
         # Rates need a scrape from before the messages.
@@ -95,7 +97,7 @@ def stack(tmp_path_factory):
         yield SimpleNamespace(broker=broker, agent=agent, prometheus=prometheus, alerts=alerts)
 
 
-def heard(stack, status, **labels):
+def delivered(stack, status, **labels):
     def found():
         return next(
             (a for a in stack.alerts if a["status"] == status and labels.items() <= a["labels"].items()), None
@@ -177,7 +179,9 @@ def test_every_query_about_one_device_returns_data_for_some_kind_of_device(stack
 
 def test_a_simulated_failure_reaches_the_webhook_from_each_gateway(stack):
     for gateway in GATEWAYS:
-        alert = heard(stack, "firing", alertname="LifeleftFailureAhead", instance=gateway, monitor="bearing")
+        alert = delivered(
+            stack, "firing", alertname="LifeleftFailureAhead", instance=gateway, monitor="bearing"
+        )
         assert (alert["labels"]["alert"], alert["labels"]["severity"]) == ("plan-work", "warning")
         assert re.fullmatch(r"pump-\d+ \(bearing\) may fail soon: plan-work", alert["annotations"]["summary"])
     assert not [alert for alert in stack.alerts if "device" not in alert["labels"]]
@@ -189,8 +193,8 @@ def test_an_alert_tells_its_figures_and_is_resolved_by_a_replacement(stack):
     with Publisher(stack.broker.login("sensors")) as sensors:
         for hour in range(85):
             sensors.publish('plant/fan "B"/data', json.dumps(wearing(hour)).encode())
-    alert = heard(stack, "firing", device='fan "B"', alert="soon")
+    alert = delivered(stack, "firing", device='fan "B"', alert="soon")
     assert re.search(r"span is [\w ]+%\. It is 95% sure to last \d+h", alert["annotations"]["description"])
     with Publisher(stack.broker.login("maintenance")) as maintenance:
         maintenance.publish('lifeleft/wear/fan%20"B"/event', b'{"event": "replaced"}')
-    heard(stack, "resolved", device='fan "B"', alert="soon")
+    delivered(stack, "resolved", device='fan "B"', alert="soon")

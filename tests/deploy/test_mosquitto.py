@@ -35,6 +35,7 @@ def as_user(broker, user, program, *arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=60)
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_while_the_agent_is_down_and_the_broker_restarts(shipped, tmp_path):
     with Agent(tmp_path, shipped.url, mqtt=LOGIN) as agent:
         assert agent.start().stop() == 0

@@ -23,8 +23,13 @@ from tests.fixtures.tools import PATIENCE, free_port, tool
 UNIT = adapted("systemd/lifeleft.service", {"/opt/lifeleft/bin": Path(sys.executable).parent})
 
 
+def unit():
+    """The unit needs kill as a program, which a small image may lack."""
+    return UNIT.replace("/bin/kill", tool("kill"))
+
+
 def analyze(folder, *arguments):
-    (folder / "lifeleft.service").write_text(UNIT)
+    (folder / "lifeleft.service").write_text(unit())
     command = [tool("systemd-analyze"), *arguments, folder / "lifeleft.service"]
     return subprocess.run(command, capture_output=True, text=True)
 
@@ -90,13 +95,14 @@ def systemd():
 def reload_as_the_unit_does(agent):
     """Return the first command that fails, as systemd stops there."""
     environment = os.environ | {"LIFELEFT_CONFIG": str(agent.config)}
-    for line in re.findall(r"^ExecReload=(.*)", UNIT, re.MULTILINE):
+    for line in re.findall(r"^ExecReload=(.*)", unit(), re.MULTILINE):
         command = shlex.split(line.replace("$MAINPID", str(agent.process.pid)))
         if (done := subprocess.run(command, env=environment, capture_output=True, text=True)).returncode:
             return done
     return None
 
 
+@pytest.mark.slow
 def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "400000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
@@ -123,6 +129,7 @@ def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
         systemd.until("STOPPING=1")
 
 
+@pytest.mark.slow
 def test_a_stuck_main_loop_starves_the_watchdog_while_http_still_answers(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "200000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:

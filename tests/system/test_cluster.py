@@ -11,6 +11,8 @@ from tests.fixtures.agent import EPOCH, Agent, wearing
 from tests.fixtures.brokers import Client
 from tests.fixtures.cluster import Member, Tansu
 
+pytestmark = pytest.mark.slow
+
 DEVICES = [f"pump-{number}" for number in range(12)]
 QUICK = 'commit_every = "200ms"'
 

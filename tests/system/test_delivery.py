@@ -2,9 +2,13 @@
 
 import signal
 
+import pytest
+
 from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
 from tests.fixtures.brokers import Client, Mosquitto
 from tests.fixtures.tools import wait_for
+
+pytestmark = pytest.mark.slow
 
 RUL, SOON = "lifeleft/wear/pump-1/rul", "lifeleft/wear/pump-1/alert/soon"
 

@@ -11,6 +11,7 @@ from lifeleft.engine.spec import PROBABILITIES
 from lifeleft.outputs.http.routes import ROUTES
 from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
+from tests.filters.freeze_model_file import last_forecast
 from tests.filters.test_model_files import FROZEN
 from tests.fixtures.agent import EPOCH, Agent, lives
 from tests.fixtures.brokers import Client
@@ -48,9 +49,10 @@ def predicted(name):
     return [*said.percentiles[-1], said.means[-1]]
 
 
-def test_every_kind_says_over_mqtt_what_it_says_offline(mosquitto, tmp_path):
+@pytest.mark.slow
+def test_every_kind_says_over_mqtt_what_it_says_offline(nats, tmp_path):
     body = SOURCES + "".join(monitor(tmp_path, name, 'age = "age"').replace('*"', '.*"') for name in FROZEN)
-    with Agent(tmp_path, mosquitto.url, body) as agent, Client(mosquitto) as client:
+    with Agent(tmp_path, nats.url, body) as agent, Client(nats, "lifeleft/+/+/rul") as client:
         agent.start()
         for name in FROZEN:
             for message in messages(name):
@@ -62,7 +64,14 @@ def test_every_kind_says_over_mqtt_what_it_says_offline(mosquitto, tmp_path):
             name = device.partition(".")[0]
             estimate = agent.wait_for_readings(device, len(messages(name)))
             assert lives(estimate["rul"]) == pytest.approx(predicted(name), rel=1e-3), device
-        assert sum(agent.devices()["v1-hmm.whole"]["state_probabilities"]) == pytest.approx(1, rel=1e-5)
+            topic = f"lifeleft/{name}/{device}/rul"
+            agent.wait_for(lambda topic=topic, estimate=estimate: client.last(topic) == estimate, topic)
+            case = FROZEN[name]
+            by_filter = last_forecast(Model.from_document(case["model"]), case["ages"], case["values"])
+            assert lives(estimate["rul"])[:3] == pytest.approx(by_filter, rel=1e-3), device
+            assert estimate["age"] == pytest.approx(case["ages"][-1], rel=1e-4)
+            if case["model"]["kind"] == "hmm":
+                assert sum(estimate["state_probabilities"]) == pytest.approx(1, rel=1e-5)
 
         last = messages("v1-fused")[-1]
         client.publish("plant/v1-fused.whole/data", last | {"age": last["age"] + 1, "load": 500})

@@ -22,6 +22,7 @@ from tests.fixtures.tools import ROOT, lifeleft
 BARE = '[[source]]\ntopic = "plant/{device}/{field}"\nformat = "value"\n' + MONITOR
 
 
+@pytest.mark.slow
 def test_a_lost_acknowledgement_does_not_count_a_bare_value_twice(broker, tmp_path):
     with (
         FaultyNetwork(broker.port) as network,
@@ -41,6 +42,7 @@ def test_a_lost_acknowledgement_does_not_count_a_bare_value_twice(broker, tmp_pa
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+@pytest.mark.slow
 def test_a_full_disk_stops_acknowledgements_and_mends_by_itself(mosquitto, tmp_path):
     with Agent(tmp_path, mosquitto.url, BARE) as agent, Client(mosquitto) as client:
 
@@ -69,6 +71,7 @@ def test_a_full_disk_stops_acknowledgements_and_mends_by_itself(mosquitto, tmp_p
         agent.start().wait_for_readings("pump-1", 20)
 
 
+@pytest.mark.slow
 def test_the_state_is_private_exclusive_backed_up_live_and_never_overwritten(nats, tmp_path):
     database, copy = tmp_path / "state" / "lifeleft.db", tmp_path / "copy.db"
     with Agent(tmp_path, nats.url) as agent, Client(nats) as client:
@@ -103,6 +106,7 @@ def test_the_state_is_private_exclusive_backed_up_live_and_never_overwritten(nat
         assert "format 99" in lifeleft("run", "--config", agent.config).stderr
 
 
+@pytest.mark.slow
 def test_a_cache_cut_by_a_power_loss_is_compiled_again(nats, tmp_path):
     with Agent(tmp_path, nats.url) as agent, Client(nats) as client:
         assert lifeleft("check", "--compile", "--config", agent.config).returncode == 0
@@ -118,6 +122,7 @@ def test_a_cache_cut_by_a_power_loss_is_compiled_again(nats, tmp_path):
         assert "is damaged" in agent.log
 
 
+@pytest.mark.slow
 def test_it_runs_with_nowhere_to_write_but_its_state(nats, tmp_path):
     (tmp_path / "file").touch()
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}

@@ -13,6 +13,8 @@ import pytest
 
 from tests.fixtures.tools import LIFELEFT, ROOT, listening, wait_for
 
+pytestmark = pytest.mark.slow
+
 USUAL_PORTS = {1883, 9883}
 
 

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.fixtures import kills
+
+pytestmark = pytest.mark.slow
 
 
 def test_kills_cuts_and_broker_restarts_change_no_belief_and_no_alert(tmp_path):

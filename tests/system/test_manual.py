@@ -112,6 +112,7 @@ def test_the_readmes_config_is_valid(tmp_path):
     assert (spec.model.kind, spec.model.limit) == ("trend", 7.1)
 
 
+@pytest.mark.slow
 def test_the_quick_start_gives_each_kind_of_user_a_forecast(nats, tmp_path):
     page = ROOT / "docs/quick-start.md"
     (tmp_path / "docs").symlink_to(ROOT / "docs")

@@ -10,6 +10,8 @@ from tests.fixtures.agent import Agent, lives
 from tests.fixtures.brokers import Client
 from tests.fixtures.tools import data_set, lifeleft, tool
 
+pytestmark = pytest.mark.slow
+
 
 def table(text):
     return list(csv.DictReader(io.StringIO(text)))

@@ -43,9 +43,6 @@ def test_a_whole_life_is_forecast_alerted_and_replaced(broker, tmp_path):
         assert (firing["state"], firing["severity"]) == ("firing", "warning")
         assert 74 <= firing["age"] <= 78
         assert "may fail within 24 h" in firing["summary"]
-        scrape = agent.get("/metrics")[1].encode()
-        checked = subprocess.run([tool("promtool"), "check", "metrics"], input=scrape, capture_output=True)
-        assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
 
         assert lifeleft("event", "replaced", "pump-1", "--config", agent.config).returncode == 0
         agent.wait_for(lambda: client.last(SOON)["state"] == "resolved")
@@ -57,6 +54,17 @@ def test_a_whole_life_is_forecast_alerted_and_replaced(broker, tmp_path):
             latecomer.wait_for_topics(RUL, SOON, "lifeleft/status/gate")
             assert latecomer.last("lifeleft/status/gate") == {"state": "offline"}
             assert latecomer.last(RUL)["rul"] == dict.fromkeys(["p05", "p50", "p95", "mean"])
+
+
+@pytest.mark.slow
+def test_promtool_accepts_the_metrics_of_an_agent_with_a_firing_alert(nats, tmp_path):
+    command = [tool("promtool"), "check", "metrics"]
+    with Agent(tmp_path, nats.url) as agent, Client(nats, SOON) as client:
+        agent.start()
+        send(client, range(90))
+        client.wait_for_topics(SOON)
+        checked = subprocess.run(command, input=agent.get("/metrics")[1].encode(), capture_output=True)
+    assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
 
 
 def test_a_restart_carries_on_exactly_with_what_was_sent_meanwhile(broker, tmp_path):
@@ -76,6 +84,7 @@ def test_a_restart_carries_on_exactly_with_what_was_sent_meanwhile(broker, tmp_p
         assert len({message.topic for message in client.heard}) == 1
 
 
+@pytest.mark.slow
 def test_the_last_will_tells_of_a_crash(broker, tmp_path):
     with (
         Agent(tmp_path, broker.url, mqtt='client_id = "gate"') as agent,
@@ -86,6 +95,7 @@ def test_the_last_will_tells_of_a_crash(broker, tmp_path):
         wait_for(lambda: client.last("lifeleft/status/gate") == {"state": "offline"})
 
 
+@pytest.mark.slow
 def test_it_waits_for_an_absent_broker_and_refills_one_that_lost_everything(tmp_path):
     broker = Mosquitto(tmp_path / "broker")
     with Agent(tmp_path, broker.url) as agent:
@@ -134,6 +144,7 @@ def test_no_message_stops_it_and_each_refusal_is_explained(mosquitto, tmp_path):
         assert agent.metric("lifeleft_connections_total") == 1
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text(broker, tmp_path):
     names = {
         "a/b +#%": "a%2Fb%20%2B%23%25",
@@ -159,6 +170,7 @@ def test_awkward_names_stay_text(broker, tmp_path):
         assert agent.metric("lifeleft_rejected_total") == 0
 
 
+@pytest.mark.slow
 def test_a_retained_event_is_not_applied_again(nats, tmp_path):
     with Agent(tmp_path, nats.url) as agent, Client(nats) as client:
         agent.start()
@@ -171,6 +183,7 @@ def test_a_retained_event_is_not_applied_again(nats, tmp_path):
         assert agent.devices()["pump-1"]["readings"] == 3
 
 
+@pytest.mark.slow
 def test_sighup_takes_a_good_config_and_keeps_the_old_over_a_bad_one(mosquitto, tmp_path):
     with Agent(tmp_path, mosquitto.url) as agent, Client(mosquitto, "lifeleft/#") as client:
         agent.start()

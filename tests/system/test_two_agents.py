@@ -2,8 +2,12 @@
 
 import signal
 
+import pytest
+
 from tests.fixtures.agent import MONITOR, SOURCE, Agent, wearing
 from tests.fixtures.brokers import Client
+
+pytestmark = pytest.mark.slow
 
 
 def test_agents_on_separate_topics_do_not_disturb_each_other(tmp_path, mosquitto):

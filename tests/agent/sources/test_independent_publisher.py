@@ -1,15 +1,16 @@
-"""pysparkplug needs an older paho, so it has an environment of its own:
-
-python -m venv .venv-sparkplug && .venv-sparkplug/bin/pip install pysparkplug
-"""
+"""pysparkplug needs an older paho, so it has an environment of its own, which `make test-slow` installs."""
 
 import subprocess
 import time
 from pathlib import Path
 
+import pytest
+
 from tests.fixtures.brokers import Client
 from tests.fixtures.messages import decode, decoder
 from tests.fixtures.tools import ROOT, missing, wait_for
+
+pytestmark = pytest.mark.slow
 
 PYTHON = ROOT / ".venv-sparkplug/bin/python"
 PUMP = "plant/edge/pump"
@@ -17,7 +18,7 @@ PUMP = "plant/edge/pump"
 
 def test_a_life_published_by_pysparkplug_is_read_across_a_restart(mosquitto):
     if not PYTHON.exists():
-        missing(f"{PYTHON} does not exist")
+        missing(f"{PYTHON} does not exist; make test-slow installs it")
     before, after = (decoder('format = "sparkplug"\nrebirth = true') for _ in range(2))
     command = [PYTHON, Path(__file__).with_name("edge_node.py"), str(mosquitto.port)]
 
