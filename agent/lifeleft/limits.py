@@ -9,4 +9,4 @@ FIELDS_IN_READING = 10_000
 ARRAY_ITEMS = 256  # a longer array is a waveform, not a set of fields
 NAME_LENGTH = 256
 PADDED_NAME_LENGTH = 2 * NAME_LENGTH  # names are cut here before any work is done on them
-REFUSALS_IN_MESSAGE = 100
+REJECTIONS_IN_MESSAGE = 100

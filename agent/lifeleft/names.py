@@ -24,7 +24,7 @@ def clean_name(name: str, what: str) -> str:
 
 
 def as_name(sent: object) -> str:
-    """A JSON value that stands for a name. Anything but text or a number gives "", which is refused."""
+    """A JSON value that stands for a name. Anything but text or a number gives "", which is rejected."""
     if isinstance(sent, str):
         return sent[:PADDED_NAME_LENGTH]
     if isinstance(sent, bool) or not isinstance(sent, int | float) or not abs(sent) < 1e100:

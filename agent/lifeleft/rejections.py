@@ -1,4 +1,4 @@
-"""The fixed reasons for which a source refuses a message or a part of one."""
+"""The fixed reasons for which a source rejects a message or a part of one."""
 
 from typing import Literal
 
@@ -46,17 +46,17 @@ REASONS: dict[Reason, str] = {
 
 
 class RejectedError(Exception):
-    """Refuses whatever was being read: one value where that is caught, otherwise the whole message."""
+    """Rejects whatever was being read: one value where that is caught, otherwise the whole message."""
 
     def __init__(self, reason: Reason, detail: str) -> None:
         self.reason = reason
         self.detail = detail
 
 
-def shown(foreign: object) -> str:
+def shown(value: object) -> str:
     """A publisher's text or value, made short and safe for a log line."""
-    if isinstance(foreign, dict | list):
-        return "an object" if isinstance(foreign, dict) else "an array"
-    if isinstance(foreign, str):
-        return repr(foreign if len(foreign) <= 80 else foreign[:80] + "...")
-    return "a huge number" if isinstance(foreign, int) and foreign.bit_length() > 128 else repr(foreign)
+    if isinstance(value, dict | list):
+        return "an object" if isinstance(value, dict) else "an array"
+    if isinstance(value, str):
+        return repr(value if len(value) <= 80 else value[:80] + "...")
+    return "a huge number" if isinstance(value, int) and value.bit_length() > 128 else repr(value)

@@ -1,27 +1,30 @@
-"""Text files as editors save them."""
+"""From bytes to text: what config files, histories and payloads share."""
 
 import codecs
+import json
 import logging
-import re
 from pathlib import Path
 
 from lifeleft.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+WINDOWS_FALLBACK = "lifeleft.windows-1252"
+"""A codec error handler that reads any byte that is not UTF-8 as Windows-1252."""
 
 
-_STRAY = re.compile("[\udc80-\udcff]")  # how Python keeps a byte that is not UTF-8
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-def _as_windows(stray: re.Match[str]) -> str:
-    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
+codecs.register_error(WINDOWS_FALLBACK, _as_windows)
+
+
+def wide_encoding(raw: bytes) -> str | None:
+    """With a byte-order mark, "utf-16" or "utf-32". Without one, such as "utf-16-le", by the first zeros."""
+    encoding = json.detect_encoding(raw)
+    return None if encoding.startswith("utf-8") else encoding
 
 
 def read_text(path: Path, what: str) -> str:
@@ -30,9 +33,7 @@ def read_text(path: Path, what: str) -> str:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the {what} {path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    encoding = wide_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8-sig")
     except UnicodeDecodeError as error:
@@ -40,7 +41,7 @@ def read_text(path: Path, what: str) -> str:
             raise InputError(
                 f"{path} starts as {encoding} but is not ({error.reason}); save it as UTF-8"
             ) from None
-        text = _STRAY.sub(_as_windows, raw.decode("utf-8-sig", errors="surrogateescape"))
+        text = raw.decode("utf-8-sig", WINDOWS_FALLBACK)
         line = raw.count(b"\n", 0, error.start) + 1
         log.warning("%s, line %d, is not UTF-8, so it was read as Windows-1252; save it as UTF-8", path, line)
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -2,7 +2,7 @@ route:
   receiver: maintenance
   group_by: [alertname, instance, monitor]
   group_wait: 30s
-  # Wear is slow news.
+  # Wear changes slowly.
   repeat_interval: 24h
 
 # Once a device has failed, the warnings that it might are noise.

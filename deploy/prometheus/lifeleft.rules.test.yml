@@ -219,7 +219,7 @@ tests:
               summary: Monitor bearing on a has had no reading for a day
               description: Check its topics, its signal's name and the broker's access list.
 
-  - name: only frequent refusals that are not routine count
+  - name: only frequent rejections that are not routine count
     interval: 1m
     input_series:
       - series: lifeleft_messages_total{job="lifeleft",instance="a"}
@@ -239,7 +239,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: lifeleft, instance: a, reason: invalid_json, severity: warning}
             exp_annotations:
-              summary: 'lifeleft on a refuses more than 1 message in 20: invalid_json'
+              summary: 'lifeleft on a rejects more than 1 message in 20: invalid_json'
               description: '`lifeleft status` shows an example.'
 
   - name: a busy agent is not yet behind
@@ -280,7 +280,7 @@ tests:
               summary: The broker is not taking the alerts of lifeleft on a
               description: Check that its access list lets the agent write under its prefix.
 
-  - name: a refused reload
+  - name: a rejected reload
     interval: 1m
     input_series:
       - series: lifeleft_config_reload_successful{job="lifeleft",instance="a"}
@@ -294,7 +294,7 @@ tests:
         exp_alerts:
           - exp_labels: {job: lifeleft, instance: a, severity: warning}
             exp_annotations:
-              summary: lifeleft on a refused its new config
+              summary: lifeleft on a rejected its new config
               description: The old one is in force, but a restart may fail. Run `lifeleft check`.
 
   - name: the cap on series matters once it hides an alert

@@ -99,7 +99,7 @@ groups:
           summary: Monitor {{ $labels.monitor }} on {{ $labels.instance }} has had no reading for a day
           description: Check its topics, its signal's name and the broker's access list.
 
-      # The reasons left out are those that a healthy plant gives too.
+      # The excluded reasons are those that a healthy plant gives too.
       - alert: LifeleftRefusingMessages
         expr: |
           rate(lifeleft_rejected_total{reason!~"duplicate|stopped|no_monitor|no_source|stale_event"}[30m])
@@ -108,7 +108,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "lifeleft on {{ $labels.instance }} refuses more than 1 message in 20: {{ $labels.reason }}"
+          summary: "lifeleft on {{ $labels.instance }} rejects more than 1 message in 20: {{ $labels.reason }}"
           description: "`lifeleft status` shows an example."
 
       - alert: LifeleftFallingBehind
@@ -135,7 +135,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: lifeleft on {{ $labels.instance }} refused its new config
+          summary: lifeleft on {{ $labels.instance }} rejected its new config
           description: The old one is in force, but a restart may fail. Run `lifeleft check`.
 
       - alert: LifeleftAlertsUnlisted

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from lifeleft_sim.wear import Floats
+
 Range = tuple[float, float]
 
 
@@ -77,10 +77,15 @@ def _observe(random: np.random.Generator, site: Site, worn: Floats, onset: float
     ticks = np.arange(len(worn), dtype=np.float64)
     seen = worn + _noise(random, site, len(worn)) + _cycle(random, site, ticks)
     seen += _spikes(random, site, len(worn))
-    way = _draw(random, (1e-3, 1e3)) * random.choice([-1.0, 1.0])
-    home, interval = way * random.uniform(-5, 5), _draw(random, (1e-3, 1e3))
+    span = _draw(random, (1e-3, 1e3)) * random.choice([-1.0, 1.0])
+    baseline, interval = span * random.uniform(-5, 5), _draw(random, (1e-3, 1e3))
     return Device(
-        ticks * interval, home + way * seen, home + way, bool(way > 0), onset * interval, life * interval
+        ticks * interval,
+        baseline + span * seen,
+        baseline + span,
+        bool(span > 0),
+        onset * interval,
+        life * interval,
     )
 
 

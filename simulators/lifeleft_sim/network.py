@@ -14,18 +14,18 @@ class FaultyNetwork:
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
         self._open: list[socket.socket] = []
-        self._deaf: set[socket.socket] = set()
+        self._muted: set[socket.socket] = set()
         self.lost_bytes = 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def deafen(self) -> None:
-        """Lose whatever the present clients send from now on, while they still hear the server."""
-        self._deaf = set(self._open[::2])
+        """Lose whatever the present clients send from now on, while they still receive from the server."""
+        self._muted = set(self._open[::2])
 
     def cut(self) -> None:
         """End every present connection. New ones work again."""
-        severed, self._open = self._open, []
-        for end in severed:
+        ends, self._open = self._open, []
+        for end in ends:
             _hang_up(end)
 
     def _accept(self) -> None:
@@ -47,7 +47,7 @@ class FaultyNetwork:
     def _relay(self, source: socket.socket, sink: socket.socket) -> None:
         with source, contextlib.suppress(OSError):
             while data := source.recv(1 << 16):
-                if source in self._deaf:
+                if source in self._muted:
                     self.lost_bytes += len(data)
                 else:
                     sink.sendall(data)

@@ -22,10 +22,10 @@ class Unit(NamedTuple):
 
 @dataclass(frozen=True)
 class HiddenStates:
-    """A condition that worsens by chance once a period, and multiplies a Weibull hazard by e^effect a step.
+    """A condition that worsens at random once a period, and multiplies a Weibull hazard by e^effect a step.
 
-    The defaults are the gyroscope of Shang, Li, Liu and Sheng (2012). A row of `shows` is the chance of
-    grades 1, 2, ... in one state; or, if `continuous`, the mean and deviation of a signal.
+    The defaults are the gyroscope of Shang, Li, Liu and Sheng (2012). A row of `shows` is the probability
+    of grades 1, 2, ... in one state; or, if `continuous`, the mean and deviation of a signal.
     """
 
     period: float = 150.0
@@ -37,39 +37,39 @@ class HiddenStates:
     continuous: bool = False
 
     def draw(self, random: np.random.Generator) -> Unit:
-        """Each unit can take an exponentially distributed dose of hazard, and fails when that is used up."""
-        dose, state = random.exponential(), 0
+        """A unit fails when its cumulative hazard reaches an exponentially distributed threshold."""
+        hazard_left, state = random.exponential(), 0
         readings: list[float] = []
         while True:
-            shown = self.shows[state]
+            emission = self.shows[state]
             readings.append(
-                random.normal(shown[0], shown[1]) if self.continuous else 1.0 + _pick(random, shown)
+                random.normal(emission[0], emission[1]) if self.continuous else 1.0 + _pick(random, emission)
             )
             risk = np.exp(self.effect * state)
             before, after = ((np.array([-1, 0]) + len(readings)) * self.period / self.scale) ** self.shape
-            if dose <= risk * (after - before):
-                life = self.scale * (before + dose / risk) ** (1 / self.shape)
+            if hazard_left <= risk * (after - before):
+                life = self.scale * (before + hazard_left / risk) ** (1 / self.shape)
                 return Unit(
                     self.period * np.arange(len(readings), dtype=float), np.array(readings), float(life)
                 )
-            dose -= risk * (after - before)
+            hazard_left -= risk * (after - before)
             state = _pick(random, self.moves[state])
 
 
-def _pick(random: np.random.Generator, chances: Sequence[float]) -> int:
-    return int(np.searchsorted(np.cumsum(chances[:-1]), random.random(), side="right"))
+def _pick(random: np.random.Generator, probabilities: Sequence[float]) -> int:
+    return int(np.searchsorted(np.cumsum(probabilities[:-1]), random.random(), side="right"))
 
 
 @dataclass(frozen=True)
 class Wandering:
-    """A level that climbs at a rate of its own, wanders about that line, and is read through noise."""
+    """A Wiener process with a drift that differs between units, read with measurement noise."""
 
     start: float = 2.0
     start_deviation: float = 0.0
     limit: float = 12.0
     rate: float = 0.1
     rate_deviation: float = 0.02
-    diffusion: float = 0.1  # the deviation that wandering reaches in one unit of age
+    diffusion: float = 0.1  # the deviation of the Brownian motion after one unit of age
     noise: float = 0.2
     interval: float = 2.0
 
@@ -81,8 +81,8 @@ class Wandering:
             rate = random.normal(self.rate, self.rate_deviation)
         path = np.array([random.normal(self.start, self.start_deviation)])
         while path.max() < self.limit:
-            moves = random.normal(rate * step, self.diffusion * np.sqrt(step), 4000)
-            path = np.concatenate([path, path[-1] + np.cumsum(moves)])
+            increments = random.normal(rate * step, self.diffusion * np.sqrt(step), 4000)
+            path = np.concatenate([path, path[-1] + np.cumsum(increments)])
         end = int(np.argmax(path >= self.limit))
         levels = path[:end:fine]
         readings = levels + random.normal(0.0, self.noise, len(levels))

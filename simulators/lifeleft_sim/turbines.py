@@ -44,13 +44,13 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Turbines:
-    """Wear grows as e^(curvature·age/life), and wanders. Life and curvature are log-normal."""
+    """Wear grows as e^(curvature·age/life), plus Brownian motion. Life and curvature are log-normal."""
 
     life: float = 1000.0
     life_spread: float = 0.25
     curvature: float = 3.5
     curvature_spread: float = 0.2
-    wander: float = 0.0  # the deviation that it reaches in a usual life
+    wander: float = 0.0  # the deviation of the Brownian motion after a usual life
     interval: float = 10.0
     load: Literal["steady", "regimes", "varying"] = "steady"
     bearing_share: float = 0.0  # of machines whose bearing wears instead of their blades

@@ -10,11 +10,11 @@ Floats = NDArray[np.float64]
 
 
 def bearing_vibration(random: np.random.Generator, hours: Floats) -> Floats:
-    """RMS velocity in mm/s. A spall grows in proportion to its size, and adds to the pump's own hum."""
-    hum = random.uniform(1.6, 2.4)
+    """RMS velocity in mm/s. A spall grows in proportion to its size, and adds to the pump's baseline."""
+    baseline = random.uniform(1.6, 2.4)
     spall = 0.3 * random.lognormal(0.0, 0.3)
     doubling_hours = 520.0 * random.lognormal(0.0, 0.2)
-    return hum + spall * (np.exp2(hours / doubling_hours) - 1.0)
+    return baseline + spall * (np.exp2(hours / doubling_hours) - 1.0)
 
 
 def cell_capacity(random: np.random.Generator, cycles: Floats) -> Floats:

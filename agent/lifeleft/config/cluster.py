@@ -11,14 +11,7 @@ _SET_BY_LIFELEFT = {
     "group.id": "use name",
     "session.timeout.ms": "use takeover_after",
     **dict.fromkeys(
-        (
-            "acks",
-            "enable.idempotence",
-            "enable.auto.commit",
-            "isolation.level",
-            "transactional.id",
-            "partitioner",
-        ),
+        "acks enable.idempotence enable.auto.commit isolation.level transactional.id partitioner".split(),
         "counting each reading once depends on it",
     ),
 }

@@ -49,9 +49,7 @@ def load_config(path: Path) -> Config:
     try:
         return Config.model_validate(expanded, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        problems = [
-            f"{path}: {_describe(each['loc'], document)}{_complaint(each)}" for each in error.errors()
-        ]
+        problems = [f"{path}: {_describe(each['loc'], document)}{_explain(each)}" for each in error.errors()]
         raise InputError("\n".join(problems)) from None
 
 
@@ -102,7 +100,7 @@ def _describe(place: Place, document: Any) -> str:
     return ", ".join(words) + ": " if words else ""
 
 
-def _complaint(problem: ErrorDetails) -> str:
+def _explain(problem: ErrorDetails) -> str:
     if problem["type"] == "missing":
         return "is required"
     if problem["type"] in ("tuple_type", "list_type") and isinstance(problem["input"], dict):

@@ -30,11 +30,11 @@ _FORMATS_OF_KEY = {
 _WHOLE_NODES = re.compile(r"spBv1\.0/([^/{]+/(\+/([^/{]+/)?)?)?#")
 
 
-def _listed(given: object) -> list[Any]:
+def _as_list(given: object) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-_ONE_OR_MORE = BeforeValidator(_listed)
+_ONE_OR_MORE = BeforeValidator(_as_list)
 Texts = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], _ONE_OR_MORE]
 
 
@@ -122,7 +122,7 @@ class Source(Section):
         merged = defaults | table
         for key in ("skip", "ignore_topics"):
             if key in defaults and key in table:
-                merged[key] = _listed(defaults[key]) + _listed(table[key])
+                merged[key] = _as_list(defaults[key]) + _as_list(table[key])
         if "fields" in defaults and isinstance(table.get("fields"), dict):
             merged["fields"] = defaults["fields"] | table["fields"]
         return merged

@@ -56,7 +56,7 @@ def _check(text: str, levels: list[str]) -> None:
     if not text or not text.isprintable() or text != text.strip():
         raise ValueError(f"{text!r} should be a topic, without control characters or spaces around it")
     if levels[0] in ("$share", "$queue"):
-        raise ValueError("a shared subscription would deal one device's readings to several agents")
+        raise ValueError("a shared subscription would spread one device's readings over several agents")
     if "#" in levels[:-1]:
         raise ValueError("# can only be the last level; in the middle, use + or {device...}")
     for level in levels:

@@ -53,7 +53,7 @@ class Machine:
         return simulate_fleet(self.equipment, self.number, self.generation, _STEPS_PAST_FAILURE)[-1]
 
     def step(self) -> tuple[str, bytes]:
-        """The next message: a reading, or word that the worn-out unit was replaced."""
+        """The next message: a reading, or the event that the worn-out unit was replaced."""
         unit = self.unit
         if self.sent == len(unit.ages):
             self.generation, self.sent = self.generation + 1, 0

@@ -57,8 +57,8 @@ class Child:
 
     def check(self) -> None:
         if self._process.poll() is not None:
-            last_words = self._log.read_text(errors="replace").strip().splitlines()[-3:]
-            raise InputError("\n".join([f"the demo's {self._name} stopped:", *last_words]))
+            last_lines = self._log.read_text(errors="replace").strip().splitlines()[-3:]
+            raise InputError("\n".join([f"the demo's {self._name} stopped:", *last_lines]))
 
     def wait_until(self, condition: Callable[[], object]) -> None:
         while not condition():

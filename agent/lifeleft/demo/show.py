@@ -27,7 +27,7 @@ from lifeleft.monitors import load_monitors
 from lifeleft.mqtt.connection import Publisher
 from lifeleft.mqtt.packets import best_client
 
-_STEPS_A_PRINTED_TABLE = 25  # where there is no terminal to redraw one on
+_STEPS_BETWEEN_TABLES = 25  # where there is no terminal to redraw one on
 
 
 def _status(port: int) -> dict[str, Any]:
@@ -82,7 +82,7 @@ def _play(publisher: Publisher, agent: Child, http_port: int, seconds: float) ->
     plant, console, began = Plant(), Console(highlight=False), time.monotonic()
     for message in plant.past():
         publisher.publish(*message)
-    told: set[str] = set()
+    printed: set[str] = set()
     with Live(console=console, auto_refresh=False) as live:
         for step in itertools.takewhile(lambda _: time.monotonic() < began + seconds, itertools.count(1)):
             for machine in plant.machines:
@@ -91,13 +91,13 @@ def _play(publisher: Publisher, agent: Child, http_port: int, seconds: float) ->
             agent.check()
             estimates = {each["device"]: each for each in _status(http_port).get("devices", [])}
             firing = {alert["id"]: alert for each in estimates.values() for alert in each["alerts"]}
-            for alert in (alert for identity, alert in firing.items() if identity not in told):
+            for alert in (alert for identity, alert in firing.items() if identity not in printed):
                 console.print(
                     Text.assemble((f"ALERT {alert['name']} firing: ", "bold red"), alert["summary"])
                 )
-            told = set(firing)
+            printed = set(firing)
             live.update(render(plant.machines, estimates), refresh=True)
-            if not console.is_terminal and step % _STEPS_A_PRINTED_TABLE == 1:
+            if not console.is_terminal and step % _STEPS_BETWEEN_TABLES == 1:
                 console.print(live.renderable)
     if not console.is_terminal:
         console.line()

@@ -1,4 +1,4 @@
-"""The demo's live table: what the agent believes, beside the truth that it is never told."""
+"""The demo's live table: the agent's estimates, beside the true values that it never receives."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -54,7 +54,7 @@ def render(machines: Sequence[Machine], estimates: Mapping[str, Mapping[str, Any
         )
     for machine in machines:
         estimate = estimates.get(machine.unit.name)
-        # Just after a replacement the agent may still be speaking of the old unit.
+        # Just after a replacement the agent may still report the old unit.
         if estimate and estimate["readings"] <= machine.sent:
             table.add_row(*_row(machine, estimate))
         else:

@@ -26,18 +26,16 @@ def read_ages(table: Table, column: Column, owners: Ints) -> tuple[Floats, bool]
     """The ages and False, or seconds since 1970 and True. NaN where a cell is empty."""
     form = table.notation.date_format
     if (form and form not in (*_NUMBERED_FORMS, "none")) or (not form and holds_dates(column)):
-        return read_dates(table, column, owners), True
+        return read_dates(table, column, owners, form), True
     numbers = NumberReader(replace(table, notation=replace(table.notation, grades=())))
     if not numbers.holds_numbers(column):
-        raise InputError(_neither(column))
+        raise InputError(_explain_no_ages(column))
     values = numbers.read(column)
     form = form or counts_time(column, values)
     if form in _NUMBERED_FORMS:
         return from_numbers(table, column, values, form), True
     if form and form != "none":
-        return read_dates(
-            replace(table, notation=replace(table.notation, date_format=form)), column, owners
-        ), True
+        return read_dates(table, column, owners, form), True
     if not form and (could_be := sized_like_dates(values)):
         table.notes.append(
             f"{column.about(0)} was read as an age; if it stands for a date, pass --date-format {could_be}"
@@ -47,7 +45,7 @@ def read_ages(table: Table, column: Column, owners: Ints) -> tuple[Floats, bool]
     return values, False
 
 
-def _neither(column: Column) -> str:
+def _explain_no_ages(column: Column) -> str:
     row = int(np.argmax(column.cells != ""))
     if not column.cells[row]:
         return f"{column.place(row)}: the whole column is empty; name the column of ages with --age"

@@ -8,7 +8,7 @@ from typing import TextIO
 
 Value = str | float | datetime | None
 
-# Text that already starts with the guard gets another, so that reading takes off exactly what was put on.
+# Text that already starts with an apostrophe gets another, so that reading takes off exactly one.
 _FORMULA = re.compile(r"'*\s*[=+\-@＝＋－＠]|'*[\t\r\n]")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 
@@ -19,7 +19,7 @@ def write_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Sequence[Val
     stream.writelines(map(_line, rows))
 
 
-def unguard(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """The text that `write_csv` was given."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 

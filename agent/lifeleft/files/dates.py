@@ -1,4 +1,4 @@
-"""From cells to moments, in seconds since 1970."""
+"""From cells to times, in seconds since 1970."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone
@@ -33,12 +33,12 @@ _DATE_WORDS = re.compile(r"date|datum|stamp", re.IGNORECASE)
 
 
 class _Parts(NamedTuple):
-    """A date as written. Where the year is last and the month is a number, the order is open."""
+    """A date as written. Where the year is last and the month is a number, the order is ambiguous."""
 
     year: int
     month: int
     day: int
-    order_open: bool
+    ambiguous: bool
     seconds: float
     offset: timedelta | None
 
@@ -80,17 +80,16 @@ def _split(text: str) -> _Parts | None:
         int(year) if len(year) == 4 else 1970 + (int(year) - 70) % 100,
         _MONTHS.get(month[:3]) or int(month),
         int(day),
-        order_open=len(first) < 4 and month.isdecimal() and mark != ".",  # 03.04.2026 is April everywhere
+        ambiguous=len(first) < 4 and month.isdecimal() and mark != ".",  # 03.04.2026 is April everywhere
         seconds=clock_hour * 3600 + int(minute or 0) * 60 + in_minute,
         offset=offset,
     )
 
 
-def read_dates(table: Table, column: Column, owners: Ints) -> Floats:
-    """NaN where a cell is empty. `owners` tells whose each row is, for the hour that autumn repeats."""
+def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) -> Floats:
+    """NaN where a cell is empty. `owners` is each row's device, for the hour that repeats in autumn."""
     texts, codes = column.distinct()
     written = [text for text in texts if not is_missing(text)]
-    pattern = table.notation.date_format
     moments = _by_pattern(column, written, pattern) if pattern else _by_shape(table, column, written)
     zone = _zone(table.notation.timezone)
     if zone is None and len({moment.tzinfo is None for moment in moments.values()}) > 1:
@@ -104,7 +103,7 @@ def read_dates(table: Table, column: Column, owners: Ints) -> Floats:
         if moment := moments.get(text):
             placed = moment.replace(tzinfo=moment.tzinfo or zone or UTC)
             folds[at] = placed.timestamp(), placed.replace(fold=1).timestamp()
-    return _unfold(folds[codes, 0], folds[codes, 1], owners)
+    return _resolve_folds(folds[codes, 0], folds[codes, 1], owners)
 
 
 def _zone(name: str | None) -> ZoneInfo | None:
@@ -114,7 +113,7 @@ def _zone(name: str | None) -> ZoneInfo | None:
         raise InputError(f"--timezone {quoted(name or '')} is unknown; write it like Europe/Berlin") from None
 
 
-def _unfold(early: Floats, late: Floats, owners: Ints) -> Floats:
+def _resolve_folds(early: Floats, late: Floats, owners: Ints) -> Floats:
     """Within the repeated hour, a device's clock has gone back once it shows a time that is not later."""
     previous: dict[int, float] = {}
     for row in np.flatnonzero(late > early):
@@ -145,16 +144,16 @@ def _by_shape(table: Table, column: Column, texts: list[str]) -> dict[str, datet
                 'or describe the form, as in --date-format "%Y%m%d %H%M"'
             )
         dates[text] = parts
-    day_first = _is_day_first(table, column, {text: each for text, each in dates.items() if each.order_open})
+    day_first = _is_day_first(table, column, {text: each for text, each in dates.items() if each.ambiguous})
     moments = {}
-    for text, (year, month, day, order_open, seconds, offset) in dates.items():
-        if order_open and not day_first:
+    for text, (year, month, day, ambiguous, seconds, offset) in dates.items():
+        if ambiguous and not day_first:
             month, day = day, month
         try:
             zone = None if offset is None else timezone(offset)
             moments[text] = datetime(year, month, day, tzinfo=zone) + timedelta(seconds=seconds)
         except (ValueError, OverflowError):
-            order = f", with the {'day' if day_first else 'month'} first" if order_open else ""
+            order = f", with the {'day' if day_first else 'month'} first" if ambiguous else ""
             raise InputError(f"{column.about(column.row_of(text))} is not a real date{order}") from None
     return moments
 
@@ -196,7 +195,7 @@ def sized_like_dates(values: Floats) -> str | None:
 
 
 def from_numbers(table: Table, column: Column, values: Floats, form: str) -> Floats:
-    """Moments from Unix times in seconds to nanoseconds, or from a spreadsheet's day numbers."""
+    """Times from Unix times in seconds to nanoseconds, or from a spreadsheet's day numbers."""
     if form == "unix":
         return values / 1000.0 ** np.searchsorted([1e11, 1e14, 1e17], np.nanmax(values))
     if not table.notation.date_format and not _DATE_WORDS.search(column.name):

@@ -34,17 +34,17 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
         return
     ended = False
 
-    def watched() -> Iterator[str]:
+    def tracked() -> Iterator[str]:
         nonlocal ended
         yield from lines
         ended = True
 
-    reader = csv.reader(watched(), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(tracked(), delimiter=separator, skipinitialspace=True)
     line = 1
     unclosed = "a quotation mark opens a cell and is not closed; close it or remove it"
     try:
         for cells in reader:
-            if ended or (reader.line_num > line and _swallowed_rows(cells, separator)):
+            if ended or (reader.line_num > line and _hides_rows(cells, separator)):
                 raise InputError(f"{source}, line {line}: {unclosed}")
             yield line, cells
             line = reader.line_num + 1
@@ -55,7 +55,7 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
         ) from None
 
 
-def _swallowed_rows(cells: list[str], separator: str) -> bool:
+def _hides_rows(cells: list[str], separator: str) -> bool:
     """Whether a cell of several lines is really rows of data, caught between two stray quotation marks."""
     inner = [line.split(separator) for cell in cells for line in cell.split("\n")[1:]]
     return any(len(row) >= len(cells) and sum(map(is_data, row)) >= 2 for row in inner)
@@ -83,16 +83,16 @@ def _detect_separator(head: list[str]) -> str:
     if not usual:
         return spaces
     best = max(usual, key=lambda mark: sum(is_data(cell) for row in splits[mark] for cell in row))
-    by_comma, by_space = _tidiness(splits[","]), _tidiness(words)
-    tidier = by_space != by_comma and by_space[0] >= by_comma[0] and by_space[1] >= by_comma[1]
-    return spaces if best == "," and tidier else best
+    by_comma, by_space = _regularity(splits[","]), _regularity(words)
+    more_regular = by_space != by_comma and by_space[0] >= by_comma[0] and by_space[1] >= by_comma[1]
+    return spaces if best == "," and more_regular else best
 
 
 def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
 
 
-def _tidiness(rows: list[list[str]]) -> tuple[int, float]:
+def _regularity(rows: list[list[str]]) -> tuple[int, float]:
     """How many rows have the usual width, and what share of the later rows' cells are numbers or dates."""
     later = [cell for row in rows[len(rows) // 2 :] for cell in row]
     return max(Counter(map(len, rows)).values()), sum(map(is_data, later)) / len(later)

@@ -1,4 +1,4 @@
-"""Whose each row is."""
+"""The device that each row belongs to."""
 
 import re
 from pathlib import Path
@@ -57,17 +57,13 @@ def _sole_device(table: Table, layout: Layout, roles: Roles, path: Path) -> str:
     likely = [column.name for column, texts in groups.items() if 1 < len(texts) <= rows / 2]
     if likely or len(roles.age.distinct()[0]) < 0.6 * rows:
         raise InputError(
-            f"{table.source} has no column {quoted(layout.usual_device)}, "
-            "but seems to hold several devices; name "
-            f"their column with --device ({listed(likely or (column.name for column in roles.others))}?), "
+            f"{table.source} has no column {quoted(layout.usual_device)}, but seems to hold several devices; "
+            f"name their column with --device ({listed(likely or (each.name for each in roles.others))}?), "
             "or pass --one-device NAME"
         )
     own = [texts[0] for column, texts in groups.items() if len(texts) == 1 and names_devices(column)]
-    name = (
-        own[0]
-        if own and own[0]
-        else path.name.encode(errors="replace").decode().partition(".")[0].strip("-") or "device"
-    )
+    stem = path.name.encode(errors="replace").decode().partition(".")[0].strip("-")
+    name = (own and own[0]) or stem or "device"
     table.notes.append(
         f"{table.source} has no column {quoted(layout.usual_device)}, so it was read as one device, "
         f"{quoted(name)}"

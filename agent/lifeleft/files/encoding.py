@@ -1,4 +1,4 @@
-"""From bytes to text."""
+"""The encoding of a history file, and what the user is told about it."""
 
 import codecs
 import io
@@ -6,27 +6,19 @@ import re
 
 from lifeleft.errors import InputError
 from lifeleft.files.table import Table
+from lifeleft.text import WINDOWS_FALLBACK, wide_encoding
 from lifeleft_filters.core.phrases import quoted
 
-_WESTERN_BYTES = "lifeleft-western"
 # Western words have an accent here and there; other scripts are runs of high bytes.
 _OTHER_SCRIPT = re.compile(
     "[\udc80-\udcff][^\0-\x7f]{2}|[^\0-\x7f]{2}[\udc80-\udcff]|[\udc81\udc8d\udc8f\udc90\udc9d]"
 )
 
 
-def _read_as_western(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_WESTERN_BYTES, _read_as_western)
-
-
 def open_text(table: Table, raw: bytes) -> io.TextIOWrapper:
     """Without a byte-order mark or --encoding, bytes that are not UTF-8 are taken as Windows-1252."""
     raw = raw.removeprefix(codecs.BOM_UTF8)
-    if chosen := _wide_encoding(raw) or table.notation.encoding:
+    if chosen := _detect_wide(raw) or table.notation.encoding:
         _check(table.source, raw, chosen)
         return io.TextIOWrapper(io.BytesIO(raw), chosen)
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", raw[:4096])) > 8:
@@ -37,14 +29,13 @@ def open_text(table: Table, raw: bytes) -> io.TextIOWrapper:
         raw.decode()
     except UnicodeDecodeError as error:
         _note_guess(table, raw, error.start)
-    return io.TextIOWrapper(io.BytesIO(raw), "utf-8", _WESTERN_BYTES)
+    return io.TextIOWrapper(io.BytesIO(raw), "utf-8", WINDOWS_FALLBACK)
 
 
-def _wide_encoding(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its mark or by the zero in every other byte."""
-    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if raw.startswith("\ufeff".encode(encoding)):
-            return encoding[:6]
+def _detect_wide(raw: bytes) -> str | None:
+    """The first zeros alone do not show UTF-16 here: a log may start with NULs, and a header in Chinese."""
+    if (marked := wide_encoding(raw)) in ("utf-16", "utf-32"):
+        return marked
     even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
     if max(even, odd) > len(raw[:200]) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -67,8 +58,8 @@ def _check(source: str, raw: bytes, encoding: str) -> None:
 
 
 def _note_guess(table: Table, raw: bytes, at: int) -> None:
-    table.garbled = bool(_OTHER_SCRIPT.search(raw.decode("utf-8", "surrogateescape")))
-    if not table.garbled:
+    table.unknown_encoding = bool(_OTHER_SCRIPT.search(raw.decode("utf-8", "surrogateescape")))
+    if not table.unknown_encoding:
         line = raw.count(b"\n", 0, at) + 1
         around = (
             re.split(rb"[,;\t\r\n]", raw[max(at - 20, 0) : at])[-1]
@@ -76,5 +67,5 @@ def _note_guess(table: Table, raw: bytes, at: int) -> None:
         )
         table.notes.append(
             f"{table.source}, line {line}: not UTF-8, so read as Windows-1252, which gives "
-            f"{quoted(around.decode('utf-8', _WESTERN_BYTES))}; if that is wrong, pass --encoding"
+            f"{quoted(around.decode('utf-8', WINDOWS_FALLBACK))}; if that is wrong, pass --encoding"
         )

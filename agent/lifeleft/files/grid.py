@@ -8,7 +8,7 @@ import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.header import find_header, is_data
-from lifeleft.files.labels import clean_name
+from lifeleft.files.labels import clean_label
 from lifeleft.files.table import Cells, Table, as_cells, check_size
 from lifeleft_filters.core.phrases import counted, quoted
 
@@ -38,7 +38,7 @@ def fill_from_rows(table: Table, rows: Iterator[Row], headings: Sequence[str], l
     width = len(heading) or len(head[first][1])
     if table.separator is None:  # in a sheet, a cell cannot slip into another column
         width = max(len(cells) for _, cells in head[header or 0 :])
-    body = (row for row in chain(head[first:], rows) if not _is_aside(row[1], heading))
+    body = (row for row in chain(head[first:], rows) if not _is_comment_or_header(row[1], heading))
     lines, chunks = _gather(table, _without_footer(table, body, width, line_word), width, line_word)
     columns = [np.concatenate([chunk[at] for chunk in chunks]) for at in range(width)] if chunks else []
     table.fill(_names(table, heading, width), columns, np.array(lines, np.int64), line_word)
@@ -53,7 +53,7 @@ def _uncommented(cells: list[str]) -> list[str]:
     return [cells[0][2:], *cells[1:]] if cells[0].startswith("# ") and not is_data(cells[0][2:]) else cells
 
 
-def _is_aside(cells: list[str], heading: list[str]) -> bool:
+def _is_comment_or_header(cells: list[str], heading: list[str]) -> bool:
     """A comment, or the header again where two exports were joined."""
     if cells[0].startswith("#") and not any(cells[1:]) and not cells[0].isupper():
         return True
@@ -61,7 +61,7 @@ def _is_aside(cells: list[str], heading: list[str]) -> bool:
 
 
 def _without_footer(table: Table, rows: Iterator[Row], width: int, line_word: str) -> Iterator[Row]:
-    """Leaves out totals and remarks below the data."""
+    """Skips totals and remarks below the data."""
     held: list[Row] = []
     for row in rows:
         held.append(row)
@@ -120,9 +120,9 @@ def _gather(table: Table, rows: Iterator[Row], width: int, line_word: str) -> tu
 def _fit_width(table: Table, cells: list[str], width: int, place: str) -> None:
     if table.separator == " ":
         raise InputError(
-            f"{place}: {counted(len(cells), 'cell')} where {width} are expected, "
-            "and spaces do not show which "
-            "column each is in; write NaN in empty cells and quote names with spaces, or pass --separator"
+            f"{place}: {counted(len(cells), 'cell')} where {width} are expected, and spaces do not show "
+            "which column each is in; write NaN in empty cells and quote names with spaces, "
+            "or pass --separator"
         )
     if table.separator and any(map(str.strip, cells[width:])):
         raise InputError(
@@ -138,5 +138,5 @@ def _names(table: Table, heading: list[str], width: int) -> list[str]:
         raise InputError(
             f"--columns has {len(given)} names, but {table.source} has {counted(width, 'column')}"
         )
-    names = given + [" ".join(clean_name(cell).split()) for cell in heading[len(given) :]]
+    names = given + [" ".join(clean_label(cell).split()) for cell in heading[len(given) :]]
     return names + [""] * (width - len(names))

@@ -9,14 +9,14 @@ from lifeleft.errors import InputError
 from lifeleft.files.ages import in_unit, read_ages, since_first
 from lifeleft.files.dates import counts_time
 from lifeleft.files.devices import join_spellings, read_devices
-from lifeleft.files.labels import YES, check_legible, read_failures
+from lifeleft.files.labels import YES, check_encoding, read_failures
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.opening import read_table
 from lifeleft.files.ordering import Rows, end_at_failures, sort_rows
 from lifeleft.files.roles import Roles, assign_roles
 from lifeleft.files.shapes import reshape
-from lifeleft.files.table import Column, Table, find
+from lifeleft.files.table import Column, Table
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
 from lifeleft_filters.data.history import History
@@ -61,8 +61,8 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
     rows = _with_readings(table, rows, roles.age)
     return Loaded(
         _history(rows, columns, knows_failures=bool(failed or layout.failed)),
-        _asked_name(layout.device, layout.usual_device, roles.device),
-        _asked_name(layout.age, layout.usual_age, roles.age),
+        _asked_name(table, layout.device, layout.usual_device, roles.device),
+        _asked_name(table, layout.age, layout.usual_age, roles.age),
         unit,
         dated,
         tuple(signals),
@@ -72,23 +72,23 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
     )
 
 
-def _asked_name(asked: str | None, usual: str, column: Column | None) -> str:
+def _asked_name(table: Table, asked: str | None, usual: str, column: Column | None) -> str:
     name = asked or usual
-    return column.name if column and not find([column], name, "") else name
+    return column.name if column and not table.find(name, among=[column]) else name
 
 
 def _find_all(table: Table, roles: Roles, names: tuple[str, ...], option: str) -> dict[str, Column]:
     found = {}
     reshaped = not set(roles.others) <= set(table.columns)
     for name in names:
-        column = find(roles.others, name, table.source)
+        column = table.find(name, among=roles.others)
         if column is None:
             column = (replace(table, columns=roles.others) if reshaped else table).require(name, option)
         if column not in roles.others:
             raise InputError(
                 f"{table.source}: {option} names {quoted(name)}, which is the device, age or failure"
             )
-        found[_asked_name(name, name, column)] = column
+        found[_asked_name(table, name, name, column)] = column
     return found
 
 
@@ -103,10 +103,10 @@ def _read_values(
             raise InputError(f"{table.source}: the column {quoted(name)} holds no number")
     for column in () if signals else roles.others:
         if column not in conditions.values() and numbers.holds_numbers(column):
-            check_legible(table, column.name, column)
-            find(roles.others, column.name, table.source)  # refuses two of one name
+            check_encoding(table, column.name, column)
+            table.find(column.name, among=roles.others)  # raises if two columns have this name
             values = numbers.read(column)
-            if _is_bookkeeping(table, column, values):
+            if _is_index_or_time(table, column, values):
                 table.notes.append(
                     f"{table.source}: {quoted(column.name)} counts rows or time, so it is no signal"
                 )
@@ -125,7 +125,7 @@ def _read_values(
     return tuple(read), np.column_stack(list(read.values()))
 
 
-def _is_bookkeeping(table: Table, column: Column, values: Floats) -> bool:
+def _is_index_or_time(table: Table, column: Column, values: Floats) -> bool:
     """A clock, or the row numbers that a data frame writes under an empty heading."""
     numbered = table.has_header and column.name in ("c1", "Unnamed: 0") and column is table.columns[0]
     return (numbered and (values % 1 == 0).all()) or counts_time(column, values) not in (None, "excel")
@@ -141,7 +141,7 @@ def _with_ages(table: Table, rows: Rows, age: Column) -> Rows:
         raise InputError(f"{age.place(int(np.argmax(lost)))}: this failure has no age; fill it in")
     table.notes.append(
         f"{age.place(int(np.argmax(ageless)))}: no age, "
-        f"so the row was left out ({counted(ageless.sum(), 'such row')})"
+        f"so the row was rejected ({counted(ageless.sum(), 'such row')})"
     )
     return rows.take(~ageless)
 
@@ -151,14 +151,14 @@ def _in_age_unit(
 ) -> tuple[Rows, str | None]:
     if dated:
         unit = unit or "h"
-        ages = since_first(table, age, rows.ages, rows.ages[rows.own_first()], unit)
+        ages = since_first(table, age, rows.ages, rows.ages[rows.first_of_device()], unit)
     else:
         ages, unit = in_unit(table, age, rows.ages, unit)
     return replace(rows, ages=ages), unit
 
 
 def _with_readings(table: Table, rows: Rows, age: Column) -> Rows:
-    """Leaves out rows with no value, but not one that gives the age at failure."""
+    """Rejects rows with no value, but not one that gives the age at failure."""
     empty = np.isnan(rows.values).all(axis=1)
     if empty.all():
         raise InputError(f"{table.source}: no row has both an age and a value")
@@ -166,7 +166,7 @@ def _with_readings(table: Table, rows: Rows, age: Column) -> Rows:
     if not empty.any():
         return rows
     place = age.place(int(rows.origins[empty].min())).rpartition(", column ")[0]
-    table.notes.append(f"{place}: no value, so the row was left out ({counted(empty.sum(), 'such row')})")
+    table.notes.append(f"{place}: no value, so the row was rejected ({counted(empty.sum(), 'such row')})")
     return rows.take(~empty)
 
 

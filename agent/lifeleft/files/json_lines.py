@@ -9,17 +9,17 @@ from typing import Any, TextIO
 import numpy as np
 
 from lifeleft.errors import InputError
-from lifeleft.files.labels import clean_name
+from lifeleft.files.labels import clean_label
 from lifeleft.files.table import Cells, Table, as_cells, check_size
 
 _CHUNK_ROWS = 500
-_ASIDES = ("//", "#", "```")
+_COMMENT_MARKS = ("//", "#", "```")
 # Numbers stay as they were written, like the cells of any other file.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def looks_like_json(start: str) -> bool:
-    content = "".join(line for line in start.splitlines() if not line.startswith(_ASIDES))
+    content = "".join(line for line in start.splitlines() if not line.startswith(_COMMENT_MARKS))
     return "".join(content.split()).startswith(('{"', '[{"'))
 
 
@@ -41,7 +41,7 @@ def read_json(table: Table, text: TextIO) -> None:
             parts.append(_cells([record.get(name, "") for _, record in chunk]))
         numbers.extend(number for number, _ in chunk)
     cells = [np.concatenate(parts) for parts in columns.values()]
-    table.fill(list(map(clean_name, _cells(list(columns)))), cells, np.array(numbers, np.int64), word)
+    table.fill(list(map(clean_label, _cells(list(columns)))), cells, np.array(numbers, np.int64), word)
 
 
 def _records(table: Table, text: TextIO, is_list: bool) -> Iterator[tuple[int, dict[str, str]]]:
@@ -51,11 +51,11 @@ def _records(table: Table, text: TextIO, is_list: bool) -> Iterator[tuple[int, d
             for item, record in enumerate(_DECODER.decode(text.read()), 1):
                 yield item, _flatten(record, f"{source}, item {item}")
         for number, line in enumerate(text, 1):
-            if (line := line.strip().strip("\0\ufeff")) and not line.startswith(_ASIDES):
+            if (line := line.strip().strip("\0\ufeff")) and not line.startswith(_COMMENT_MARKS):
                 yield number, _flatten(_DECODER.decode(line.removesuffix(",")), f"{source}, line {number}")
     except json.JSONDecodeError as error:
-        advice = "the file should hold one whole object a line, or one list of objects"
-        if table.garbled:
+        advice = "the file should hold one whole object on each line, or one list of objects"
+        if table.unknown_encoding:
             advice = "the file is not UTF-8, so name its encoding with --encoding"
         raise InputError(
             f"{source}, line {number + error.lineno - 1}: "
@@ -66,7 +66,7 @@ def _records(table: Table, text: TextIO, is_list: bool) -> Iterator[tuple[int, d
 
 
 def _flatten(record: Any, place: str, prefix: str = "") -> dict[str, str]:
-    """Nested keys are joined by dots, and lists are left out."""
+    """Nested keys are joined by dots, and lists are skipped."""
     if not isinstance(record, dict):
         raise InputError(f'{place}: this should be an object, like {{"device": "a", "age": 1, "rms": 2.5}}')
     if not prefix and set(map(type, record.values())) == {str}:

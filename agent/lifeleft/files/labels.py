@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 
 from lifeleft.errors import InputError
-from lifeleft.files.csv_out import unguard
+from lifeleft.files.csv_out import unescape_formula
 from lifeleft.files.table import Column, Table, name_key
 from lifeleft_filters.core.arrays import Codes, Ints
 from lifeleft_filters.core.phrases import quoted
@@ -16,53 +16,35 @@ BLANK, NO, YES = 0, 1, 2  # ordered, so that the greatest of several rows' answe
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]")
 _HARD_SPACE = re.compile(r"[\u00a0\u202f]")
 _AS_FORMULA = re.compile(r'="(.*)"')
-_YES = {
-    "1",
-    "true",
-    "t",
-    "yes",
-    "y",
-    "x",
-    "ja",
-    "j",
-    "wahr",
-    "oui",
-    "vrai",
-    "si",
-    "sí",
-    "sim",
-    "да",
-    "是",
-    "✓",
-}
+_YES = set("1 true t yes y x ja j wahr oui vrai si sí sim да 是 ✓".split())
 _NO = {"0", "false", "no", "n", "nein", "falsch", "non", "faux", "não", "нет", "否"}
 _FAILED = {"failed", "fail", "failure", "broken", "dead", "fault", "eol"}
 _RUNNING = {"running", "ok", "alive", "working", "healthy", "normal", "active", "inservice", "survived"}
 _RUNNING |= {"censored", "c", "suspended", "suspension", "s", "notfailed"}
-_UNSAID = {"", "-", "na", "nan", "null", "none"}
+_BLANK_WORDS = {"", "-", "na", "nan", "null", "none"}
 
 
-def clean_name(text: str) -> str:
+def clean_label(text: str) -> str:
     """A name as it looks on the screen, without what a file needed to keep it as text."""
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _HARD_SPACE.sub(" ", text))).strip()
-    return formula[1] if (formula := _AS_FORMULA.fullmatch(text)) else unguard(text)
+    return formula[1] if (formula := _AS_FORMULA.fullmatch(text)) else unescape_formula(text)
 
 
 def read_names(table: Table, column: Column) -> tuple[list[str], Ints]:
     """The different names in order of appearance, and each row's index among them."""
     texts, codes = column.distinct()
     for text in texts:
-        check_legible(table, text, column, text)
-    names = list(map(clean_name, texts))
+        check_encoding(table, text, column, text)
+    names = list(map(clean_label, texts))
     if all(re.fullmatch(r"\d+(\.0)?|", name) for name in names):  # whole numbers that passed through floats
         names = [name.removesuffix(".0") for name in names]
     index = {name: at for at, name in enumerate(dict.fromkeys(names))}
     return list(index), np.array([index[name] for name in names], np.int64)[codes]
 
 
-def check_legible(table: Table, text: str, column: Column, cell: str | None = None) -> None:
-    """Refuse a cell, or with no `cell` a heading, whose letters depend on an encoding that is unknown."""
-    if table.garbled and not text.isascii():
+def check_encoding(table: Table, text: str, column: Column, cell: str | None = None) -> None:
+    """Reject a cell, or with no `cell` a heading, whose letters depend on an encoding that is unknown."""
+    if table.unknown_encoding and not text.isascii():
         place = f"{table.source}, header" if cell is None else column.place(column.row_of(cell))
         raise InputError(
             f"{place}: {quoted(text)} is neither UTF-8 nor Western European; name the file's encoding, as in "
@@ -78,7 +60,7 @@ def read_failures(table: Table, column: Column) -> Codes:
     yes, no = YES, NO
     if name_key(column.name).removeprefix("is") in _RUNNING - {"c", "s"}:
         yes, no = NO, YES
-    meaning = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no) | dict.fromkeys(_UNSAID, BLANK)
+    meaning = dict.fromkeys(_YES, yes) | dict.fromkeys(_NO, no) | dict.fromkeys(_BLANK_WORDS, BLANK)
     meaning |= dict.fromkeys(_FAILED, YES) | dict.fromkeys(_RUNNING, NO)
     # F is false beside T, and a failure beside S or C.
     if "t" in words:
@@ -97,7 +79,7 @@ def read_failures(table: Table, column: Column) -> Codes:
 
 
 def says_yes_or_no(column: Column) -> bool:
-    words = set(map(_word, column.sample())) - _UNSAID
+    words = set(map(_word, column.sample())) - _BLANK_WORDS
     return bool(words) and words <= _YES | _NO | _FAILED | _RUNNING | {"f"}
 
 

@@ -1,4 +1,4 @@
-"""Files with one row a unit: the ages at which units failed, or the lives that test devices had left."""
+"""Files with one row for each unit: ages at failure, or the lives that test devices had left."""
 
 import re
 from dataclasses import replace
@@ -13,7 +13,7 @@ from lifeleft.files.labels import BLANK, YES, read_failures, read_names, says_ye
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.opening import read_table
-from lifeleft.files.table import Column, Table, as_cells, bare_key, find
+from lifeleft.files.table import Column, Table, as_cells, bare_key
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
 from lifeleft_filters.data.history import Lifetimes
@@ -29,11 +29,9 @@ def read_lifetimes(path: Path, layout: Layout) -> tuple[Lifetimes, list[str]]:
     """Every unit failed, unless a column says otherwise. Also gives notes on how the file was read."""
     table = _open(path, layout)
     named = (layout.failed, *_FAILURE_HEADINGS) if layout.failed else _FAILURE_HEADINGS
-    failed = next(filter(None, (find(table.columns, name, table.source) for name in named)), None)
-    rest = [
-        column for column in table.columns if column is not failed and column is not _device(table, layout)
-    ]
-    age = _life_column(table, rest, layout.age or layout.usual_age, _WHOLE_LIFE, "age")
+    failed = table.find(*named)
+    rest = [column for column in table.columns if column not in (failed, _device(table, layout))]
+    age = _life_column(table, rest, layout.age or layout.usual_age, "age")
     ages = _read_lives(table, age)
     if (ages == 0).any():
         raise InputError(f"{age.about(int(np.argmin(ages)))} is no life at all; remove the row")
@@ -60,7 +58,7 @@ def read_true_lives(path: Path, layout: Layout, loaded: Loaded) -> tuple[Floats,
         device = table.columns[0]
     rest = [column for column in table.columns if column is not device]
     left = [column for column in rest if _LIFE_LEFT.fullmatch(bare_key(column.name))]
-    column = _life_column(table, left or rest, "rul", _WHOLE_LIFE, "rul")
+    column = _life_column(table, left or rest, "rul", "rul")
     lives = _read_lives(table, column)[
         _rows_by_name(table, device, loaded) if device else _rows_in_order(table, loaded)
     ]
@@ -91,23 +89,19 @@ def _open(path: Path, layout: Layout) -> Table:
 
 
 def _device(table: Table, layout: Layout) -> Column | None:
-    named = (
-        find(table.columns, layout.device or layout.usual_device, table.source) if table.has_header else None
-    )
+    named = table.find(layout.device or layout.usual_device) if table.has_header else None
     return named or next(filter(names_devices, table.columns), None)
 
 
-def _life_column(
-    table: Table, columns: list[Column], name: str, usual: re.Pattern[str], heading: str
-) -> Column:
+def _life_column(table: Table, columns: list[Column], name: str, heading: str) -> Column:
     numbers = NumberReader(table)
     numeric = [column for column in columns if numbers.holds_numbers(column)]
-    if table.has_header and (named := find(numeric, name, table.source)):
+    if table.has_header and (named := table.find(name, among=numeric)):
         return named
-    likely = [column for column in numeric if usual.fullmatch(bare_key(column.name))]
+    likely = [column for column in numeric if _WHOLE_LIFE.fullmatch(bare_key(column.name))]
     likely = likely or [column for column in numeric if len(numeric) == 1 or not says_yes_or_no(column)]
     if not likely:
-        raise InputError(f"{table.source} has no column of numbers; it should list one life a row")
+        raise InputError(f"{table.source} has no column of numbers; it should list one life in each row")
     if len(likely) > 1:
         raise InputError(
             f"{table.source} has {len(likely)} columns of numbers "
@@ -131,14 +125,12 @@ def _rows_by_name(table: Table, device: Column, loaded: Loaded) -> list[int]:
     if len(names) < len(owners):
         row = int(np.argmax(owners != np.arange(len(owners))))
         raise InputError(f"{device.about(row)} is there twice; give each device one row")
-    rows = {name.casefold(): row for row, name in enumerate(names)} | {
-        name: row for row, name in enumerate(names)
-    }
-    if absent := [
-        name for name in loaded.history.devices if name not in rows and name.casefold() not in rows
-    ]:
+    rows = {name.casefold(): row for row, name in enumerate(names)}
+    rows |= {name: row for row, name in enumerate(names)}
+    devices = loaded.history.devices
+    if absent := [name for name in devices if name not in rows and name.casefold() not in rows]:
         raise InputError(f"{table.source} has no row for {listed(absent, 5)}; add each device of the history")
-    return [rows[name if name in rows else name.casefold()] for name in loaded.history.devices]
+    return [rows[name if name in rows else name.casefold()] for name in devices]
 
 
 def _rows_in_order(table: Table, loaded: Loaded) -> list[int]:
@@ -151,7 +143,6 @@ def _rows_in_order(table: Table, loaded: Loaded) -> list[int]:
     if loaded.appearance != devices:
         raise InputError(
             f"{table.source} names no devices, and the history does not list them in the order of their "
-            "names, "
-            'so either order could be meant; add a column "device"'
+            'names, so either order could be meant; add a column "device"'
         )
     return list(range(rows))

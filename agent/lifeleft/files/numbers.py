@@ -19,56 +19,21 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([.,' ’])\d{3})(?:\1\d{3})*")
 # What spreadsheets, databases and historians write where there is no value.
-_NO_VALUE = {
-    "",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "?",
-    "???",
-    ".",
-    "na",
-    "nan",
-    "null",
-    "none",
-    "nil",
-    "missing",
-    "inf",
-}
-_NO_VALUE |= {
-    "infinity",
-    "∞",
-    "bad",
-    "badinput",
-    "badquality",
-    "nodata",
-    "novalue",
-    "iotimeout",
-    "commfail",
-    "error",
-}
-_NO_VALUE |= {
-    "shutdown",
-    "ptcreated",
-    "scanoff",
-    "intfshut",
-    "calcfailed",
-    "configure",
-    "notconnect",
-    "offline",
-}
+_NO_VALUE = {""} | set(
+    "- -- --- – — ? ??? . na nan null none nil missing inf infinity ∞ "
+    "bad badinput badquality nodata novalue iotimeout commfail error "
+    "shutdown ptcreated scanoff intfshut calcfailed configure notconnect offline".split()
+)
 _OTHER = {".": ",", ",": "."}
 
 
-class _Written(NamedTuple):
-    """One cell. In "1,480" the comma is in `doubt`: `value` takes it as the decimal mark."""
+class _Parsed(NamedTuple):
+    """One cell. In "1,480" the comma is `ambiguous`: `value` takes it as the decimal mark."""
 
     value: float
     decimal: str = ""
     grouping: str = ""
-    doubt: str = ""
+    ambiguous: str = ""
     unit: str = ""
 
 
@@ -80,19 +45,19 @@ def looks_like_number(text: str) -> bool:
     return _parse(text) is not None
 
 
-def _parse(text: str) -> _Written | None:
+def _parse(text: str) -> _Parsed | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", re.sub("(?<=\\d)[²³¹½¼¾]", "?", text)).replace("−", "-")
     match = _NUMBER.fullmatch(text.removeprefix("'")) if len(text) < 400 else None
     if not match or match["digits"].endswith(","):
         return None
     digits, unit = match["digits"], match["unit"] or ""
-    decimal = grouping = doubt = ""
+    decimal = grouping = ambiguous = ""
     whole, fraction = digits, ""
     grouped = None if match["power"] else _GROUPED.fullmatch(digits)
     if grouped and grouped[1] in ".," and digits.count(grouped[1]) == 1:
-        doubt = grouped[1]
-        whole, fraction = digits.split(doubt)
+        ambiguous = grouped[1]
+        whole, fraction = digits.split(ambiguous)
     elif not grouped and (last := max(digits.rfind("."), digits.rfind(","))) >= 0:
         whole, decimal, fraction = digits[:last], digits[last], digits[last + 1 :]
     if whole and not whole.isdecimal():
@@ -102,11 +67,11 @@ def _parse(text: str) -> _Written | None:
     if fraction and not fraction.isdecimal():
         return None
     value = float(f"{match['sign']}{whole.replace(grouping, '')}.{fraction}{match['power'] or ''}")
-    return _Written(value, decimal or _OTHER.get(grouping, ""), grouping, doubt, unit)
+    return _Parsed(value, decimal or _OTHER.get(grouping, ""), grouping, ambiguous, unit)
 
 
 class NumberReader:
-    """Reads a table's columns. A doubtful mark is settled by its own column, then by the others."""
+    """Reads a table's columns. An ambiguous mark is resolved by its own column, then by the others."""
 
     def __init__(self, table: Table) -> None:
         self._table = table
@@ -139,7 +104,7 @@ class NumberReader:
         return is_missing(text) or text.casefold() in self._missing
 
     def _read_plain(self, column: Column) -> Floats | None:
-        """The fast way, for a column in which nothing is in doubt."""
+        """The fast way, for a column in which nothing is ambiguous."""
         filled = column.cells != ""
         cells = column.cells if filled.all() else column.cells[filled]
         values = np.full(len(filled), np.nan)
@@ -151,7 +116,7 @@ class NumberReader:
         if self._grades or (np.strings.find(cells, "_") >= 0).any():  # Python reads 1_2 as 12
             return None
         pointed = cells[np.flatnonzero(np.strings.find(cells, ".") >= 0)[:50]]
-        return values if not len(pointed) or not all(map(_is_doubtful, pointed)) else None
+        return values if not len(pointed) or not all(map(_is_ambiguous, pointed)) else None
 
     def _read_each(self, column: Column) -> Floats:
         texts, codes = column.distinct()
@@ -160,16 +125,16 @@ class NumberReader:
         self._check_units(column, texts, written)
         values = np.array([cell.value for cell in written], np.float64)
         for mark in ".,":
-            doubtful = [at for at, cell in enumerate(written) if cell.doubt == mark]
-            if doubtful and not self._is_decimal(mark, written, column, texts[doubtful[0]]):
-                values[doubtful] = np.round(values[doubtful] * 1000)
+            indices = [at for at, cell in enumerate(written) if cell.ambiguous == mark]
+            if indices and not self._is_decimal(mark, written, column, texts[indices[0]]):
+                values[indices] = np.round(values[indices] * 1000)
         return values[codes]
 
-    def _read_cell(self, column: Column, text: str, graded: bool) -> _Written:
+    def _read_cell(self, column: Column, text: str, graded: bool) -> _Parsed:
         if graded and name_key(text) in self._grades:
-            return _Written(self._grades[name_key(text)])
+            return _Parsed(self._grades[name_key(text)])
         if self._is_missing(text):
-            return _Written(math.nan)
+            return _Parsed(math.nan)
         if not graded and (cell := _parse(text)):
             return cell
         advice = f"correct it, or pass --missing {quoted(text)} if it means no value"
@@ -179,7 +144,7 @@ class NumberReader:
             advice = "if the column holds grades, list them from new to worn, as in --grades good,fair,poor"
         raise InputError(f"{column.about(column.row_of(text))} is not a number; {advice}")
 
-    def _check_units(self, column: Column, texts: list[str], written: list[_Written]) -> None:
+    def _check_units(self, column: Column, texts: list[str], written: list[_Parsed]) -> None:
         first: dict[str, str] = {}
         for text, cell in zip(texts, written, strict=True):
             if not math.isnan(cell.value):
@@ -191,7 +156,7 @@ class NumberReader:
                 "write the whole column as plain numbers in one unit"
             )
 
-    def _is_decimal(self, mark: str, written: list[_Written], column: Column, text: str) -> bool:
+    def _is_decimal(self, mark: str, written: list[_Parsed], column: Column, text: str) -> bool:
         """Whether `mark` starts the decimals in cells like `text`, rather than splitting thousands."""
         decimals = {cell.decimal for cell in written} - {""}
         if mark == "." and (self._table.typed or decimals == {"."}):
@@ -202,9 +167,9 @@ class NumberReader:
             return True
         if mark not in decimals and any(cell.grouping == mark for cell in written):
             return False
-        if not decimals and all(cell.doubt != _OTHER[mark] for cell in written):
+        if not decimals and all(cell.ambiguous != _OTHER[mark] for cell in written):
             # Whole numbers beside them are how a column of thousands looks: 500, 750, 1.000, 1.250.
-            counts_up = any(not cell.doubt and abs(cell.value) < 1000 for cell in written)
+            counts_up = any(not cell.ambiguous and abs(cell.value) < 1000 for cell in written)
             if self._decimal_marks == {mark}:
                 return True
             if self._decimal_marks == {_OTHER[mark]} and counts_up:
@@ -216,11 +181,11 @@ class NumberReader:
             ):
                 return True
         elif mark == "." and "," not in decimals:
-            return True  # the commas beside it are what is in doubt
-        raise InputError(_either_way(column, text, mark))
+            return True  # only the commas beside it are ambiguous
+        raise InputError(_explain_ambiguity(column, text, mark))
 
     def _is_usual_point(self, counts_up: bool, column: Column, text: str) -> bool:
-        """With nothing to go by, a point is a decimal point, unless the file looks European."""
+        """Without other evidence, a point is a decimal point, unless the file looks European."""
         if self._table.separator == ";" and not counts_up:
             self._table.notes.append(
                 f"{column.about(column.row_of(text))} was read with a decimal point; "
@@ -234,12 +199,12 @@ class NumberReader:
         return {cell.decimal for cell in cells if cell} - {""}
 
 
-def _is_doubtful(text: str) -> bool:
+def _is_ambiguous(text: str) -> bool:
     cell = _parse(text)
-    return cell is None or bool(cell.doubt)
+    return cell is None or bool(cell.ambiguous)
 
 
-def _either_way(column: Column, text: str, mark: str) -> str:
+def _explain_ambiguity(column: Column, text: str, mark: str) -> str:
     cell = _parse(text)
     assert cell
     small, large = f"{cell.value:g}", f"{cell.value * 1000:.0f}"

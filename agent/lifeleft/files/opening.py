@@ -21,13 +21,14 @@ from lifeleft.files.table import Table
 from lifeleft.files.workbook import read_workbook
 from lifeleft_filters.core.phrases import listed
 
-MOST_BYTES = 1 << 30
-_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+MAX_BYTES = 1 << 30
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
-_FOREIGN = {
+_UNPACK_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
     b"SQLite format": "a database",
@@ -40,8 +41,8 @@ def read_table(path: Path, notation: Notation, headings: Sequence[str] = ()) -> 
     """Read a file, or standard input for "-". `headings` help to find the header and the sheet."""
     table = Table("standard input" if str(path) == "-" else str(path), notation)
     raw = _unpack(_read(path, table.source), table.source)
-    if foreign := next((what for mark, what in _FOREIGN.items() if raw.startswith(mark)), None):
-        raise InputError(f"{table.source} is {foreign}; save the table as CSV or .xlsx")
+    if unsupported := next((what for mark, what in _UNSUPPORTED.items() if raw.startswith(mark)), None):
+        raise InputError(f"{table.source} is {unsupported}; save the table as CSV or .xlsx")
     if raw.startswith(b"PK\x03\x04"):
         read_workbook(table, raw, headings)
     elif raw.startswith(b"PAR1") and b"\0" in raw:
@@ -80,25 +81,17 @@ def _read_bounded(stream: IO[bytes], source: str) -> bytes:
 
 
 def _check_bytes(size: int, source: str) -> None:
-    if size > MOST_BYTES:
-        raise InputError(f"{source} holds more than {MOST_BYTES:,} bytes; export fewer rows or columns")
+    if size > MAX_BYTES:
+        raise InputError(f"{source} holds more than {MAX_BYTES:,} bytes; export fewer rows or columns")
 
 
 def _unpack(raw: bytes, source: str) -> bytes:
     try:
-        for mark, packer in _PACKERS.items():
+        for mark, decompress in _DECOMPRESSORS.items():
             if raw.startswith(mark):
-                return _read_bounded(packer(io.BytesIO(raw)), source)
+                return _read_bounded(decompress(io.BytesIO(raw)), source)
         return _unzip(raw, source) if raw.startswith(b"PK\x03\x04") else raw
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        ValueError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _UNPACK_ERRORS as error:
         raise InputError(f"cannot unpack {source}, which may be cut short or damaged: {error}") from None
 
 

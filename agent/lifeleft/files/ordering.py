@@ -11,7 +11,7 @@ from lifeleft.files.table import Column, Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.phrases import counted, quoted
 
-_LEAST_LIFE_ROWS = 4  # in a shuffled file, a device's age rises for about two rows at a time
+_MIN_LIFE_ROWS = 4  # in a shuffled file, a device's age rises for about two rows at a time
 _SPLIT_ADVICE = "give each life its own name, or pass --split-lives"
 
 
@@ -43,14 +43,14 @@ class Rows:
     def lasts(self) -> Flags:
         return np.diff(self.owners, append=-1).astype(np.bool_)
 
-    def own_first(self) -> Ints:
+    def first_of_device(self) -> Ints:
         """For each row, its device's first."""
         return np.maximum.accumulate(np.where(self.firsts(), np.arange(len(self.owners)), 0))
 
-    def so_far(self, marks: Flags) -> Ints:
+    def cumulative_count(self, marks: Flags) -> Ints:
         """For each row, how many of its device's rows up to it are marked."""
         total = np.cumsum(marks)
-        return np.asarray(total - (total - marks)[self.own_first()])
+        return np.asarray(total - (total - marks)[self.first_of_device()])
 
 
 def sort_rows(table: Table, rows: Rows, age: Column, split_at_restart: bool) -> Rows:
@@ -64,7 +64,7 @@ def sort_rows(table: Table, rows: Rows, age: Column, split_at_restart: bool) -> 
     clashes = np.flatnonzero(_repeats(rows))
     suspects = np.union1d(clashes, clashes - 1)
     suspects = suspects[
-        np.isin(rows.origins[suspects], again) & (rows.ages == rows.ages[rows.own_first()])[suspects]
+        np.isin(rows.origins[suspects], again) & (rows.ages == rows.ages[rows.first_of_device()])[suspects]
     ]
     if len(suspects):
         raise InputError(
@@ -92,7 +92,7 @@ def _restarts(rows: Rows) -> Flags:
     starts = np.flatnonzero(falls | rows.firsts())
     lengths = np.diff(starts, append=len(falls))
     # The newest life may have only just begun.
-    short = (lengths < _LEAST_LIFE_ROWS) & ~rows.lasts()[starts + lengths - 1]
+    short = (lengths < _MIN_LIFE_ROWS) & ~rows.lasts()[starts + lengths - 1]
     disorder = np.unique(rows.owners[starts[short]])
     return np.asarray(falls & ~np.isin(rows.owners, disorder))
 
@@ -100,7 +100,7 @@ def _restarts(rows: Rows) -> Flags:
 def _new_lives(rows: Rows, starts: Flags) -> Rows:
     """Rows from each of `starts` on become "name (2)", "name (3)" and so on."""
     begins = starts | rows.firsts()
-    lives = zip(rows.owners[begins], rows.so_far(starts)[begins], strict=True)
+    lives = zip(rows.owners[begins], rows.cumulative_count(starts)[begins], strict=True)
     names: dict[str, None] = {}
     taken = set(rows.names)
     for owner, earlier in lives:
@@ -141,27 +141,27 @@ def _merge_repeats(table: Table, rows: Rows, age: Column) -> Rows:
 def end_at_failures(table: Table, rows: Rows, failed: Column, split_lives: bool) -> Rows:
     """Leaves YES on the last row of each life that failed, whether the file flags one row or every row."""
     yes = rows.failures == YES
-    reborn = (rows.failures != YES) & np.roll(yes, 1) & ~rows.firsts()
-    # A flag on the first row alone, as a merged cell leaves, speaks of the whole life.
-    reborn &= ~(np.roll(rows.firsts(), 1) & (rows.failures == BLANK))
-    if reborn.any() and not split_lives:
-        row = int(np.argmax(reborn))
+    restarted = (rows.failures != YES) & np.roll(yes, 1) & ~rows.firsts()
+    # A flag on the first row alone, as a merged cell leaves, applies to the whole life.
+    restarted &= ~(np.roll(rows.firsts(), 1) & (rows.failures == BLANK))
+    if restarted.any() and not split_lives:
+        row = int(np.argmax(restarted))
         raise InputError(
             f"{failed.about(rows.origins[row - 1])} says that {quoted(rows.names[rows.owners[row]])} failed, "
             f"but later rows say that it runs; {_SPLIT_ADVICE}"
         )
-    if reborn.any():
-        split = _new_lives(rows, reborn)
-        began = split.own_first()
-        rows = _by_name(replace(split, ages=split.ages - np.where(reborn[began], split.ages[began], 0.0)))
+    if restarted.any():
+        split = _new_lives(rows, restarted)
+        began = split.first_of_device()
+        rows = _by_name(replace(split, ages=split.ages - np.where(restarted[began], split.ages[began], 0.0)))
         yes = rows.failures == YES
-    whole_life = yes[rows.own_first()]
-    failing = yes & (rows.so_far(yes) == 1)
+    whole_life = yes[rows.first_of_device()]
+    failing = yes & (rows.cumulative_count(yes) == 1)
     failed_at = rows.ages[np.maximum.accumulate(np.where(failing, np.arange(len(yes)), 0))]
     after = yes & ~whole_life & (rows.ages > failed_at)
     if after.any():
         table.notes.append(
             f"{failed.about(rows.origins[np.argmax(after) - 1])} marks the failure; "
-            f"left out the rows after a failure ({counted(after.sum(), 'row')})"
+            f"skipped the rows after a failure ({counted(after.sum(), 'row')})"
         )
     return replace(rows, failures=np.where(yes | whole_life, YES, NO).astype(np.int8)).take(~after)

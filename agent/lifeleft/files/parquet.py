@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lifeleft.errors import InputError
-from lifeleft.files.labels import clean_name
+from lifeleft.files.labels import clean_label
 from lifeleft.files.table import Cells, Table, as_cells, check_size
 
 
@@ -19,7 +19,7 @@ def read_parquet(table: Table, raw: bytes) -> None:
         check_size(table.source, file.metadata.num_rows, file.metadata.num_columns)
         content = file.read(use_threads=False).flatten()
         kept = [
-            (clean_name(name), _cells(column.cast(pyarrow.string())))
+            (clean_label(name), _cells(column.cast(pyarrow.string())))
             for name, column in zip(content.column_names, content.columns, strict=True)
             if not pyarrow.types.is_nested(column.type) and not name.startswith("__index_level_")
         ]

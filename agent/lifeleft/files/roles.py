@@ -1,11 +1,11 @@
 """Which columns hold the device, the age, the failure and the readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lifeleft.errors import InputError
 from lifeleft.files.dates import holds_dates, looks_like_clock
 from lifeleft.files.layout import Layout
-from lifeleft.files.table import Column, Table, bare_key, find
+from lifeleft.files.table import Column, Table, bare_key
 from lifeleft_filters.core.phrases import listed, quoted
 
 _AGE_WORDS = {"cycle", "cycles", "hours", "runhours", "runtime", "operatinghours", "days", "km", "mileage"}
@@ -27,14 +27,10 @@ def assign_roles(table: Table, layout: Layout) -> Roles:
     device = _device(table, layout)
     age = _age(table, layout)
     # A column called "failed" is never a sensor, even when --failed says otherwise.
-    usual = find(table.columns, "failed", table.source)
-    failed = (
-        None
-        if layout.failed == "all"
-        else table.require(layout.failed, "--failed")
-        if layout.failed
-        else usual
-    )
+    usual = table.find("failed")
+    failed = usual
+    if layout.failed:
+        failed = None if layout.failed == "all" else table.require(layout.failed, "--failed")
     if age in (device, failed) or (device and device is failed):
         raise InputError(f"{table.source}: --device, --age and --failed should name different columns")
     others = [column for column in table.columns if column not in (device, age, failed, usual)]
@@ -52,7 +48,7 @@ def _by_position(table: Table, layout: Layout) -> Layout:
         f"{table.source} has no header, so its columns are {names[0]} to {names[-1]}; took {age} as the age"
         + (f" and {device} as the device" if device and not layout.device else "")
     )
-    return Layout(**vars(layout) | {"device": device, "age": age})
+    return replace(layout, device=device, age=age)
 
 
 def _device(table: Table, layout: Layout) -> Column | None:
@@ -81,9 +77,9 @@ def _age(table: Table, layout: Layout) -> Column:
 
 
 def _usual(table: Table, name: str, default: str) -> Column | None:
-    if column := find(table.columns, name, table.source):
+    if column := table.find(name):
         return column
-    if column := find(table.columns, default, table.source):
+    if column := table.find(default):
         table.notes.append(f"{table.source} has no column {quoted(name)}, so took {quoted(column.name)}")
     return column
 

@@ -1,4 +1,4 @@
-"""Tables with one row a tag, or with the devices side by side, made into one row a reading."""
+"""From a table in long form (one row for each tag) or wide form to one row for each reading."""
 
 import re
 from collections.abc import Sequence
@@ -7,35 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from lifeleft.errors import InputError
-from lifeleft.files.labels import clean_name, read_failures, read_names
+from lifeleft.files.labels import clean_label, read_failures, read_names
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import looks_like_number
 from lifeleft.files.roles import Roles
-from lifeleft.files.table import Column, Table, as_cells, check_size, find, name_key
+from lifeleft.files.table import Column, Table, as_cells, check_size, name_key
 from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.phrases import counted, listed, quoted
 
 _TAG_HEADINGS = (
-    "tag",
-    "tagname",
-    "tagid",
-    "tagpath",
-    "signal",
-    "sensor",
-    "field",
-    "metric",
-    "parameter",
-    "variable",
-    "channel",
-    "point",
-    "measurement",
-    "attribute",
-    "name",
-    "key",
-)
+    "tag tagname tagid tagpath signal sensor field metric parameter variable channel point measurement "
+    "attribute name key"
+).split()
 _VALUE_HEADINGS = ("value", "reading", "val", "wert")
 _USUAL_TAG = re.compile(r"(?P<device>.+)[./:](?P<signal>[^\W\d][^./:]*)")
-_GOOD_IN_OPC, _MOST_OPC_CODES = "192", 16
+_GOOD_IN_OPC, _MAX_OPC_CODES = "192", 16
 
 _Part = tuple[str | None, str]  # the device that a tag names, if any, and the signal
 
@@ -44,25 +30,25 @@ def reshape(table: Table, layout: Layout, roles: Roles) -> Roles:
     if long := _tag_and_value(table, layout, roles):
         return _from_long(table, layout, roles, *long)
     if not layout.notation.grades and "quality" not in map(name_key, layout.signals + layout.conditions):
-        quality = find(roles.others, "quality", table.source)
+        quality = table.find("quality", among=roles.others)
         roles = replace(roles, others=_without_bad_values(table, quality, roles.others))
-    return _from_side_by_side(table, layout, roles)
+    return _from_wide(table, layout, roles)
 
 
 def _tag_and_value(table: Table, layout: Layout, roles: Roles) -> tuple[Column, Column] | None:
-    def first(headings: Sequence[str]) -> Column | None:
-        return next(filter(None, (find(roles.others, name, table.source) for name in headings)), None)
-
-    tag = table.require(layout.tag, "--tag") if layout.tag else first(_TAG_HEADINGS)
-    value = table.require(layout.value, "--value") if layout.value else first(_VALUE_HEADINGS)
+    others = roles.others
+    tag = table.require(layout.tag, "--tag") if layout.tag else table.find(*_TAG_HEADINGS, among=others)
+    value = (
+        table.require(layout.value, "--value") if layout.value else table.find(*_VALUE_HEADINGS, among=others)
+    )
     if layout.tag or layout.value:
         return tag or table.require("tag", "--tag"), value or table.require("value", "--value")
-    in_header = layout.signals and all(find(roles.others, name, table.source) for name in layout.signals)
+    in_header = layout.signals and all(table.find(name, among=roles.others) for name in layout.signals)
     return (tag, value) if tag and value and not in_header else None
 
 
 def _split_tags(table: Table, layout: Layout, roles: Roles, tags: Sequence[str]) -> list[_Part | None]:
-    """What each tag names; None for one that --tag-pattern leaves out."""
+    """What each tag names; None for one that --tag-pattern does not match."""
     if layout.tag_pattern:
         pattern = _compile(layout.tag_pattern)
         named = [match and match.groupdict() for match in map(pattern.fullmatch, tags)]
@@ -114,8 +100,7 @@ def _from_long(table: Table, layout: Layout, roles: Roles, tag: Column, value: C
     elif not (device or layout.one_device or layout.signals or layout.tag or len(tags) == 1):
         raise InputError(
             f"{table.source}: the column {quoted(tag.name)} could name devices or signals "
-            f"({listed(tags, 4)}); "
-            f"pass --device {quoted(tag.name)} or --tag {quoted(tag.name)}"
+            f"({listed(tags, 4)}); pass --device {quoted(tag.name)} or --tag {quoted(tag.name)}"
         )
     signals = {name_key(part[1]): part[1] for part in reversed(parts) if part}
     index = {key: at for at, key in enumerate(dict.fromkeys(name_key(part[1]) for part in parts if part))}
@@ -124,23 +109,24 @@ def _from_long(table: Table, layout: Layout, roles: Roles, tag: Column, value: C
     kept = np.flatnonzero(signal_of >= 0)
     firsts, reading_of = _readings(owner_of[kept], roles.age.distinct()[1][kept], signal_of[kept])
     check_size(table.source, len(firsts), len(index))
-    quality = find(roles.others, "quality", table.source) or find(roles.others, "status", table.source)
+    quality = table.find("quality", "status", among=roles.others)
     (value,) = _without_bad_values(table, quality, [value])
     columns = []
     for key, at in index.items():
         own = signal_of[kept] == at
         columns.append(_spread(signals[key], value, kept[own], reading_of[own], len(firsts)))
     rows = kept[firsts]
-    beside = [
-        column.take(rows)
-        for column in roles.others
-        if name_key(column.name) in map(name_key, layout.conditions)
-    ]
+    columns += _conditions(layout, roles.others, rows)
     failed = None
     if roles.failed:
         yes_last = np.argsort(read_failures(table, roles.failed)[kept], kind="stable")
         failed = _spread(roles.failed.name, roles.failed, kept[yes_last], reading_of[yes_last], len(rows))
-    return Roles(device and device.take(rows), roles.age.take(rows), failed, columns + beside)
+    return Roles(device and device.take(rows), roles.age.take(rows), failed, columns)
+
+
+def _conditions(layout: Layout, columns: list[Column], rows: Ints) -> list[Column]:
+    wanted = set(map(name_key, layout.conditions))
+    return [column.take(rows) for column in columns if name_key(column.name) in wanted]
 
 
 def _readings(owners: Ints, moments: Ints, signals: Ints) -> tuple[Ints, Ints]:
@@ -171,21 +157,21 @@ def _without_bad_values(table: Table, quality: Column | None, values: list[Colum
     if quality is None:
         return values
     texts, codes = quality.distinct()
-    coded = _GOOD_IN_OPC in texts and len(texts) <= _MOST_OPC_CODES
-    verdicts = [
+    coded = _GOOD_IN_OPC in texts and len(texts) <= _MAX_OPC_CODES
+    marked = [
         text.lower().startswith("bad") or (coded and text.isdecimal() and int(text[:9]) < 64)
         for text in texts
     ]
-    bad = np.array(verdicts)[codes]
+    bad = np.array(marked)[codes]
     if not bad.any():
         return values
     table.notes.append(
-        f"{quality.about(int(np.argmax(bad)))} marks a bad value; left out {counted(bad.sum(), 'such value')}"
+        f"{quality.about(int(np.argmax(bad)))} marks a bad value; rejected {counted(bad.sum(), 'such value')}"
     )
     return [Column(value.name, np.where(bad, "", value.cells), value.place) for value in values]
 
 
-def _from_side_by_side(table: Table, layout: Layout, roles: Roles) -> Roles:
+def _from_wide(table: Table, layout: Layout, roles: Roles) -> Roles:
     tagged = [
         column
         for column in roles.others
@@ -207,17 +193,12 @@ def _from_side_by_side(table: Table, layout: Layout, roles: Roles) -> Roles:
     ]
     filled = np.flatnonzero(np.any([column.cells != "" for column in stacked], axis=0))
     rows = filled % length
-    names = as_cells(list(map(clean_name, devices)))[filled // length]
+    names = as_cells(list(map(clean_label, devices)))[filled // length]
     return Roles(
         Column("device", names, roles.age.take(rows).place),
         roles.age.take(rows),
         roles.failed and roles.failed.take(rows),
-        [column.take(filled) for column in stacked]
-        + [
-            column.take(rows)
-            for column in shared
-            if name_key(column.name) in map(name_key, layout.conditions)
-        ],
+        [column.take(filled) for column in stacked] + _conditions(layout, shared, rows),
     )
 
 

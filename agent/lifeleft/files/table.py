@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from lifeleft_filters.core.phrases import quoted as quoted
 
 Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a short one
 
-MOST_COLUMNS = 16_384  # as in a spreadsheet
-MOST_CELLS = 100_000_000
+MAX_COLUMNS = 16_384  # as in a spreadsheet
+MAX_CELLS = 100_000_000
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -44,10 +45,10 @@ def heading_unit(name: str) -> str | None:
 
 
 def check_size(source: str, rows: int, columns: int) -> None:
-    if columns > MOST_COLUMNS:
-        raise InputError(f"{source} has {columns:,} columns, and the limit is {MOST_COLUMNS:,}")
-    if rows * columns > MOST_CELLS:
-        raise InputError(f"{source} has more than {MOST_CELLS:,} cells; export fewer rows or columns")
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{source} has more than {MAX_CELLS:,} cells; export fewer rows or columns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +78,10 @@ class Column:
     def row_of(self, text: str) -> int:
         return list(self.cells).index(text)
 
-    def sample(self, most: int = 500) -> list[str]:
+    def sample(self, limit: int = 500) -> list[str]:
         """Cells that are not empty, spread over the whole column."""
         filled = np.flatnonzero(self.cells != "")
-        return list(self.cells[filled[:: len(filled) // most + 1]])
+        return list(self.cells[filled[:: len(filled) // limit + 1]])
 
 
 @dataclass
@@ -90,11 +91,11 @@ class Table:
     source: str
     notation: Notation
     columns: list[Column] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)  # whatever was assumed or left out
+    notes: list[str] = field(default_factory=list)  # whatever was assumed, skipped or rejected
     has_header: bool = True
     separator: str | None = None  # of a text file
     typed: bool = False  # the cells were numbers, so a point is a decimal point
-    garbled: bool = False  # the encoding is unknown, so only ASCII can be trusted
+    unknown_encoding: bool = False  # the encoding is unknown, so only ASCII can be trusted
 
     def fill(self, names: Sequence[str], cells: Sequence[Cells], lines: Ints, line_word: str) -> None:
         """Take the file's columns. One without a name is called c1, c2... after its position."""
@@ -113,36 +114,34 @@ class Table:
             if name or (texts != "").any()
         ]
 
+    def find(self, *names: str, among: Sequence[Column] | None = None) -> Column | None:
+        """The first of these that exists: as spelt, else in any letter case, else with a unit after it."""
+        columns = self.columns if among is None else among
+        for name, key in product(names, (str, name_key, bare_key)):
+            same = [column for column in columns if key(column.name) == key(name)]
+            if key is bare_key:  # "rms (g)" is not "rms (mm/s)"
+                same = [column for column in same if key(name) in (name_key(name), name_key(column.name))]
+            if any(not np.array_equal(column.cells, same[0].cells) for column in same[1:]):
+                raise InputError(
+                    f"{self.source} has {len(same)} columns that could be {quoted(name)} "
+                    f"({listed(column.name for column in same)}); rename one, or give its number"
+                )
+            if same:
+                return same[0]
+        return None
+
     def require(self, name: str, option: str) -> Column:
-        return find(self.columns, name, self.source) or self._by_number(name) or self._refuse(name, option)
-
-    def _by_number(self, name: str) -> Column | None:
-        known = name.isdecimal() and 1 <= int(name) <= len(self.columns)
-        return self.columns[int(name) - 1] if known else None
-
-    def _refuse(self, name: str, option: str) -> Column:
+        """The column with this name or number."""
+        if column := self.find(name):
+            return column
+        if name.isdecimal() and 1 <= int(name) <= len(self.columns):
+            return self.columns[int(name) - 1]
         names = [column.name for column in self.columns]
         advice = f"name one with {option}"
-        if self.garbled:
+        if self.unknown_encoding:
             advice = "the file is not UTF-8, so name its encoding with --encoding"
         elif not self.has_header:
             advice = f"the file has no header, so give {option} a number, or name them with --columns"
         elif near := difflib.get_close_matches(name.lower(), names, n=1):
             advice = f"did you mean {quoted(near[0])}? Name it with {option}"
         raise InputError(f"{self.source} has no column {quoted(name)}, only {listed(names)}; {advice}")
-
-
-def find(columns: Sequence[Column], name: str, source: str) -> Column | None:
-    """The column of that name: as spelt, or else in any letter case, or else with a unit after it."""
-    for key in (str, name_key, bare_key):
-        same = [column for column in columns if key(column.name) == key(name)]
-        if key is bare_key:  # "rms (g)" is not "rms (mm/s)"
-            same = [column for column in same if key(name) in (name_key(name), name_key(column.name))]
-        if any(not np.array_equal(column.cells, same[0].cells) for column in same[1:]):
-            raise InputError(
-                f"{source} has {len(same)} columns that could be {quoted(name)} "
-                f"({listed(column.name for column in same)}); rename one, or give its number"
-            )
-        if same:
-            return same[0]
-    return None

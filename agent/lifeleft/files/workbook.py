@@ -56,7 +56,7 @@ def _choose_sheet(table: Table, sheets: list[Any], headings: Sequence[str]) -> A
         raise InputError(f"{table.source} has no sheet {quoted(asked)}, only {titles}")
     if not sheets:
         raise InputError(f"{table.source} has no sheet of cells")
-    scores = [_promise(sheet, headings, table.source) for sheet in sheets]
+    scores = [_score(sheet, headings, table.source) for sheet in sheets]
     best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and max(scores)[0]:
         raise InputError(
@@ -68,7 +68,7 @@ def _choose_sheet(table: Table, sheets: list[Any], headings: Sequence[str]) -> A
     return best[0]
 
 
-def _promise(sheet: Any, headings: Sequence[str], source: str) -> tuple[bool, int, bool]:
+def _score(sheet: Any, headings: Sequence[str], source: str) -> tuple[bool, int, bool]:
     """Whether a sheet has rows of data, how many of the headings it has, and whether it is visible."""
     rows = [cells for _, cells in islice(_rows(sheet, source), SAMPLE_ROWS)]
     words = {bare_key(cell) for cells in rows for cell in cells}

@@ -18,7 +18,7 @@ class Rejection(NamedTuple):
 
 @dataclass
 class Decoded:
-    """The fruit of any number of messages, appended to in order of arrival."""
+    """What any number of messages gave, in order of arrival."""
 
     readings: list[Reading] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)

@@ -10,10 +10,10 @@ from lifeleft.limits import PAYLOAD_BYTES, TOPIC_LENGTH
 from lifeleft.names import any_of, clean_name
 from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.decoded import Decoded
+from lifeleft.sources.fast_paths import FastPath, fast_path_for
 from lifeleft.sources.formats import influx, mapped, opcua, senml, value
 from lifeleft.sources.message import Message, Rules, rejection
 from lifeleft.sources.routes import RouteCache
-from lifeleft.sources.shortcuts import Shortcut, shortcut_for
 from lifeleft.sources.sparkplug.births import Births
 
 Reader = Callable[[Message], None]
@@ -34,7 +34,7 @@ class _Entry:
     ignores: Callable[[str], object]
     rules: Rules
     read: Reader
-    shortcut: Shortcut | None
+    fast_path: FastPath | None
 
 
 _Route = tuple[_Entry, str | None, str]
@@ -57,7 +57,7 @@ class Decoder:
                 any_of(source.ignore_topics),
                 rules := Rules(source),
                 readers[source.format],
-                shortcut_for(rules),
+                fast_path_for(rules),
             )
             for source in sources
         ]
@@ -77,8 +77,8 @@ class Decoder:
             if route is None:
                 return
             entry, device, prefix = route
-            shortcut = entry.shortcut
-            if shortcut and not retained and (reading := shortcut(device, prefix, payload, received)):
+            fast_path = entry.fast_path
+            if fast_path and not retained and (reading := fast_path(device, prefix, payload, received)):
                 out.readings.append(reading)
                 return
             if len(payload) > PAYLOAD_BYTES:
@@ -90,7 +90,7 @@ class Decoder:
             message.finish(out)
         except RejectedError as error:
             out.rejections.append(rejection(error, topic, payload))
-        except Exception as error:  # one message must not stop the watch over every other device
+        except Exception as error:  # one message must not stop the monitoring of every other device
             out.rejections.append(
                 rejection(RejectedError("decoder_error", shown(repr(error))), topic, payload)
             )
@@ -129,6 +129,6 @@ class Decoder:
         return self._births.dump()
 
     def recall(self, memory: bytes) -> None:
-        """Take up what `memory` gave before a restart. Never raises."""
+        """Load what `memory` gave before a restart. Never raises."""
         if memory:
             self._births.load(memory)

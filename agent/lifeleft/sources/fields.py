@@ -30,13 +30,13 @@ class Fields:
         self._source = source
         self._wanted = any_of(source.only or ["*"])
         self._skipped = any_of(source.skip)
-        # Where several match, an exact name goes over a pattern, and a later one over an earlier.
+        # Where several match, an exact name overrides a pattern, and a later one an earlier.
         ordered = sorted(source.fields.items(), key=lambda item: "*" not in item[0])
         self._rules = [(any_of([pattern]), rule) for pattern, rule in ordered]
         self._remembered = functools.lru_cache(_NAMES_REMEMBERED)(self._resolve)
 
     def find(self, sent: str) -> Field | None:
-        """None if the source leaves this name out. Refuses a name that is not usable."""
+        """None if the source skips this name. Rejects a name that is not usable."""
         return self._remembered(sent) if len(sent) <= NAME_LENGTH else self._resolve(sent)
 
     def _resolve(self, sent: str) -> Field | None:
@@ -58,7 +58,7 @@ class Fields:
         return Field(renamed, device, rule)
 
     def number(self, raw: object, rule: FieldRule | None) -> float | None:
-        """None where there is no value, as with null or a word. Refuses a bad one."""
+        """None where there is no value, as with null or a word. Rejects a bad one."""
         if isinstance(raw, str) and len(raw) > LONGEST_NUMBER:
             return None
         if rule and rule.hex and raw is not None and raw != "":

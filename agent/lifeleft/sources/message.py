@@ -7,7 +7,7 @@ from lifeleft.config.source import Source
 from lifeleft.limits import (
     FIELDS_IN_READING,
     ITEMS_IN_MESSAGE,
-    REFUSALS_IN_MESSAGE,
+    REJECTIONS_IN_MESSAGE,
     VALUES_IN_MESSAGE,
 )
 from lifeleft.names import as_name, clean_name
@@ -15,7 +15,7 @@ from lifeleft.rejections import Reason, RejectedError, shown
 from lifeleft.sources.decoded import Decoded, Reading, Rejection
 from lifeleft.sources.documents import too_many_items
 from lifeleft.sources.fields import Fields
-from lifeleft.sources.times import Clock, Repeated, settle_repeated
+from lifeleft.sources.times import AmbiguousTime, Clock, resolve_ambiguous
 
 _EXAMPLE_BYTES = 1024
 
@@ -40,7 +40,7 @@ def rejection(error: RejectedError, topic: str, payload: bytes) -> Rejection:
 
 
 class Message:
-    """Nothing reaches the output before `finish`, so a message that is refused leaves no part behind."""
+    """Nothing reaches the output before `finish`, so a message that is rejected leaves no part behind."""
 
     def __init__(
         self,
@@ -60,22 +60,22 @@ class Message:
         self.deaths: list[str] = []
         self.requests: list[tuple[str, bytes]] = []
         self._records: list[Reading] = []
-        self._faults: list[RejectedError] = []
+        self._rejections: list[RejectedError] = []
         self._noted: set[Reason] = set()
         self._seen = self._visited = 0
         self._last_time: tuple[object, float] = (None, 0.0)
-        self._left_out: str | None = None
+        self._skipped_name: str | None = None
 
-    def drop(self, reason: Reason, detail: str) -> None:
-        """Report a part of the message that is left out."""
-        if len(self._faults) < REFUSALS_IN_MESSAGE:
-            self._faults.append(RejectedError(reason, detail))
+    def reject(self, reason: Reason, detail: str) -> None:
+        """Report a part of the message that is not used."""
+        if len(self._rejections) < REJECTIONS_IN_MESSAGE:
+            self._rejections.append(RejectedError(reason, detail))
 
-    def drop_once(self, reason: Reason, detail: str) -> None:
-        """Report a fault that every record of a message is likely to share."""
+    def reject_once(self, reason: Reason, detail: str) -> None:
+        """Report a rejection that every record of a message is likely to share."""
         if reason not in self._noted:
             self._noted.add(reason)
-            self._faults.append(RejectedError(reason, detail))
+            self._rejections.append(RejectedError(reason, detail))
 
     def visit(self, items: int = 1) -> None:
         """Formats count all that they look at, values or not, so that no message takes long."""
@@ -84,24 +84,24 @@ class Message:
             raise too_many_items()
 
     def expect(self, records: int) -> None:
-        """Refuse so many records before any work is done on them."""
+        """Reject too many records before any work is done on them."""
         if records > VALUES_IN_MESSAGE:
             raise _too_many_values()
 
     def add(self, device: object, time: object, values: Iterable[tuple[str, object]]) -> None:
-        """One record, all as sent. A value may be a RefusedError, reported if its field is wanted."""
+        """One record, all as sent. A value may be a RejectedError, reported if its field is wanted."""
         numbers = self._numbers(values)
         if not numbers:
             return
         seconds = self.read_time(time)
         if seconds is None and self.retained:
-            self.drop_once("retained_without_time", "a retained message without a time is no reading")
+            self.reject_once("retained_without_time", "a retained message without a time is no reading")
             return
         for part, fields in numbers.items():
             try:
                 self._records.append((self.name_device(device, part), seconds, fields))
             except RejectedError as error:
-                self.drop_once(error.reason, error.detail)
+                self.reject_once(error.reason, error.detail)
 
     def _numbers(self, values: Iterable[tuple[str, object]]) -> dict[str | None, dict[str, float]]:
         """The good values, by the device that their own names hold, if any."""
@@ -115,7 +115,7 @@ class Message:
                 sent = self.prefix if sent in ("", "value") else f"{self.prefix}.{sent}"
             try:
                 if (field := fields.find(sent or "value")) is None:
-                    self._left_out = sent
+                    self._skipped_name = sent
                     continue
                 if isinstance(raw, RejectedError):
                     raise raw
@@ -124,7 +124,7 @@ class Message:
                 if (number := fields.number(raw, field.rule)) is not None:
                     numbers.setdefault(field.device, {})[field.name] = number
             except RejectedError as error:
-                self.drop(error.reason, f"field {shown(sent)}: {error.detail}")
+                self.reject(error.reason, f"field {shown(sent)}: {error.detail}")
         return numbers
 
     def read_time(self, sent: object) -> float | None:
@@ -134,7 +134,7 @@ class Message:
             try:
                 self._last_time = sent, self.rules.clock.read(sent, self.received)
             except RejectedError as error:
-                self.drop_once(error.reason, error.detail)
+                self.reject_once(error.reason, error.detail)
                 return None
         return self._last_time[1]
 
@@ -154,19 +154,19 @@ class Message:
     def finish(self, out: Decoded) -> None:
         readings = self._records
         if len(readings) > 1:
-            readings = _group(_settle(readings) if self.source.timezone else readings)
-        elif readings and type(time := readings[0][1]) is Repeated:
+            readings = _group(_resolve_times(readings) if self.source.timezone else readings)
+        elif readings and type(time := readings[0][1]) is AmbiguousTime:
             readings = [(readings[0][0], float(time), readings[0][2])]
         if self._seen > FIELDS_IN_READING and any(len(each[2]) > FIELDS_IN_READING for each in readings):
             raise RejectedError("too_large", f"a reading holds over {FIELDS_IN_READING:,} fields")
-        if not (readings or self._faults or self.may_be_empty):
-            if self._left_out is not None:
+        if not (readings or self._rejections or self.may_be_empty):
+            if self._skipped_name is not None:
                 raise RejectedError(
-                    "no_values", f"no numeric values; only or skip drops {shown(self._left_out)}"
+                    "no_values", f"no numeric values; only or skip drops {shown(self._skipped_name)}"
                 )
             raise self.why_empty or RejectedError("no_values", "no numeric values")
         out.readings += readings
-        out.rejections += [rejection(fault, self.topic, self.payload) for fault in self._faults]
+        out.rejections += [rejection(error, self.topic, self.payload) for error in self._rejections]
         out.deaths += self.deaths
         out.requests += self.requests
 
@@ -175,14 +175,14 @@ def _too_many_values() -> RejectedError:
     return RejectedError("too_large", f"the message holds over {VALUES_IN_MESSAGE:,} values")
 
 
-def _settle(records: list[Reading]) -> list[Reading]:
+def _resolve_times(records: list[Reading]) -> list[Reading]:
     series: dict[tuple[str, ...], dict[int, float]] = {}
     for index, (device, time, values) in enumerate(records):
         if time is not None:
             series.setdefault((device, *values), {})[index] = time
     times: dict[int, float] = {}
     for each in series.values():
-        times.update(zip(each, settle_repeated(list(each.values())), strict=True))
+        times.update(zip(each, resolve_ambiguous(list(each.values())), strict=True))
     return [(device, times.get(index), values) for index, (device, _, values) in enumerate(records)]
 
 

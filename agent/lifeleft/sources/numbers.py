@@ -14,7 +14,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def read_number(text: str, decimal_comma: bool) -> float | None:
-    """The number, which may be NaN, or None for other text. Refuses what could be misread."""
+    """The number, which may be NaN, or None for other text. Rejects what could be misread."""
     if len(text) > LONGEST_NUMBER:
         return None
     plain = text.rstrip("\0").strip().lower().replace("\u2212", "-")

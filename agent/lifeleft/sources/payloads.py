@@ -1,22 +1,13 @@
 """From the bytes of a payload to its text: compression, encodings and C strings."""
 
 import codecs
-import json
 import zlib
 
 from lifeleft.limits import PAYLOAD_BYTES
 from lifeleft.rejections import RejectedError
+from lifeleft.text import WINDOWS_FALLBACK, wide_encoding
 
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
-_STRAY_BYTES = "lifeleft.windows-1252"
-
-
-def _read_stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(_STRAY_BYTES, _read_stray_bytes)
 
 
 def inflate(packed: bytes) -> bytes:
@@ -40,8 +31,8 @@ def decode_text(raw: bytes) -> str:
     try:
         return raw.decode()
     except UnicodeDecodeError:
-        # Mending byte by byte is slow, so a long text is taken to be in one encoding throughout.
-        return raw.decode("cp1252", "replace") if len(raw) > 65536 else raw.decode("utf-8", _STRAY_BYTES)
+        # The fallback for single bytes is slow, so a long text is taken to be in one encoding throughout.
+        return raw.decode("cp1252", "replace") if len(raw) > 65536 else raw.decode("utf-8", WINDOWS_FALLBACK)
 
 
 def read_payload(payload: bytes) -> str:
@@ -49,12 +40,9 @@ def read_payload(payload: bytes) -> str:
     if payload.startswith(b"\x1f\x8b"):
         payload = inflate(payload)
     # "7\0" is a C string, not UTF-16.
-    encoding = json.detect_encoding(payload) if len(payload.rstrip(b"\0")) > 1 else "utf-8"
-    if encoding.startswith("utf-8"):
-        text = decode_text(payload.removeprefix(codecs.BOM_UTF8))
-    else:
-        try:
-            text = payload.decode(encoding)
-        except UnicodeDecodeError as error:
-            raise RejectedError("invalid_payload", f"the payload is not text ({error.reason})") from None
+    encoding = wide_encoding(payload) if len(payload.rstrip(b"\0")) > 1 else None
+    try:
+        text = payload.decode(encoding) if encoding else decode_text(payload.removeprefix(codecs.BOM_UTF8))
+    except UnicodeDecodeError as error:
+        raise RejectedError("invalid_payload", f"the payload is not text ({error.reason})") from None
     return text.rstrip("\0\x1a \t\r\n").strip().lstrip("\ufeff")

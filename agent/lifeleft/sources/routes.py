@@ -9,7 +9,7 @@ _GENERATION_SECONDS = 30.0
 
 
 class RouteCache(Generic[Route]):
-    """Two generations, so that a hit is one look in `recent`, and a topic that falls silent is let go."""
+    """Two generations, so that a hit is one lookup in `recent`, and an unused topic is evicted."""
 
     def __init__(self) -> None:
         self.recent: dict[str, Route] = {}

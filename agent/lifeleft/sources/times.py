@@ -28,7 +28,7 @@ _INTERNET = re.compile(r"(?:\w{3}, )?\d\d? \w{3} \d{4} [\d:]{5,8}(?: GMT| UTC| [
 _JAVASCRIPT = re.compile(r"\w{3} (\w{3}) (\d\d) (\d{4} [\d:]{8}) GMT([+-]\d{4})(?: \(.*\))?", re.ASCII)
 
 
-class Repeated(float):
+class AmbiguousTime(float):
     """A local time in the hour that comes twice when the clocks go back: the likelier one, and the other."""
 
     other: float
@@ -43,7 +43,7 @@ class Clock:
         self._tolerance = source.clock_tolerance
 
     def read(self, raw: object, received: float) -> float:
-        """Refuses a time that is unreadable or implausible."""
+        """Rejects a time that is unreadable or implausible."""
         try:
             moment = self._parse(raw)
             seconds = self._locate(moment, received) if isinstance(moment, datetime) else moment
@@ -78,7 +78,7 @@ class Clock:
         # In the hour that spring skips, the first is right: the device has not changed over yet.
         if second <= first or second > received + min(self._tolerance, (second - first) / 2):
             return first
-        repeated = Repeated(second)
+        repeated = AmbiguousTime(second)
         repeated.other = first
         return repeated
 
@@ -126,15 +126,15 @@ def _assemble(found: re.Match[str]) -> datetime:
     )
 
 
-def settle_repeated(times: list[float]) -> list[float]:
-    """One series in the order sent, each repeated time taken from the hour that is nearer its neighbour."""
-    settled = [float(time) for time in times]
-    known = next((index for index, time in enumerate(times) if type(time) is not Repeated), None)
+def resolve_ambiguous(times: list[float]) -> list[float]:
+    """One series in the order sent, each ambiguous time taken from the hour that is nearer its neighbour."""
+    resolved = [float(time) for time in times]
+    known = next((index for index, time in enumerate(times) if type(time) is not AmbiguousTime), None)
     if known is None:
         known = 0 if times[0] == max(times) else len(times) - 1
     steps = [(index, index + 1) for index in reversed(range(known))]
     for index, neighbour in steps + [(index, index - 1) for index in range(known + 1, len(times))]:
-        if isinstance(time := times[index], Repeated):
-            choices = [each for each in (float(time), time.other) if each != settled[neighbour]]
-            settled[index] = min((abs(each - settled[neighbour]), each) for each in choices)[1]
-    return settled
+        if isinstance(time := times[index], AmbiguousTime):
+            choices = [each for each in (float(time), time.other) if each != resolved[neighbour]]
+            resolved[index] = min((abs(each - resolved[neighbour]), each) for each in choices)[1]
+    return resolved

@@ -53,7 +53,7 @@ def agent() -> dashboard.Dashboard:
         ("Messages a second", "short", {_GATEWAY: _rate("lifeleft_messages_total")}),
         ("Readings a second", "short", {"{{instance}} {{monitor}}": _rate("lifeleft_readings_total")}),
         (
-            "Refusals a second",
+            "Rejections a second",
             "short",
             {"{{instance}} {{reason}}": _rate("lifeleft_rejected_total") + " > 0"},
         ),

@@ -54,7 +54,7 @@ def _signal() -> timeseries.Panel:
 
 def device() -> dashboard.Dashboard:
     status = {"{{status}}": f"lifeleft_status{{{_OWN}}}"}
-    heard = {"Last heard": f"1000 * lifeleft_last_seen_timestamp_seconds{{{_OWN}}}"}
+    last_seen = {"Last seen": f"1000 * lifeleft_last_seen_timestamp_seconds{{{_OWN}}}"}
     chances = {"{{alert}}": f"lifeleft_failure_probability{{{_OWN}}}"}
     states = {"State {{state}}": f"lifeleft_state_probability{{{_OWN}}}"}
     stacked = common.StackingConfig().mode(StackingMode.NORMAL)
@@ -68,7 +68,7 @@ def device() -> dashboard.Dashboard:
         )
         .with_panel(figure("Status", status, width=6).text_mode(BigValueTextMode.NAME))
         .with_panel(_life_now())
-        .with_panel(figure("Last heard", heard, width=6).unit("dateTimeFromNow"))
+        .with_panel(figure("Last seen", last_seen, width=6).unit("dateTimeFromNow"))
         .with_panel(_life_band())
         .with_panel(_signal())
         .with_panel(chart("Chance of failure within each alert's span", chances, "percentunit").min(0).max(1))

@@ -36,7 +36,7 @@ def test_readings_go_to_stdout_and_dropped_fields_to_stderr(arguments):
         (["-t", "x\x1b"], "1", "no_source"),
     ],
 )
-def test_a_refusal_gives_its_cause_and_status_1(arguments, more, payload, cause):
+def test_a_rejection_gives_its_cause_and_status_1(arguments, more, payload, cause):
     done = run(arguments + more, payload)
     assert (done.exit_code, done.stdout) == (1, "")
     assert cause in done.stderr

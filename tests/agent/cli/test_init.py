@@ -47,7 +47,7 @@ def test_the_password_is_used_but_never_written(tmp_path, monkeypatch):
     assert "opensesame" not in done.stdout + done.stderr
 
 
-def test_a_password_in_the_url_is_refused_unseen(tmp_path):
+def test_a_password_in_the_url_is_rejected_unseen(tmp_path):
     done = lifeleft("init", "--url", "mqtt://ann:opensesame@127.0.0.1:1", cwd=tmp_path)
     assert done.returncode == 2
     assert "opensesame" not in done.stderr

@@ -30,9 +30,9 @@ class Reader:
         return "\n".join(self.load(content, **options).notes)
 
     def rejection(self, content, **options):
-        with pytest.raises(InputError) as refused:
+        with pytest.raises(InputError) as raised:
             self.load(content, **options)
-        return str(refused.value)
+        return str(raised.value)
 
 
 @pytest.fixture

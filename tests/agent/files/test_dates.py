@@ -65,7 +65,7 @@ def test_an_open_order_of_day_and_month_is_asked_for(reader):
         (("5", "-1"), "below zero"),
     ],
 )
-def test_a_bad_date_or_age_is_refused(reader, cells, cause):
+def test_a_bad_date_or_age_is_rejected(reader, cells, cause):
     assert cause in reader.rejection(dated(*cells))
 
 

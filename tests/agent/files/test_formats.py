@@ -143,7 +143,7 @@ def test_a_clean_file_needs_no_note(reader):
         ("one name in capitals", 'took "SÜD 1", "Süd 1" as one device'),
     ],
 )
-def test_what_is_assumed_or_left_out_is_said(reader, form, note):
+def test_what_is_assumed_or_skipped_is_said(reader, form, note):
     assert note in reader.notes(ORDINARY[form])
 
 
@@ -182,16 +182,16 @@ def test_another_script_needs_its_encoding_only_where_it_is_used(reader, encodin
     ],
     ids=lambda value: value if len(value) < 45 and isinstance(value, str) else "",
 )
-def test_a_broken_file_is_refused_with_its_cause(reader, content, cause):
+def test_a_broken_file_is_rejected_with_its_cause(reader, content, cause):
     assert cause in reader.rejection(content)
 
 
-def test_files_past_the_limits_are_refused(reader, monkeypatch):
+def test_files_past_the_limits_are_rejected(reader, monkeypatch):
     assert "the limit is 16,384" in reader.rejection("1," * 20_000 + "1\n")
-    monkeypatch.setattr(table, "MOST_CELLS", 10)
+    monkeypatch.setattr(table, "MAX_CELLS", 10)
     for form in ("clean", "xlsx", "Parquet", "JSON Lines"):
         assert "more than 10 cells" in reader.rejection(ORDINARY[form])
-    monkeypatch.setattr(opening, "MOST_BYTES", 1000)
+    monkeypatch.setattr(opening, "MAX_BYTES", 1000)
     assert "more than 1,000 bytes" in reader.rejection(gzip.compress(b"1" * 5000))
 
 

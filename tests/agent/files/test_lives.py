@@ -55,7 +55,7 @@ def test_units_still_running_are_kept_as_such(written, content, options):
         ("age\n30\n0\n", "no life at all"),
     ],
 )
-def test_doubtful_lifetimes_are_refused(written, content, cause):
+def test_ambiguous_lifetimes_are_rejected(written, content, cause):
     with pytest.raises(InputError, match=cause):
         read_lifetimes(written(content), Layout())
 
@@ -81,6 +81,6 @@ def test_true_lives_are_ages_at_failure(reader, written, content):
         ("device,age,rms\n10,7,1\n2,5,1\n", "20\n30\n", "either order could be meant"),
     ],
 )
-def test_true_lives_that_do_not_match_the_history_are_refused(reader, written, history, content, cause):
+def test_true_lives_that_do_not_match_the_history_are_rejected(reader, written, history, content, cause):
     with pytest.raises(InputError, match=cause):
         read_true_lives(written(content), Layout(), reader.load(history))

@@ -30,7 +30,7 @@ def values(reader, content, **options):
         (column("80 %", "79.5%"), [80, 79.5]),
     ],
 )
-def test_a_mark_is_settled_by_its_column_or_its_file(reader, content, expected):
+def test_a_mark_is_resolved_by_its_column_or_its_file(reader, content, expected):
     assert values(reader, content) == expected
 
 
@@ -44,7 +44,7 @@ def test_a_mark_is_settled_by_its_column_or_its_file(reader, content, expected):
         column("1,480", "950"),
     ],
 )
-def test_a_doubtful_comma_names_its_place_and_the_options_that_settle_it(reader, content):
+def test_an_ambiguous_comma_names_its_place_and_the_options_that_resolve_it(reader, content):
     message = reader.rejection(content)
     assert (
         'line 2, column "rms": "1,480" could be 1.48 or 1480; pass --decimal-comma if it is 1.48' in message
@@ -56,7 +56,7 @@ def test_a_doubtful_comma_names_its_place_and_the_options_that_settle_it(reader,
 @pytest.mark.parametrize(
     "content", [column("1.480", "950"), column("1.480", "1.520", beside="2,5"), column("1.480", "1,5")]
 )
-def test_a_point_is_doubtful_in_a_file_that_looks_european(reader, content):
+def test_a_point_is_ambiguous_in_a_file_that_looks_european(reader, content):
     assert "--decimal-comma if it is 1480" in reader.rejection(content)
     assert values(reader, content, decimal_comma=True)[0] == 1480
     assert values(reader, content, decimal_comma=False)[0] == 1.48
@@ -72,7 +72,7 @@ def test_a_word_for_no_value_is_no_value_and_is_noted(reader, cell):
 
 
 @pytest.mark.parametrize("cell", ["about 2", "<0.5", "1_2", "1.2.3", "12,34,5", "1.2k", "2-3", "10²", "0x1F"])
-def test_other_text_among_numbers_is_refused(reader, cell):
+def test_other_text_among_numbers_is_rejected(reader, cell):
     assert f'line 3, column "rms": "{cell}" is not' in reader.rejection(column("1.5", cell, "2.5"))
 
 

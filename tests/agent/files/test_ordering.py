@@ -26,7 +26,7 @@ def test_two_values_at_one_age_are_both_kept_and_noted(reader):
     assert "with different values; kept both" in reader.notes(content)
 
 
-def test_rows_without_an_age_or_a_value_are_left_out_and_noted(reader):
+def test_rows_without_an_age_or_a_value_are_rejected_and_noted(reader):
     content = "device,age,rms\na,1,2\na,,3\na,3,\na,4,5\n"
     assert reader.rows(content) == [("a", 1, 2), ("a", 4, 5)]
     assert 'line 3, column "age": no age' in reader.notes(content)
@@ -75,7 +75,7 @@ def test_who_failed_is_unknown_until_something_says(reader):
 def test_a_life_ends_at_its_first_flag(reader):
     content = flagged(*"011000")
     assert reader.load(content, failed="broke").history.starts.tolist() == [0, 2, 5]
-    assert "left out the rows after a failure (1 row)" in reader.notes(content, failed="broke")
+    assert "skipped the rows after a failure (1 row)" in reader.notes(content, failed="broke")
 
 
 def test_readings_after_a_failure_are_a_new_life_only_if_asked(reader):

@@ -45,10 +45,10 @@ def test_a_message_names_the_cell_as_it_is_in_the_file(reader):
     )
 
 
-def test_a_value_of_bad_quality_is_left_out(reader):
+def test_a_value_of_bad_quality_is_rejected(reader):
     content = "device,age,tag,value,quality\na,1,vib,2,192\na,2,vib,0,0\na,3,vib,9,Bad\na,4,vib,3,Good\n"
     assert reader.rows(content) == [("a", 1, 2), ("a", 4, 3)]
-    assert "left out 2 such values" in reader.notes(content)
+    assert "rejected 2 such values" in reader.notes(content)
 
 
 def test_a_failure_on_any_tag_counts(reader):
@@ -88,7 +88,7 @@ def test_a_wrong_name_gets_the_nearest(reader):
     assert "--fill-down" in reader.rejection("device,age,rms\na,1,2\n,2,3\n")
 
 
-def test_a_row_of_bad_quality_is_left_out_unless_quality_is_the_signal(reader):
+def test_a_row_of_bad_quality_is_rejected_unless_quality_is_the_signal(reader):
     content = "device,age,vib,quality\na,1,2,Good\na,2,0,Bad\n"
     assert reader.rows(content) == reader.rows(content, signals=("vib",)) == [("a", 1, 2)]
     assert reader.rows(content, signals=("quality",), grades=("good", "bad")) == [("a", 1, 1), ("a", 2, 2)]

@@ -11,7 +11,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["lifeleft"]):
-    from tests.agent.sources.promises import TARGETS, check
+    from tests.agent.sources.invariants import TARGETS, check
     from tests.fixtures import sparkplug
 
 

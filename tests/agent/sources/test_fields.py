@@ -72,12 +72,12 @@ def test_a_mistyped_only_explains_itself():
         *((text, None, None) for text in ("1_000", "0x10", "1,2,3", "3.2 mm/s", "12 34", "None", "1.4.2")),
     ],
 )
-def test_bare_numbers_are_read_or_refused_but_never_guessed(text, with_point, with_comma):
+def test_bare_numbers_are_read_or_rejected_but_never_guessed(text, with_point, with_comma):
     for setting, expected in (("false", with_point), ("true", with_comma)):
         out = decode(text, BARE + f"decimal_comma = {setting}", "plant/fan/rms")
         assert out.readings == ([] if expected is None else [("fan", None, {"rms": expected})])
         assert reasons(out) == (["not_a_number"] if expected is None else [])
 
 
-def test_a_comma_names_the_setting_that_settles_it():
+def test_a_comma_names_the_setting_that_resolves_it():
     assert "decimal_comma = true" in decode({"a": "47,25"}).rejections[0].detail

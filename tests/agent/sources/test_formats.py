@@ -45,7 +45,7 @@ def test_senml_takes_the_device_from_the_topic_if_it_is_there():
 
 
 @pytest.mark.parametrize("second", [5, {"bver": 11}, {"n": 5, "v": 1}, {"t": "soon"}, {"x_": 1}])
-def test_a_malformed_senml_pack_is_refused_whole(second):
+def test_a_malformed_senml_pack_is_rejected_whole(second):
     out = decode([{"n": "a:x", "v": 1}, second], SENML, "in")
     assert (out.readings, reasons(out)) == ([], ["invalid_payload"])
 
@@ -81,7 +81,7 @@ def test_the_status_of_a_data_set_covers_fields_that_have_none(status, kept):
     assert reasons(out) == ["bad_quality"] * (2 - len(kept))
 
 
-def test_opcua_metadata_is_no_fault():
+def test_opcua_metadata_is_not_rejected():
     out = decode({"MessageType": "ua-metadata", "MetaData": {"Fields": [{"BuiltInType": 11}]}}, OPCUA, "in")
     assert (out.readings, out.rejections) == ([], [])
 

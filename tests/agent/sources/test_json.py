@@ -40,18 +40,18 @@ def test_a_stray_byte_does_not_spoil_the_utf8_beside_it():
 @pytest.mark.parametrize(
     "token", ["NaN", "-Infinity", "nan", "-nan(ind)", "INF", "1e999", "9" * 5000, '"NaN"']
 )
-def test_a_value_that_is_not_finite_is_dropped_alone(token):
+def test_a_value_that_is_not_finite_is_rejected_alone(token):
     out = decode(f'{{"a": {token}, "b": 1}}')
     assert (values(out), reasons(out)) == ({"b": 1}, ["not_finite"])
 
 
 @pytest.mark.parametrize("payload", ['{"a": 1} x', '{"a": 1}{"a"', "{'a': 1}", "1 2", " ", '{"a": 2,5}'])
-def test_malformed_json_is_refused_whole(payload):
+def test_malformed_json_is_rejected_whole(payload):
     out = decode(payload)
     assert (out.readings, reasons(out)) == ([], ["invalid_json"])
 
 
-def test_the_refusal_says_where_the_json_breaks():
+def test_the_rejection_says_where_the_json_breaks():
     assert "line 2, column 6" in decode('{"a": 1,\n"b": ?}').rejections[0].detail
     assert "cut short" in decode('{"a": 1, "b": 6').rejections[0].detail
 
@@ -83,7 +83,7 @@ def test_shapes_of_a_batch(keys, payload):
     assert out.readings == [("pump", SENT - 1, {"a": 1}), ("pump", SENT, {"a": 2})]
 
 
-def test_columns_of_unequal_length_are_refused():
+def test_columns_of_unequal_length_are_rejected():
     assert reasons(decode({"ts": [SENT, SENT - 1], "a": [2]})) == ["invalid_payload"]
 
 

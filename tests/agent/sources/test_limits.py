@@ -4,7 +4,7 @@ import tracemalloc
 import pytest
 
 from lifeleft import limits
-from lifeleft.sources import fields, routes, shortcuts
+from lifeleft.sources import fast_paths, fields, routes
 from tests.fixtures.messages import NOW, PLAIN, decode, decoder, reasons, values
 
 
@@ -29,7 +29,7 @@ def wide(count):
         lambda: [wide(101)] * (limits.VALUES_IN_MESSAGE // 100),
     ],
 )
-def test_past_a_limit_the_message_is_refused_whole(build):
+def test_past_a_limit_the_message_is_rejected_whole(build):
     out = decode(build())
     assert (out.readings, reasons(out)) == ([], ["too_large"])
     assert len(out.rejections[0].payload) <= 1024
@@ -51,18 +51,18 @@ def test_a_waveform_or_a_long_name_costs_only_itself():
 
 
 @pytest.mark.parametrize("damage", [lambda raw: raw[:-9], lambda raw: raw + raw, lambda raw: raw[:12] + raw])
-def test_damaged_gzip_is_refused(damage):
+def test_damaged_gzip_is_rejected(damage):
     assert reasons(decode(damage(gzip.compress(b'{"a": 1}')))) == ["invalid_payload"]
 
 
-def test_refusals_of_one_message_are_bounded():
-    assert len(decode(dict.fromkeys(wide(1000), "NaN")).rejections) == limits.REFUSALS_IN_MESSAGE
+def test_rejections_of_one_message_are_bounded():
+    assert len(decode(dict.fromkeys(wide(1000), "NaN")).rejections) == limits.REJECTIONS_IN_MESSAGE
 
 
 def test_ever_new_topics_names_and_words_do_not_grow_the_decoder(monkeypatch):
     monkeypatch.setattr(routes, "GENERATION_BYTES", 10_000)
     monkeypatch.setattr(fields, "_NAMES_REMEMBERED", 50)
-    monkeypatch.setattr(shortcuts, "_MOST_REMEMBERED", 50)
+    monkeypatch.setattr(fast_paths, "_MAX_REMEMBERED", 50)
     running = decoder(PLAIN)
     tracemalloc.start()
     try:
@@ -76,7 +76,7 @@ def test_ever_new_topics_names_and_words_do_not_grow_the_decoder(monkeypatch):
     assert held < 150_000
 
 
-def test_a_topic_that_falls_silent_is_let_go_and_one_in_use_is_kept():
+def test_a_topic_that_falls_silent_is_evicted_and_one_in_use_is_kept():
     running = decoder(PLAIN)
     for minute in range(10):
         for device in (f"passing-{minute}", "lasting"):

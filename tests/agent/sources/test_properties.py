@@ -3,7 +3,7 @@ import json
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.agent.sources.promises import TARGETS, check
+from tests.agent.sources.invariants import TARGETS, check
 from tests.agent.sources.test_cases import CASES
 from tests.fixtures import sparkplug
 from tests.fixtures.messages import PLAIN, SENT, decode
@@ -40,25 +40,25 @@ def check_all(payload, retained=False):
 
 
 @given(st.binary(max_size=40), st.booleans())
-def test_no_bytes_break_a_promise(payload, retained):
+def test_no_bytes_break_an_invariant(payload, retained):
     check_all(payload, retained)
 
 
 @settings(max_examples=250)
 @given(st.dictionaries(KEYS, NODES, max_size=4), st.booleans())
-def test_no_json_breaks_a_promise(document, retained):
+def test_no_json_breaks_an_invariant(document, retained):
     check_all(json.dumps(document).encode(), retained)
 
 
 @settings(max_examples=250)
 @given(st.sampled_from(SAMPLES), st.integers(0, 500), st.integers(0, 4), st.binary(max_size=3))
-def test_no_damage_to_a_real_message_breaks_a_promise(sample, place, cut, pasted):
+def test_no_damage_to_a_real_message_breaks_an_invariant(sample, place, cut, pasted):
     place %= len(sample)
     check_all(sample[:place] + pasted + sample[place + cut :])
 
 
 @given(st.text(st.characters() | st.sampled_from("/+#\0\ud800"), max_size=12))
-def test_no_topic_breaks_a_promise(level):
+def test_no_topic_breaks_an_invariant(level):
     check(b'{"a": 1}', PLAIN, f"plant/{level}/data")
     check(SAMPLES[-1], TARGETS[-1][0], f"spBv1.0/g/DBIRTH/n/{level}")
 

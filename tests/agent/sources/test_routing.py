@@ -54,7 +54,7 @@ def test_overlapping_sources_read_a_message_once():
     assert decode({"v": 1}, running).readings == [("pump", None, {"v": 1})]
 
 
-def test_an_ignored_topic_is_left_to_the_next_source_or_passed_over():
+def test_an_ignored_topic_is_left_to_the_next_source_or_ignored():
     running = decoder('preset = "zigbee2mqtt"', 'topic = "zigbee2mqtt/bridge/{device}/load"')
     assert decode({"v": 1}, running, "zigbee2mqtt/bridge/x/load").readings == [("x", None, {"v": 1})]
     for topic in ("zigbee2mqtt/bridge/state", "zigbee2mqtt/hall/x/set", "zigbee2mqtt/x/availability"):
@@ -81,7 +81,7 @@ def test_subscriptions_that_do_not_overlap_stay_narrow():
     assert sorted(disjoint(["a/+/x", "a/+/y", "a/+/x", "$b/c", "+/c"])) == ["$b/c", "+/c", "a/+/x", "a/+/y"]
 
 
-def test_a_bug_in_a_format_is_a_refusal(monkeypatch):
+def test_a_bug_in_a_format_is_a_rejection(monkeypatch):
     monkeypatch.setitem(decoder_module._READERS, "json", lambda _: 1 / 0)
     out = Decoded()
     decoder(PLAIN).decode(TOPIC, b"[]", NOW, False, out)

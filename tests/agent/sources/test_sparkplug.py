@@ -70,7 +70,7 @@ def test_data_takes_its_name_and_type_from_the_birth(datatype, sent, expected):
 
 
 @pytest.mark.parametrize(
-    ("keys", "faults"),
+    ("keys", "rejected"),
     [
         ({"double": 0.0, "null": True}, []),
         ({"double": 1.0, "transient": True}, []),
@@ -83,9 +83,9 @@ def test_data_takes_its_name_and_type_from_the_birth(datatype, sent, expected):
         ({"double": 1.0, "historical": True, "time": 5}, ["bad_clock"]),
     ],
 )
-def test_what_is_no_measurement_is_left_out(keys, faults):
+def test_what_is_no_measurement_gives_no_value(keys, rejected):
     out = send(born(), "DDATA", metric(alias=0, double=2.5, quality=192), metric(alias=1, **keys))
-    assert (out.readings, reasons(out)) == ([(PUMP, SENT, {"rms": 2.5})], faults)
+    assert (out.readings, reasons(out)) == ([(PUMP, SENT, {"rms": 2.5})], rejected)
 
 
 def test_history_keeps_its_own_time_and_comes_first():
@@ -114,14 +114,14 @@ def test_without_a_birth_only_what_explains_itself_is_read():
     assert (values(out), reasons(out), out.requests) == ({"a": 1}, ["no_birth"] * 2, [])
 
 
-def test_commands_and_host_states_are_passed_over():
+def test_commands_and_host_states_are_ignored():
     running = born()
     assert send(running, "DCMD", FIRST) == Decoded()
     assert decode('{"online": true}', running, "spBv1.0/STATE/scada") == Decoded()
 
 
 @pytest.mark.parametrize(("topic", "sent"), [("g/DDATA/n", payload()), ("g/NDATA/n", b'{"a": 1}')])
-def test_what_is_not_sparkplug_is_refused(topic, sent):
+def test_what_is_not_sparkplug_is_rejected(topic, sent):
     assert reasons(decode(sent, SOURCE, f"spBv1.0/{topic}")) == ["invalid_payload"]
 
 
@@ -183,7 +183,7 @@ def test_unreadable_memory_is_reported_and_left(stored, caplog):
 
 
 def test_memory_is_bounded_and_keeps_the_newest_nodes(monkeypatch):
-    monkeypatch.setattr(births, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(births, "MAX_BYTES", 20_000)
     running = decoder(SOURCE)
     for node in range(200):
         send(running, "NBIRTH", *declared("rms"), node=node)

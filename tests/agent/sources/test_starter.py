@@ -13,11 +13,11 @@ from tests.fixtures.messages import NOW, SENT, decode
 
 
 def starter(folder, messages):
-    heard = [
+    received = [
         (topic, (each if isinstance(each, str) else json.dumps(each)).encode(), False)
         for topic, each in messages
     ]
-    findings, unread = survey(heard, NOW)
+    findings, unread = survey(received, NOW)
     path = folder / "lifeleft.toml"
     path.write_text(render({}, findings, unread, None), "utf-8")
     return load_config(path), findings

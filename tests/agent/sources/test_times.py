@@ -69,7 +69,7 @@ def test_an_unreadable_or_ambiguous_time_is_not_guessed(sent):
     assert time_of(sent) == "bad_time"
 
 
-def test_time_format_settles_day_and_month():
+def test_time_format_resolves_day_and_month():
     assert time_of("10/03/2026 09:15", BERLIN + 'time_format = "%d/%m/%Y %H:%M"') == SENT
 
 

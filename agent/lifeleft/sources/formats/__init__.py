@@ -1,1 +1,1 @@
-"""One module a format. Each has `read(message)`, and an entry in the decoder's table."""
+"""One module for each format. Each has `read(message)`, and an entry in the decoder's table."""

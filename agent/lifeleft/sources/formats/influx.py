@@ -1,4 +1,4 @@
-"""InfluxDB line protocol: `measurement,tag=text field=1.5,count=3i time`, a point a line."""
+"""InfluxDB line protocol: `measurement,tag=text field=1.5,count=3i time`, one point on each line."""
 
 import re
 
@@ -33,7 +33,7 @@ def read(message: Message) -> None:
         if point := _POINT.fullmatch(line):
             _read_point(message, point)
         else:
-            message.drop("invalid_payload", f"{shown(line)} is not line protocol")
+            message.reject("invalid_payload", f"{shown(line)} is not line protocol")
 
 
 def _read_point(message: Message, point: re.Match[str]) -> None:

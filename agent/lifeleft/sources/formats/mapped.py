@@ -64,22 +64,22 @@ def _read_record(message: Message, record: _Record) -> None:
     source, scopes = message.source, record.scopes
     path, values = _locate_values(scopes[0], source.values)
     tag = as_name(record.tag or find_first(scopes, source.tag))
-    fault = _quality_fault(message, scopes) if source.quality else None
+    error = _check_quality(message, scopes) if source.quality else None
     has_names = tag or message.prefix or isinstance(values, dict) or path != "." or "0" in source.time
-    if values is None and fault is None:
+    if values is None and error is None:
         message.why_empty = RejectedError("no_values", _explain_absence(message))
     elif source.tag and not tag:
-        message.drop_once("invalid_payload", f'a record has no name at "{source.tag[0]}"')
+        message.reject_once("invalid_payload", f'a record has no name at "{source.tag[0]}"')
     elif not has_names:
         message.why_empty = RejectedError("no_values", "the values have no names; put {field} in the topic")
     else:
         device = find_first(scopes, source.device) if record.device is None else record.device
-        left_out = _not_values(path, source.time + source.device + source.tag + source.quality)
+        skipped = _not_values(path, source.time + source.device + source.tag + source.quality)
         for time, row in _rows(message, find_first(scopes, source.time), values):
             pairs: Pairs = []
-            flatten(message, row, "", pairs, left_out)
-            if fault:
-                pairs = [(name, fault) for name, _ in pairs]
+            flatten(message, row, "", pairs, skipped)
+            if error:
+                pairs = [(name, error) for name, _ in pairs]
             message.add(device, time, tagged(tag, pairs) if tag else pairs)
 
 
@@ -111,7 +111,7 @@ def _rows(message: Message, time: Any, values: Any) -> Iterator[tuple[Any, Any]]
         yield when, {key: each[index] if isinstance(each, list) else each for key, each in columns.items()}
 
 
-def _quality_fault(message: Message, scopes: tuple[Any, ...]) -> RejectedError | None:
+def _check_quality(message: Message, scopes: tuple[Any, ...]) -> RejectedError | None:
     quality = find_first(scopes, message.source.quality)
     good = message.rules.good_qualities
     if quality is None or (as_name(quality) or shown(quality)).lower() in good:
@@ -132,7 +132,7 @@ def tagged(tag: str, pairs: Pairs) -> Pairs:
 
 
 def flatten(
-    message: Message, node: Any, name: str, pairs: Pairs, left_out: Container[str] = (), depth: int = 0
+    message: Message, node: Any, name: str, pairs: Pairs, skipped: Container[str] = (), depth: int = 0
 ) -> None:
     """Append the leaves under `node`, their keys joined by dots."""
     if not isinstance(node, dict | list):
@@ -148,9 +148,9 @@ def flatten(
     start = name[:PADDED_NAME_LENGTH] + "." if name else ""
     for key, child in node.items() if isinstance(node, dict) else enumerate(node):
         inner = start + str(key)[:PADDED_NAME_LENGTH]
-        if inner in left_out:
+        if inner in skipped:
             continue
         if isinstance(child, dict | list):
-            flatten(message, child, inner, pairs, left_out, depth + 1)
+            flatten(message, child, inner, pairs, skipped, depth + 1)
         else:
             pairs.append((inner, child))

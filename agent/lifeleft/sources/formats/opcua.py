@@ -43,7 +43,7 @@ def _read_data_set(message: Message, data_set: dict[str, Any], network: dict[str
         time, severity = published, overall
         if isinstance(field, dict) and any(each in field for each in _DATA_VALUE_KEYS):
             time = find_first([field], ["SourceTimestamp", "ServerTimestamp"]) or published
-            # One bad field makes its data set Uncertain, and then each field speaks for itself.
+            # One bad field makes its data set Uncertain, and then each field's own status counts.
             if overall == "Good" or (overall == "Uncertain" and "NodeId" not in data_set):
                 severity = _severity(field.get("StatusCode", field.get("Status")))
             field = field if "UaType" in field else field.get("Value")

@@ -10,9 +10,9 @@ from pydantic import TypeAdapter
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 128 << 20  # as held in memory: about 300,000 metrics
+MAX_BYTES = 128 << 20  # as held in memory: about 300,000 metrics
 _BIRTH_BYTES, _METRIC_BYTES = 1200, 230
-_BIRTHS_TOLD_APART = 8
+_CHECKSUMS_KEPT = 8
 _VERSION = 1
 
 Declared = tuple[str, int | None, int]
@@ -52,12 +52,12 @@ class Births:
         self._nodes: dict[str, dict[str, Birth]] = {}
         self._size = 0
 
-    def living(self, node: str, device: str) -> Birth | None:
+    def find_alive(self, node: str, device: str) -> Birth | None:
         birth = self._nodes.get(node, {}).get(device)
         return birth if birth and birth.alive else None
 
-    def welcome(self, birth: Birth, checksum: int) -> bool:
-        """Take a birth in. False if it is one that the broker has sent before."""
+    def add(self, birth: Birth, checksum: int) -> bool:
+        """Store a birth. False if it is one that the broker has sent before."""
         before = self._nodes.get(birth.node, {}).get(birth.device)
         if before:
             repeated = before.alive and before.checksums[-1:] == [checksum]
@@ -65,15 +65,15 @@ class Births:
                 return False
             moved = any(before.names.get(alias, name) != name for alias, name in birth.names.items())
             birth.aliases_since = birth.time if moved else min(before.aliases_since, birth.time)
-            birth.checksums = before.checksums[1 - _BIRTHS_TOLD_APART :]
+            birth.checksums = before.checksums[1 - _CHECKSUMS_KEPT :]
         birth.checksums.append(checksum)
         if not birth.device:
-            self.bury(birth.node, "")  # its devices are born again after it, perhaps with other aliases
+            self.mark_dead(birth.node, "")  # its devices are born again after it, perhaps with other aliases
         self._keep(birth)
         self.changed = True
         return True
 
-    def bury(self, node: str, device: str) -> list[Birth]:
+    def mark_dead(self, node: str, device: str) -> list[Birth]:
         """The births that a death ends: a device's own, or all of a node's."""
         known = self._nodes.get(node, {})
         concerned: Iterable[Birth | None] = [known.get(device)] if device else known.values()
@@ -87,7 +87,7 @@ class Births:
         before = devices.pop(birth.device, None)
         devices[birth.device] = birth
         self._size += birth.size - (before.size if before else 0)
-        while self._size > MOST_BYTES:
+        while self._size > MAX_BYTES:
             node, oldest = next(iter(self._nodes.items()))
             self._size -= oldest.pop(next(iter(oldest))).size
             if not oldest:
@@ -101,7 +101,7 @@ class Births:
         return b'{"version":%d,"sparkplug":[%b]}' % (_VERSION, b",".join(birth.stored for birth in births))
 
     def load(self, stored: bytes) -> None:
-        """What cannot be read is left behind: a rebirth brings it all back."""
+        """What cannot be read is ignored: a rebirth brings it all back."""
         try:
             document = json.loads(stored)
             if document["version"] != _VERSION:

@@ -19,7 +19,7 @@ _ITEMS_IN_METRIC = ITEMS_IN_MESSAGE // VALUES_IN_MESSAGE
 _SINGLE = struct.Struct("f")
 
 
-class Found(NamedTuple):
+class ResolvedMetric(NamedTuple):
     """A metric, with what it inherits from the templates around it."""
 
     name: str | None  # None if it has only an alias, and that is unknown
@@ -34,8 +34,8 @@ class Found(NamedTuple):
 
 
 def walk(
-    message: Message, packed: Sequence[bytes], names: Mapping[int, str], outer: Found, depth: int = 0
-) -> Iterator[Found]:
+    message: Message, packed: Sequence[bytes], names: Mapping[int, str], outer: ResolvedMetric, depth: int = 0
+) -> Iterator[ResolvedMetric]:
     """The members of a template instance are named "instance/member"."""
     if depth > NESTING:
         raise too_deep()
@@ -49,14 +49,14 @@ def walk(
             yield from walk(message, template.metrics, names, found, depth + 1)
 
 
-def _describe(metric: Any, names: Mapping[int, str], outer: Found) -> Found:
+def _describe(metric: Any, names: Mapping[int, str], outer: ResolvedMetric) -> ResolvedMetric:
     alias = metric.alias if metric.HasField("alias") else None
     name = None if alias is None else names.get(alias)
     if metric.name and outer.name is not None:
         own = decode_text(metric.name[: 4 * PADDED_NAME_LENGTH])
         name = (f"{outer.name}/{own}" if outer.name else own)[:PADDED_NAME_LENGTH]
     kind = None if metric.is_null or metric.is_transient else metric.WhichOneof("value")
-    return Found(
+    return ResolvedMetric(
         name,
         # The payload's time is when it was published, which says nothing of when history was made.
         time=metric.timestamp or (0 if metric.is_historical else outer.time),
@@ -79,8 +79,8 @@ def _quality(metric: Any) -> int:
     return _GOOD
 
 
-def value_of(found: Found, datatype: int) -> object:
-    """A number, Text, None where there is nothing to read, or the RefusedError that drops it."""
+def value_of(found: ResolvedMetric, datatype: int) -> object:
+    """A number, Text, None where there is nothing to read, or a RejectedError."""
     kind, sent = found.kind, found.sent
     if kind is None:
         return None

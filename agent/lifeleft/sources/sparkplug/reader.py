@@ -11,13 +11,13 @@ from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.message import Message
 from lifeleft.sources.payloads import inflate
 from lifeleft.sources.sparkplug.births import Birth, Births
-from lifeleft.sources.sparkplug.metrics import Found, value_of, walk
+from lifeleft.sources.sparkplug.metrics import ResolvedMetric, value_of, walk
 from lifeleft.sources.sparkplug.schema import Metric, Payload
 from lifeleft.sources.sparkplug.sequence import Sequence
 from lifeleft.sources.times import EARLIEST
 
 _LEVELS_OF = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
-_MOST_NODES = 50_000
+_MAX_NODES = 50_000
 _REQUESTS_A_SECOND = 10
 _BOOLEAN = 11
 
@@ -45,17 +45,17 @@ class SparkplugReader:
             raise RejectedError("invalid_payload", "the payload is not Sparkplug B protobuf") from None
 
     def _read(self, message: Message, kind: str, node: str, device: str, payload: Any) -> None:
-        birth = self._births.living(node, device)
+        birth = self._births.find_alive(node, device)
         names = birth.names if birth and kind.endswith("DATA") else {}
-        metrics = list(walk(message, payload.metrics, names, Found("", payload.timestamp)))
-        # Born before this process listened: the aliases may have changed unheard.
+        metrics = list(walk(message, payload.metrics, names, ResolvedMetric("", payload.timestamp)))
+        # Born before this process listened: the aliases may have changed since.
         wants_rebirth = node not in self._sequences and kind.endswith("DATA")
         sequence = self._sequence(node)
         if kind.endswith("DEATH"):
             self._read_death(message, node, device, payload.timestamp, _session(metrics))
         elif kind.endswith("BIRTH"):
             birth = _declare(message, node, device, payload.timestamp, metrics)
-            if self._births.welcome(birth, zlib.crc32(message.payload)) and not device:
+            if self._births.add(birth, zlib.crc32(message.payload)) and not device:
                 sequence.restart(payload.seq, payload.timestamp)
             _read_values(message, metrics, birth, payload.timestamp)
         else:
@@ -63,27 +63,27 @@ class SparkplugReader:
             wants_rebirth |= birth is None or any(found.name is None for found in metrics)
         counted = payload.HasField("seq") and kind not in ("NBIRTH", "NDEATH") and not message.retained
         if counted and (lost := sequence.count_lost(payload.seq, payload.timestamp, message.received)):
-            message.drop("sequence_gap", f"node {shown(node)} sent {lost} message(s) that never arrived")
+            message.reject("sequence_gap", f"node {shown(node)} sent {lost} message(s) that never arrived")
             wants_rebirth = True
         if wants_rebirth and message.source.rebirth:
             self._request_rebirth(message, node, sequence)
 
     def _sequence(self, node: str) -> Sequence:
         if node not in self._sequences:
-            if len(self._sequences) >= _MOST_NODES:
+            if len(self._sequences) >= _MAX_NODES:
                 self._sequences.clear()
             self._sequences[node] = Sequence()
         return self._sequences[node]
 
     def _read_death(self, message: Message, node: str, device: str, sent: int, session: int | None) -> None:
-        if birth := self._births.living(node, device):
+        if birth := self._births.find_alive(node, device):
             # A will is written before its birth, so only bdSeq can pair them. A death written after the
             # birth ends it whatever its bdSeq: some libraries send the next session's on a clean exit.
             other_session = None not in (session, birth.session) and session != birth.session
             if 0 < sent < birth.time if device else other_session and sent < max(birth.time, 1):
                 return
         names = {_device_name(node, device): None}
-        for ended in self._births.bury(node, device):
+        for ended in self._births.mark_dead(node, device):
             names.update(dict.fromkeys(_devices_within(message, ended)))
         message.deaths += names
 
@@ -111,23 +111,23 @@ def _parse(packed: bytes) -> Any:
     return Payload.FromString(inflate(payload.body)) if payload.uuid == b"SPBV1.0_COMPRESSED" else payload
 
 
-def _session(metrics: list[Found]) -> int | None:
+def _session(metrics: list[ResolvedMetric]) -> int | None:
     return next((each.sent for each in metrics if each.name == "bdSeq" and type(each.sent) is int), None)
 
 
-def _declare(message: Message, node: str, device: str, sent: int, metrics: list[Found]) -> Birth:
+def _declare(message: Message, node: str, device: str, sent: int, metrics: list[ResolvedMetric]) -> Birth:
     declared = [(each.name, each.alias, each.datatype) for each in metrics if each.name]
-    believable = EARLIEST <= sent / 1000 <= message.received + message.source.clock_tolerance
-    return Birth(node, device, sent if believable else 0, declared, _session(metrics))
+    plausible = EARLIEST <= sent / 1000 <= message.received + message.source.clock_tolerance
+    return Birth(node, device, sent if plausible else 0, declared, _session(metrics))
 
 
-def _read_values(message: Message, metrics: list[Found], birth: Birth | None, sent: int) -> None:
+def _read_values(message: Message, metrics: list[ResolvedMetric], birth: Birth | None, sent: int) -> None:
     datatypes = birth.datatypes if birth else {}
     outdated = birth is not None and EARLIEST * 1000 <= sent < birth.aliases_since
     records: list[tuple[int, bool, dict[str, object]]] = []
     for found in metrics:
         if found.name is None or (outdated and found.by_alias and not found.historical):
-            message.drop_once("no_birth", _explain_alias(message, found))
+            message.reject_once("no_birth", _explain_alias(message, found))
             continue
         if not records or records[-1][:2] != (found.time, found.historical) or found.name in records[-1][2]:
             records.append((found.time, found.historical, {}))
@@ -135,12 +135,12 @@ def _read_values(message: Message, metrics: list[Found], birth: Birth | None, se
     for time, historical, values in records:
         # At the time of arrival, history would pass for the present.
         if historical and not time:
-            message.drop_once("bad_time", "a historical value has no time of its own, and is left out")
+            message.reject_once("bad_time", "a historical value has no time of its own, and is rejected")
         elif not historical or message.read_time(time) is not None:
             message.add(None, time or None, values.items())
 
 
-def _explain_alias(message: Message, found: Found) -> str:
+def _explain_alias(message: Message, found: ResolvedMetric) -> str:
     alias = f"alias {found.alias} of {shown(message.device)}"
     if found.name:
         return f"{alias} was sent before the birth that gave it its present meaning"

@@ -7,7 +7,7 @@ _REORDER_SECONDS = 2.0
 
 
 class Sequence:
-    """Not stored: after a restart, counting starts again at the first message heard."""
+    """Not stored: after a restart, counting starts again at the first message received."""
 
     __slots__ = ("_last", "_missing", "_missing_since", "_newest", "asked_at")
 
@@ -21,7 +21,7 @@ class Sequence:
         self._missing_since = 0.0
 
     def count_lost(self, number: int, sent: int, received: float) -> int:
-        """Note a message, and tell how many before it have now been awaited too long."""
+        """Note a message, and return how many before it have now been missing too long."""
         number %= _WRAP
         step = 1 if self._last is None else (number - self._last) % _WRAP
         behind = step > _WRAP // 2 and sent <= self._newest

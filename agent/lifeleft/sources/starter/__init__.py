@@ -1,1 +1,1 @@
-"""From messages overheard on a broker to a first config."""
+"""From a sample of a broker's messages to a first config."""

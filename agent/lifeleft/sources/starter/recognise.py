@@ -9,7 +9,7 @@ from lifeleft.config.topic_pattern import TopicPattern
 from lifeleft.rejections import RejectedError
 from lifeleft.sources.documents import find, parse_document
 
-Table = dict[str, Any]
+SourceTable = dict[str, Any]
 
 _PRESET_OF_PATHS = {
     ("values.0.id", "values.0.v"): "kepware",
@@ -31,7 +31,7 @@ _LINE_PROTOCOL = re.compile(rb"[^ {\[]\S*(\\ \S*)* \S+=\S")
 _DEVICE_TAG = re.compile(r",([^,= ]+)=")
 
 
-def recognise(topic: str, payload: bytes) -> Table:
+def recognise(topic: str, payload: bytes) -> SourceTable:
     """Every key but `topic`, which takes several messages to tell, unless a preset has its own."""
     if topic.startswith("spBv1.0/"):
         return {"format": "sparkplug", "topic": "spBv1.0/#"}
@@ -54,14 +54,14 @@ def recognise(topic: str, payload: bytes) -> Table:
     return {"format": "value"}
 
 
-def _on_its_own_topic(preset: str, topic: str) -> Table | None:
+def _on_its_own_topic(preset: str, topic: str) -> SourceTable | None:
     if not (usual := PRESETS[preset].get("topic")):
         return None
     pattern = TopicPattern.widened(usual) or TopicPattern(usual)
     return {"preset": preset, "topic": usual} if pattern.match(topic) else None
 
 
-def _known_shape(document: dict[str, Any]) -> Table | None:
+def _known_shape(document: dict[str, Any]) -> SourceTable | None:
     if str(document.get("MessageType")).startswith("ua-") or {"NodeId", "Value"} <= document.keys():
         return {"format": "opcua"}
     if "bn" in document or ("n" in document and "v" in document):
@@ -72,8 +72,8 @@ def _known_shape(document: dict[str, Any]) -> Table | None:
     return None
 
 
-def _general_mapping(document: dict[str, Any]) -> Table:
-    table: Table = {}
+def _general_mapping(document: dict[str, Any]) -> SourceTable:
+    table: SourceTable = {}
     batches = (
         key for key, each in document.items() if isinstance(find(each, "0"), dict) and key.isidentifier()
     )
@@ -89,7 +89,7 @@ def _general_mapping(document: dict[str, Any]) -> Table:
     return table
 
 
-def _tag_list(record: dict[str, Any]) -> Table:
+def _tag_list(record: dict[str, Any]) -> SourceTable:
     tag, value, quality = (next((key for key in keys if key in record), None) for keys in _TAG_KEYS)
     if not (tag and value and isinstance(record[tag], str)):
         return {}

@@ -10,7 +10,7 @@ from lifeleft.sources.starter.survey import Finding
 
 _VARIABLE = re.compile(r"\$\{[A-Za-z_]\w*(?::-[^}]*)?\}")
 _SIGNS_OF_WEAR = ("rms", "vib", "vel", "wear", "accel", "pressure", "temp", "current", "torque")
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def render(
@@ -28,7 +28,7 @@ def render(
     for finding in findings:
         lines += ["", *_source(finding)]
     if unread:
-        lines += ["", *_comment(f"No readings were found on {_some(unread)}.")]
+        lines += ["", *_comment(f"No readings were found on {_name_list(unread)}.")]
     return "\n".join([*lines, "", *_monitor(findings), ""])
 
 
@@ -36,8 +36,8 @@ def _source(finding: Finding) -> Iterator[str]:
     readings, table = finding.decoded.readings, finding.table
     source = Source.model_validate(table)
     if readings:
-        yield from _comment(f"Devices: {_some({device: None for device, _, _ in readings})}")
-        yield from _comment(f"Fields: {_some({name: None for _, _, values in readings for name in values})}")
+        yield from _comment(f"Devices: {_name_list({device for device, _, _ in readings})}")
+        yield from _comment(f"Fields: {_name_list({name for _, _, values in readings for name in values})}")
     for rejection in {each.reason: each for each in finding.decoded.rejections}.values():
         yield from _comment(f"Noticed ({rejection.reason}): {rejection.detail}")
     yield "[[source]]"
@@ -56,18 +56,18 @@ def _source(finding: Finding) -> Iterator[str]:
 
 
 def _monitor(findings: list[Finding]) -> Iterator[str]:
-    heard: dict[str, list[float]] = defaultdict(list)
+    received: dict[str, list[float]] = defaultdict(list)
     for finding in findings:
         for _, _, values in finding.decoded.readings:
             for name, value in values.items():
-                heard[name].append(value)
-    signal = min(heard, key=lambda name: (_wear_rank(name), -len(heard[name])), default="vib_rms")
-    low, high = min(heard[signal], default=0.0), max(heard[signal], default=0.0)
+                received[name].append(value)
+    signal = min(received, key=lambda name: (_wear_rank(name), -len(received[name])), default="vib_rms")
+    low, high = min(received[signal], default=0.0), max(received[signal], default=0.0)
     yield "# Follows every device that sends this field. Copy it for each other field that shows wear."
     yield "[[monitor]]"
     yield f"name = {_toml(re.sub(r'[^a-z0-9]+', '-', signal.lower())[:60].strip('-') or 'wear')}"
     yield f"signal = {_toml(signal)}  # " + (
-        f"heard from {low:g} to {high:g}" if heard[signal] else "EDIT: a guess"
+        f"heard from {low:g} to {high:g}" if received[signal] else "EDIT: a guess"
     )
     placeholder = float(f"{min(3 * abs(high), 1e300) or 1:.2g}")
     yield f"fails_above = {placeholder!r}  # EDIT: a placeholder; put your alarm limit here, or fails_below"
@@ -85,9 +85,9 @@ def _wear_rank(name: str) -> int:
     )
 
 
-def _some(names: Collection[str]) -> str:
-    listed = ", ".join(_quoted(name[:80]) for name in sorted(names)[:_MOST_LISTED])
-    return listed + (f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else "")
+def _name_list(names: Collection[str]) -> str:
+    listed = ", ".join(_quoted(name[:80]) for name in sorted(names)[:_MAX_LISTED])
+    return listed + (f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else "")
 
 
 def _comment(text: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Sorting overheard messages into sources, each tried on the messages that suggested it."""
+"""Sorting sampled messages into sources, each tried on the messages that suggested it."""
 
 import re
 from collections import defaultdict
@@ -11,14 +11,14 @@ from lifeleft.config.source import Source
 from lifeleft.config.topic_pattern import TopicPattern
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.decoder import Decoder
-from lifeleft.sources.starter.recognise import Table, recognise
+from lifeleft.sources.starter.recognise import SourceTable, recognise
 
-_MOST_SOURCES = 50
-_MOST_GROUPS = 500
-_MOST_TOPICS = 20_000
+_MAX_SOURCES = 50
+_MAX_GROUPS = 500
+_MAX_TOPICS = 20_000
 _MESSAGES_A_TOPIC = 5
 _NOT_SENSORS = re.compile(r"lifeleft/|homeassistant/.*/config$|tasmota/discovery/|tele/.*/(STATE|INFO\d)$")
-_FILLER = re.compile(
+_GENERIC_LEVEL = re.compile(
     r"|data|telemetry|state|status|values?|sensors?|readings?|measurements?|metrics|json|up|events?|raw", re.I
 )
 _NEEDS_NO_ESCAPE = re.compile(r"([^{}*+#\s]([^{}*+#]*[^{}*+#\s])?)?")
@@ -28,9 +28,9 @@ Messages = dict[str, list[bytes]]
 
 @dataclass
 class Finding:
-    """A source, and what it made of the messages heard."""
+    """A source, and what it made of the messages received."""
 
-    table: Table
+    table: SourceTable
     topics: int
     decoded: Decoded
 
@@ -39,32 +39,32 @@ class Finding:
 class _Group:
     """Topics that seem to be one kind of sensor."""
 
-    table: Table
+    table: SourceTable
     named_by_topic: bool
     topics: list[str] = field(default_factory=list)
 
 
-def survey(heard: Iterable[tuple[str, bytes, bool]], now: float) -> tuple[list[Finding], list[str]]:
+def survey(received: Iterable[tuple[str, bytes, bool]], now: float) -> tuple[list[Finding], list[str]]:
     """The sources that give readings, in the order that they need, and the topics that none reads."""
     unread: Messages = defaultdict(list)
-    for topic, payload, _ in heard:
-        wanted = not _NOT_SENSORS.match(topic) and (topic in unread or len(unread) < _MOST_TOPICS)
+    for topic, payload, _ in received:
+        wanted = not _NOT_SENSORS.match(topic) and (topic in unread or len(unread) < _MAX_TOPICS)
         if wanted and len(unread[topic]) < _MESSAGES_A_TOPIC:
             unread[topic].append(payload)
     findings: list[Finding] = []
-    for group in _alike(unread, now)[:_MOST_GROUPS]:
-        if len(findings) < _MOST_SOURCES and (finding := _settle(group, unread, now)):
+    for group in _group_topics(unread, now)[:_MAX_GROUPS]:
+        if len(findings) < _MAX_SOURCES and (finding := _find_source(group, unread, now)):
             findings.append(finding)
     return findings, list(unread)
 
 
-def _alike(messages: Messages, now: float) -> list[_Group]:
+def _group_topics(messages: Messages, now: float) -> list[_Group]:
     groups: dict[object, _Group] = {}
     probes: dict[object, Decoder | None] = {}
     for topic, payloads in messages.items():
-        table = max((recognise(topic, payload) for payload in payloads), key=_how_telling)
+        table = max((recognise(topic, payload) for payload in payloads), key=_specificity)
         kind = tuple(table.items())
-        likeness: object = None
+        similarity: object = None
         named_by_topic = table.get("format") == "value"
         if "topic" not in table:
             levels = topic.split("/")
@@ -75,19 +75,19 @@ def _alike(messages: Messages, now: float) -> list[_Group]:
                 probed = _try(probes[kind], {topic: payloads}, now)
                 fields = frozenset(name for _, _, values in probed.readings for name in values)
                 named_by_topic = fields == {"value"}
-            ending = levels[-1] if _FILLER.fullmatch(levels[-1]) else None
-            likeness = (len(levels), levels[0] if len(levels) > 2 else "", ending, fields)
-        groups.setdefault((kind, likeness), _Group(table, named_by_topic)).topics.append(topic)
+            ending = levels[-1] if _GENERIC_LEVEL.fullmatch(levels[-1]) else None
+            similarity = (len(levels), levels[0] if len(levels) > 2 else "", ending, fields)
+        groups.setdefault((kind, similarity), _Group(table, named_by_topic)).topics.append(topic)
     # A source with {field} matches widely, so it goes last, where it takes only what the others leave.
     return sorted(groups.values(), key=lambda group: (group.named_by_topic, -len(group.topics)))
 
 
-def _how_telling(table: Table) -> tuple[bool, int]:
+def _specificity(table: SourceTable) -> tuple[bool, int]:
     """One message may lack its time, or be damaged and pass for a bare value."""
     return table.get("format") != "value", len(table)
 
 
-def _settle(group: _Group, unread: Messages, now: float) -> Finding | None:
+def _find_source(group: _Group, unread: Messages, now: float) -> Finding | None:
     """Find a source that reads the group, and take the topics that it matches out of `unread`."""
     own = {topic: unread[topic] for topic in group.topics if topic in unread}
     for table in _candidates(group) if own else ():
@@ -95,7 +95,7 @@ def _settle(group: _Group, unread: Messages, now: float) -> Finding | None:
         if any("set decimal_comma" in each.detail for each in decoded.rejections):
             table = table | {"decimal_comma": True}
             decoded = _try(_decoder(table), own, now)
-        # Sparkplug data seldom says anything to a latecomer, who has missed the births.
+        # Sparkplug data is seldom readable by a new subscriber, which has missed the births.
         if decoded.readings or table.get("format") == "sparkplug":
             pattern = TopicPattern(table["topic"])
             taken = {
@@ -105,7 +105,7 @@ def _settle(group: _Group, unread: Messages, now: float) -> Finding | None:
     return None
 
 
-def _candidates(group: _Group) -> Iterator[Table]:
+def _candidates(group: _Group) -> Iterator[SourceTable]:
     if "topic" in group.table:
         yield group.table
         if group.table.get("preset") == "telegraf":
@@ -113,17 +113,19 @@ def _candidates(group: _Group) -> Iterator[Table]:
         return
     levels = [set(column) for column in zip(*(topic.split("/") for topic in group.topics), strict=True)]
     pattern = [_literal(texts) for texts in levels]
-    telling = [index for index, texts in enumerate(levels) if not all(map(_FILLER.fullmatch, texts))]
+    distinctive = [
+        index for index, texts in enumerate(levels) if not all(map(_GENERIC_LEVEL.fullmatch, texts))
+    ]
     if group.named_by_topic:
-        pattern[telling.pop() if telling else -1] = "{field}"
+        pattern[distinctive.pop() if distinctive else -1] = "{field}"
     # First with the device that the payload names, if it names one.
     yield {"topic": "/".join(pattern)} | group.table
-    varying = [index for index in telling if len(levels[index]) > 1]
-    numbered = [index for index in telling if re.search(r"\d", min(levels[index]))]
-    for index in varying or numbered[-1:] or telling[-1:]:
+    varying = [index for index in distinctive if len(levels[index]) > 1]
+    numbered = [index for index in distinctive if re.search(r"\d", min(levels[index]))]
+    for index in varying or numbered[-1:] or distinctive[-1:]:
         pattern[index] = "{device}"
     table = {"topic": "/".join(pattern)} | group.table
-    yield table if telling else table | {"device_name": "machine"}
+    yield table if distinctive else table | {"device_name": "machine"}
 
 
 def _literal(texts: set[str]) -> str:
@@ -131,7 +133,7 @@ def _literal(texts: set[str]) -> str:
     return text if len(texts) == 1 and text.isprintable() and _NEEDS_NO_ESCAPE.fullmatch(text) else "+"
 
 
-def _decoder(table: Table) -> Decoder | None:
+def _decoder(table: SourceTable) -> Decoder | None:
     try:
         return Decoder([Source.model_validate(table)])
     except (ValidationError, ImportError):  # without protobuf, `check` will say what to install

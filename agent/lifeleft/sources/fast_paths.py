@@ -1,4 +1,4 @@
-"""Short ways for the commonest messages. Each gives just what its format would, or gives None."""
+"""Fast paths for the commonest messages. Each returns exactly what its format would, or None."""
 
 import math
 from collections.abc import Callable
@@ -13,16 +13,16 @@ from lifeleft.sources.message import Rules
 from lifeleft.sources.numbers import read_number
 from lifeleft.sources.times import EARLIEST
 
-Shortcut = Callable[[str | None, str, bytes, float], Reading | None]
+FastPath = Callable[[str | None, str, bytes, float], Reading | None]
 """Takes the topic's device and field, the payload and the time of arrival."""
 
-_MOST_BYTES = 16_384  # too few to pass a limit on the number of values
-_MOST_DEPTH = 4
-_MOST_REMEMBERED = 10_000
+_MAX_BYTES = 16_384  # too few to pass a limit on the number of values
+_MAX_DEPTH = 4
+_MAX_REMEMBERED = 10_000
 _LONGEST_WORD = 64
 
 
-def shortcut_for(rules: Rules) -> Shortcut | None:
+def fast_path_for(rules: Rules) -> FastPath | None:
     source = rules.source
     if source.format == "value":
         return None if source.decimal_comma else _BareNumber(rules).read
@@ -50,7 +50,7 @@ class _BareNumber:
 
 
 class _OneObject:
-    """One JSON object, in which no name needs cleaning or has a rule, and no value is at fault."""
+    """One JSON object, in which no name needs cleaning or has a rule, and no value is rejected."""
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
@@ -62,7 +62,7 @@ class _OneObject:
 
     def read(self, device: str | None, _: str, payload: bytes, received: float) -> Reading | None:
         try:
-            values = from_json(payload) if len(payload) < _MOST_BYTES else None
+            values = from_json(payload) if len(payload) < _MAX_BYTES else None
             if type(values) is not dict:
                 return None
             time = values.pop(self._time_key, None)
@@ -73,11 +73,11 @@ class _OneObject:
                 if type(value) is int:
                     values[name] = float(value)
                 elif type(value) is not float or value - value:  # zero unless NaN or infinite
-                    values = self._gather(values, "", {}, 0)
+                    values = self._flatten(values, "", {}, 0)
                     break
             if not self._plain_names.issuperset(values):
                 for name in values:
-                    self._admit(name)
+                    self._check_name(name)
             if type(time) is int or type(time) is float:
                 latest = received + self._tolerance
                 seconds = time / (1.0 if time < latest else 1e3)
@@ -92,17 +92,17 @@ class _OneObject:
             return None
         return (device, time, values) if device and values else None
 
-    def _gather(
+    def _flatten(
         self, node: dict[str, Any], start: str, numbers: dict[str, float], depth: int
     ) -> dict[str, float]:
         """Raises ValueError at anything that needs the general mapping."""
         for key, value in node.items():
             kind, name = type(value), start + key
-            if kind is dict and key and depth < _MOST_DEPTH:
-                self._gather(value, name + ".", numbers, depth + 1)
+            if kind is dict and key and depth < _MAX_DEPTH:
+                self._flatten(value, name + ".", numbers, depth + 1)
                 continue
             if name not in self._plain_names:
-                self._admit(name)
+                self._check_name(name)
             if kind is str:
                 value = None if value in self._words else self._read_text(value)
             if kind is dict or kind is list or (value and value - value):
@@ -117,13 +117,13 @@ class _OneObject:
             _remember(self._words, text)
         return number
 
-    def _admit(self, name: str) -> None:
+    def _check_name(self, name: str) -> None:
         if self._rules.fields.find(name) != (name, None, None):
             raise ValueError
         _remember(self._plain_names, name)
 
 
 def _remember(known: set[str], text: str) -> None:
-    if len(known) >= _MOST_REMEMBERED:
+    if len(known) >= _MAX_REMEMBERED:
         known.clear()
     known.add(text)

@@ -54,12 +54,12 @@ def check(payload, source, topic, retained=False):
     if running.memory_changed:
         json.loads(running.memory())
     if not retained and "sparkplug" not in source:
-        assert out == decode(payload, _THOROUGH[source], topic), "a shortcut differs from its format"
+        assert out == decode(payload, _GENERAL[source], topic), "a fast path differs from its format"
 
 
-def _without_shortcuts(source):
-    with mock.patch("lifeleft.sources.decoder.shortcut_for", return_value=None):
+def _without_fast_paths(source):
+    with mock.patch("lifeleft.sources.decoder.fast_path_for", return_value=None):
         return decoder(source)
 
 
-_THOROUGH = {source: _without_shortcuts(source) for source in _RUNNING}
+_GENERAL = {source: _without_fast_paths(source) for source in _RUNNING}
