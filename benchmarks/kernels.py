@@ -15,7 +15,7 @@ from scipy import optimize
 
 from benchmarks.measure import Row
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.filter import Filter
+from lifeleft_filters.core.filter import Filter, update_signal
 from lifeleft_filters.kalman.bank import Bank, Member
 from lifeleft_filters.kinds.registry import kind_named
 
@@ -99,15 +99,15 @@ def _hmm() -> Filter:
 
 
 def _ours(model: Filter, ages: Floats, readings: Floats, untimed: int = 0) -> Work:
-    devices, doubts = np.arange(DEVICES), np.zeros(DEVICES)
+    devices = np.arange(DEVICES)
     first = np.tile(model.prior(), (DEVICES, 1))
     for age, values in zip(ages[:untimed], readings, strict=False):
-        model.update(first, devices, np.full(DEVICES, age), values, doubts)
+        update_signal(model, first, devices, np.full(DEVICES, age), values[:, None])
 
     def work() -> int:
         beliefs, lives = first.copy(), np.full((DEVICES, len(PROBABILITIES)), math.nan)
         for age, values in zip(ages[untimed:], readings[untimed:], strict=True):
-            model.update(beliefs, devices, np.full(DEVICES, age), values, doubts)
+            update_signal(model, beliefs, devices, np.full(DEVICES, age), values[:, None])
             warm = lives - (ages[1] - ages[0])
             lives = model.forecast(beliefs, PROBABILITIES, None, warm, mean=False).percentiles
         return readings[untimed:].size

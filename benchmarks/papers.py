@@ -16,7 +16,7 @@ from hmmlearn.hmm import CategoricalHMM  # type: ignore[import-untyped]
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.filter import Filter
+from lifeleft_filters.core.filter import Filter, update_signal
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import age_correlations, single
@@ -51,7 +51,7 @@ LI_CORRELATIONS = {
 
 def _beliefs(model: Filter, ages: Floats, readings: Floats) -> Floats:
     rows = np.zeros(len(ages), np.int64)
-    return model.update(model.prior()[None], rows, ages, readings, np.zeros(len(ages))).beliefs
+    return update_signal(model, model.prior()[None], rows, ages, readings[:, None]).beliefs
 
 
 def _lives(model: Filter, units: list[Unit], picks: list[Ints]) -> Floats:
@@ -195,7 +195,7 @@ def _beside_hmmlearn(model: Filter, devices: int = 1000, rounds: int = 6) -> Row
     beliefs, rows = np.tile(model.prior(), (devices, 1)), np.arange(devices)
     started = time.process_time()
     for number, shown in enumerate(symbols):
-        model.update(beliefs, rows, np.full(devices, 150.0 * number), shown + 1.0, np.zeros(devices))
+        update_signal(model, beliefs, rows, np.full(devices, 150.0 * number), shown[:, None] + 1.0)
         model.forecast(beliefs, BAND, None, None, mean=False)
     between = time.process_time()
     for symbol in symbols[0]:

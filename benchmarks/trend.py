@@ -15,7 +15,7 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Status
-from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.core.filter import Steps, update_signal
 from lifeleft_filters.data.lives import lasting_crossing
 from lifeleft_filters.kinds.trend.model import Trend
 from lifeleft_sim.field import WEAR, Device, Site, healthy_device, wearing_device
@@ -53,7 +53,7 @@ class Verdict(NamedTuple):
 def follow(device: Device) -> tuple[Trend, Steps]:
     model, count = Trend(device.limit, device.rising), len(device.ages)
     rows = np.zeros(count, np.int64)
-    return model, model.update(model.prior()[None], rows, device.ages, device.readings, np.zeros(count))
+    return model, update_signal(model, model.prior()[None], rows, device.ages, device.readings[:, None])
 
 
 def false_alarms(site: Site, devices: int, seed: int = _SEED) -> int:

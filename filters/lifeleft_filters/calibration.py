@@ -8,7 +8,7 @@ from pydantic import Field
 
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.document import Part
-from lifeleft_filters.core.filter import Filter, Forecast
+from lifeleft_filters.core.filter import Filter, Forecast, Settings
 
 _NORMAL = NormalDist()
 _PANEL_EDGES = np.array([0.001, 0.1, 0.5, 0.9, 0.99, 0.9999])
@@ -30,21 +30,21 @@ class Calibration(Part):
         """The filter's own probabilities that stand for these."""
         return np.clip(_rescaled(probabilities, self.shift, self.stretch), 1e-12, 1 - 1e-12)
 
-    def failure_probability(self, filter_: Filter, beliefs: Floats, within: Floats) -> Floats:
-        return _rescaled(
-            filter_.failure_probability(beliefs, within), -self.shift / self.stretch, 1 / self.stretch
-        )
+    def failure_probability(
+        self, filter_: Filter, beliefs: Floats, within: Floats, settings: Settings
+    ) -> Floats:
+        raw = filter_.failure_probability(beliefs, within, settings)
+        return _rescaled(raw, -self.shift / self.stretch, 1 / self.stretch)
 
-    def means(self, filter_: Filter, beliefs: Floats, horizon: float) -> Floats:
+    def means(self, filter_: Filter, beliefs: Floats, horizon: float, settings: Settings) -> Floats:
         """∫(1 − F), by Gauss's rule between percentiles, so that the nodes follow the distribution."""
-        edges = filter_.forecast(beliefs, self.raw(_PANEL_EDGES), horizon, None, False).percentiles
+        edges = filter_.forecast(beliefs, self.raw(_PANEL_EDGES), horizon, None, False, settings).percentiles
         edges = np.minimum(edges, horizon)
         half_widths = np.diff(edges)[:, :, None] / 2
         lives = (edges[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(beliefs), -1)
         weights = (half_widths * _NODE_WEIGHTS).reshape(lives.shape)
-        return np.asarray(
-            edges[:, 0] + (weights * (1 - self.failure_probability(filter_, beliefs, lives))).sum(axis=1)
-        )
+        survival = 1 - self.failure_probability(filter_, beliefs, lives, settings)
+        return np.asarray(edges[:, 0] + (weights * survival).sum(axis=1))
 
     def forecast(
         self,
@@ -54,11 +54,12 @@ class Calibration(Part):
         horizon: float | None,
         warm: Floats | None,
         mean: bool,
+        settings: Settings,
     ) -> Forecast:
         horizon = self.horizon if horizon is None else horizon
-        found = filter_.forecast(beliefs, self.raw(probabilities), horizon, warm, False)
+        found = filter_.forecast(beliefs, self.raw(probabilities), horizon, warm, False, settings)
         if mean and len(beliefs):
-            return found._replace(means=self.means(filter_, beliefs, horizon))
+            return found._replace(means=self.means(filter_, beliefs, horizon, settings))
         return found
 
 

@@ -4,8 +4,9 @@ import functools
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from lifeleft_filters.calibration import Calibration
@@ -13,7 +14,15 @@ from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Outcome
 from lifeleft_filters.core.document import Part, checked
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Filter, Forecast, Health, SideReader, Steps, update_signal
+from lifeleft_filters.core.filter import (
+    Filter,
+    Forecast,
+    Health,
+    Measurements,
+    Settings,
+    Steps,
+    update_signal,
+)
 from lifeleft_filters.fusion.index import Fusion, FusionPart
 from lifeleft_filters.kinds.registry import kind_named
 
@@ -52,15 +61,14 @@ class Model:
         columns = self.signals + self.conditions
         if len(set(columns)) < len(columns):
             raise ModelError("signals and conditions name the same column twice")
-        if self.fusion is None and len(columns) > 1:
+        inputs, auxiliaries = self.filter.input_count, self.filter.auxiliary_count
+        if inputs and inputs != len(self.conditions):
+            raise ModelError(f"conditions should have length {inputs}, not {len(self.conditions)}")
+        if self.fusion is None and len(columns) > 1 + inputs:
             raise ModelError("fusion is missing, which a model with several signals or with conditions needs")
         given = self.fusion.side_count if self.fusion else 0
-        if given != self._side_count:
-            raise ModelError(f"fusion.side_weights should have length {self._side_count}, not {given}")
-
-    @functools.cached_property
-    def _side_count(self) -> int:
-        return self.filter.side_count if isinstance(self.filter, SideReader) else 0
+        if given != auxiliaries:
+            raise ModelError(f"fusion.side_weights should have length {auxiliaries}, not {given}")
 
     @functools.cached_property
     def fingerprint(self) -> str:
@@ -85,26 +93,26 @@ class Model:
     def prior(self) -> Floats:
         return self.filter.prior()
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats) -> Steps:
+    def update(
+        self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, settings: Settings = None
+    ) -> Steps:
         """`values` has a column for each signal and then each condition, NaN where one is missing."""
         if self.fusion is None:
-            return update_signal(self.filter, beliefs, rows, ages, values)
+            return update_signal(self.filter, beliefs, rows, ages, values, settings)
         fused = self.fusion.apply(values)
-        if self._side_count:
-            reader = cast(SideReader, self.filter)
-            steps = reader.update_with_sides(beliefs, rows, ages, fused.indices, fused.doubts)
-        else:
-            steps = self.filter.update(beliefs, rows, ages, fused.indices.ravel(), fused.doubts.ravel())
+        inputs = values[:, values.shape[1] - self.filter.input_count :].copy()
+        measurements = Measurements(rows, ages, fused.indices, fused.doubts, inputs)
+        steps = self.filter.update(beliefs, measurements, settings)
         steps.outcomes[~fused.known] = Outcome.UNKNOWN_CONDITION
         return steps
 
-    def health(self, beliefs: Floats) -> Health:
-        return self.filter.health(beliefs)
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
+        return self.filter.health(beliefs, settings)
 
-    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
+    def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
         if self.calibration is not None:
-            return self.calibration.failure_probability(self.filter, beliefs, within)
-        return self.filter.failure_probability(beliefs, within)
+            return self.calibration.failure_probability(self.filter, beliefs, within, settings)
+        return self.filter.failure_probability(beliefs, within, settings)
 
     def forecast(
         self,
@@ -113,13 +121,18 @@ class Model:
         horizon: float | None = None,
         warm: Floats | None = None,
         mean: bool = True,
+        settings: Settings = None,
     ) -> Forecast:
         if self.calibration is not None:
-            return self.calibration.forecast(self.filter, beliefs, probabilities, horizon, warm, mean)
-        return self.filter.forecast(beliefs, probabilities, horizon, warm, mean)
+            return self.calibration.forecast(
+                self.filter, beliefs, probabilities, horizon, warm, mean, settings
+            )
+        return self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
-        return self.filter.prediction_band(belief, ahead)
+    def prediction_band(
+        self, belief: Floats, ahead: Floats, settings: np.void | None = None
+    ) -> Floats | None:
+        return self.filter.prediction_band(belief, ahead, settings)
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return self.filter.details(beliefs)
@@ -152,16 +165,21 @@ class Model:
         if isinstance(version, int) and version > VERSION:
             raise ModelError(f"version is {version}, but this lifeleft reads up to {VERSION}; upgrade it")
         given = checked(_Document, document, where="")
-        conditions = given.conditions or ()
+        conditions, filter_ = given.conditions or (), kind_named(given.kind).from_parameters(given.parameters)
+        fusion = None
+        if given.fusion:
+            # A filter that takes the conditions as inputs needs no correction for them.
+            corrected = 0 if filter_.input_count and not given.fusion.regimes else len(conditions)
+            fusion = Fusion(given.fusion, len(given.signals), corrected)
         return cls(
             given.kind,
-            kind_named(given.kind).from_parameters(given.parameters),
+            filter_,
             given.signals,
             conditions,
             device_column=given.device_column,
             age_column=given.age_column,
             age_unit=given.age_unit,
-            fusion=Fusion(given.fusion, len(given.signals), len(conditions)) if given.fusion else None,
+            fusion=fusion,
             calibration=given.calibration,
         )
 

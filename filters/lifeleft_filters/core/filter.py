@@ -1,10 +1,29 @@
 """What every model kind offers. A belief is one row of floats, and it holds its own age."""
 
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
+
+DEVICE_SETTINGS = np.array((np.nan,), dtype=[("limit", np.float64)])
+"""The record of a device with no settings of its own: `np.full(count, DEVICE_SETTINGS)` makes a table.
+
+`limit` is in the units of `Filter.limit`, and NaN means the model's own.
+"""
+Settings = NDArray[np.void] | None  # a record for each row of `beliefs`; None if all are blank
+_NO_LIMITS = np.empty(0)
+
+
+class Measurements(NamedTuple):
+    """A row a reading. A device's ages never fall, but may repeat, and may start anywhere from 0 up."""
+
+    rows: Ints  # the row of `beliefs` that each reading belongs to
+    ages: Floats
+    values: Floats  # a column for the signal or health index, then one for each auxiliary index
+    added_variances: Floats  # of each value, beyond the sensor's noise, as when a fused index lacks a sensor
+    inputs: Floats  # a column for each input, such as load; NaN where one is missing
 
 
 class Steps(NamedTuple):
@@ -32,39 +51,29 @@ class Forecast(NamedTuple):
 
 
 class Filter(Protocol):
-    """A recursive filter over one signal. Only `update` changes a belief."""
+    """A recursive filter over one signal. Only `update` changes a belief. A subclass gets the defaults."""
 
-    @property
-    def width(self) -> int:
-        """The number of floats in a belief."""
-
-    @property
-    def limit(self) -> float | None:
-        """The level that means failure, for the kinds that have one."""
-
-    @property
-    def rising(self) -> bool:
-        """Whether wear raises the signal."""
-
-    @property
-    def domain(self) -> str:
-        """Why a reading would be `OUT_OF_DOMAIN`, as a clause: "it is at or below the offset 0.1"."""
+    width: int  # the number of floats in a belief
+    limit: float | None  # the level that means failure, for the kinds that have one
+    rising: bool  # whether wear raises the signal
+    domain: str = "it is too large to be a measurement"  # why a reading would be `OUT_OF_DOMAIN`
+    auxiliary_count: int = 0  # how many auxiliary indices it takes
+    input_count: int = 0
 
     def prior(self) -> Floats:
         """The belief about a device that has sent nothing."""
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        """Take reading `i` into `beliefs[rows[i]]`, in order and in one compiled call.
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        """Take reading `i` into `beliefs[rows[i]]`, in order.
 
-        A device's ages never fall, but may repeat, and may start anywhere from 0 up. `doubts` is
-        variance to add to the sensor's own, as when a fused index lacks a sensor.
+        This decides the status, so a changed limit moves it at the device's next reading.
         """
 
-    def health(self, beliefs: Floats) -> Health:
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         """The status and level of each belief."""
 
-    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
-        """The chance that belief `i` fails within `within[i, j]`: 1 once failed, NaN while learning."""
+    def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
+        """The probability that belief `i` fails within `within[i, j]`: 1 once failed, NaN while learning."""
 
     def forecast(
         self,
@@ -73,6 +82,7 @@ class Filter(Protocol):
         horizon: float | None,
         warm: Floats | None,
         mean: bool = True,
+        settings: Settings = None,
     ) -> Forecast:
         """Life percentiles at ascending `probabilities`, and the mean.
 
@@ -81,28 +91,35 @@ class Filter(Protocol):
         than the percentiles; with `mean=False` it may be left NaN.
         """
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
+    def prediction_band(
+        self, belief: Floats, ahead: Floats, settings: np.void | None = None
+    ) -> Floats | None:
         """The level's 5th, 50th and 95th percentiles `ahead` of now, in three rows; None without a level."""
+        return None
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         """What else the kind publishes, a row a belief, such as `state_probabilities`."""
+        return {}
 
     def parameters(self) -> dict[str, Any]:
         """The kind's part of a model file, as plain JSON values."""
 
 
-@runtime_checkable
-class SideReader(Protocol):
-    """A filter that also learns from a fusion's side indices."""
-
-    side_count: int
-
-    def update_with_sides(
-        self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats
-    ) -> Steps:
-        """As `Filter.update`, but `values` and `doubts` have a further column for each side index."""
+def update_signal(
+    filter_: Filter, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, settings: Settings = None
+) -> Steps:
+    """Update with the first column of `values` as the signal, and the next ones as the filter's inputs."""
+    signal, inputs = values[:, :1].copy(), values[:, 1 : 1 + filter_.input_count].copy()
+    return filter_.update(beliefs, Measurements(rows, ages, signal, np.zeros(signal.shape), inputs), settings)
 
 
-def update_signal(filter_: Filter, beliefs: Floats, rows: Ints, ages: Floats, values: Floats) -> Steps:
-    """Update with the first column of `values` as the signal, and nothing beside it."""
-    return filter_.update(beliefs, rows, ages, values[:, 0].copy(), np.zeros(len(rows)))
+def blank_steps(measurements: Measurements, width: int) -> Steps:
+    """The arrays in which an update reports on each reading. Only `observed` is filled in."""
+    count, observed = len(measurements.rows), measurements.values[:, 0].copy()
+    outcomes, statuses = np.empty(count, np.int8), np.empty(count, np.int8)
+    return Steps(np.empty((count, width)), outcomes, statuses, observed, np.empty(count))
+
+
+def device_limits(settings: Settings, rows: Ints | slice) -> Floats:
+    """The limits of these rows, for a kernel. Empty without settings, which then cost nothing."""
+    return _NO_LIMITS if settings is None else np.array(settings["limit"][rows], np.float64)

@@ -8,10 +8,10 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.core.filter import Measurements, Settings, Steps, blank_steps, device_limits
 from lifeleft_filters.kalman.bank_kernels import STEP_WIDTH, lay_out_bank, update_bank
 from lifeleft_filters.kalman.belief import HEADER, HORIZON, LEVEL
-from lifeleft_filters.kalman.forecaster import Forecaster, blank_steps
+from lifeleft_filters.kalman.forecaster import Forecaster
 
 
 class Member(NamedTuple):
@@ -66,31 +66,28 @@ class Bank(Forecaster):
         priors[:, 0] /= priors[:, 0].sum()
         self._fresh = np.concatenate([np.zeros(HEADER), priors.ravel()])
         self._fresh[LEVEL], self._fresh[HORIZON] = math.nan, horizon
-        life_span = (
-            abs(self._limit_level - float(priors[:, 0] @ priors[:, 1])) or abs(self._limit_level) or 1.0
-        )
-        self._settings = np.array([self._sign, self._offset, 1 / age_scale, life_span])
+        start = float(priors[:, 0] @ priors[:, 1])
+        self._settings = np.array([self._sign, self._offset, 1 / age_scale, self._limit_level, start])
         self.width = len(self._fresh)
 
     def prior(self) -> Floats:
         return self._fresh.copy()
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        steps = blank_steps(values, self.width)
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
         room = np.empty((len(self.members), STEP_WIDTH))
-        reports = steps.beliefs, steps.outcomes, steps.statuses, steps.innovations
-        update_bank(self._courses, self._settings, beliefs, rows, ages, values, doubts, room, *reports)
+        update_bank(self._courses, self._settings, beliefs, measurements, limits, room, steps)
         return steps
 
     def parameters(self) -> dict[str, Any]:
         return dict(self._parameters)
 
-    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
-        lay_out_bank(self._courses, self._settings, beliefs, paths, ends)
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+        lay_out_bank(self._courses, self._settings, beliefs, limits, paths, ends)
 
     def _course(self, member: Member) -> tuple[float, ...]:
         spreads = member.diffusion_sd, member.wear_diffusion_sd, member.noise_sd
-        limit = self._limit_level + self._sign * member.limit_shift
+        limit = self._sign * member.limit_shift
         return member.power, member.exponent, *(sd * sd for sd in spreads), limit, member.limit_sd**2
 
 

@@ -5,10 +5,21 @@ A belief is the header, then each member in turn, then any columns that a kind a
 
 import math
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import AGE, HEADER, HORIZON, LEVEL, STATUS, USED, to_level, to_reading
+from lifeleft_filters.kalman.belief import (
+    AGE,
+    HEADER,
+    HORIZON,
+    LEVEL,
+    STATUS,
+    USED,
+    limit_level,
+    to_level,
+    to_reading,
+)
 from lifeleft_filters.kalman.first_passage import NEGLIGIBLE_WEIGHT, set_course, set_path
 from lifeleft_filters.kalman.gate import HOLD, TAKE, follow, judge
 from lifeleft_filters.kalman.normal import below
@@ -29,7 +40,7 @@ MEMBER_WIDTH = 1 + STATE_WIDTH  # its weight, then its state
 # The columns of `members`, a row a member.
 POWER, EXPONENT, DIFFUSION, WEAR_DIFFUSION, NOISE, LIMIT, LIMIT_VARIANCE = range(7)
 # The entries of `settings`.
-SIGN, OFFSET, PACE, LIFE_SPAN = range(4)
+SIGN, OFFSET, PACE, BANK_LIMIT, START = range(5)
 # The columns of `steps`, where the first pass over the members leaves its work for the second.
 GAIN, GROWTH, WANDER, MISFIT, PRECISION = range(5)
 STEP_WIDTH = 5
@@ -48,22 +59,21 @@ def update_bank(
     members: Floats,
     settings: Floats,
     beliefs: Floats,
-    rows: Ints,
-    ages: Floats,
-    values: Floats,
-    doubts: Floats,
+    measurements: Measurements,
+    limits: Floats,
     steps: Floats,
-    after: Floats,
-    outcomes: Codes,
-    statuses: Codes,
-    innovations: Floats,
+    report: Steps,
 ) -> None:
+    rows, ages, values, doubts, _ = measurements
+    after, outcomes, statuses, _, innovations = report
     for index in range(len(rows)):
         belief = beliefs[rows[index]]
+        limit = limit_level(limits, index, settings[SIGN], settings[OFFSET], settings[BANK_LIMIT])
+        life_span = abs(limit - settings[START]) or abs(limit) or 1.0
         outcomes[index], innovations[index] = take_reading(
-            members, settings, belief, ages[index], values[index], doubts[index], steps
+            members, settings, belief, ages[index], values[index, 0], doubts[index, 0], life_span, steps
         )
-        appraise(members, settings, belief)
+        appraise(members, settings, belief, limit)
         statuses[index] = belief[STATUS]
         for column in range(len(belief)):
             after[index, column] = belief[column]
@@ -71,7 +81,14 @@ def update_bank(
 
 @kernel
 def take_reading(
-    members: Floats, settings: Floats, belief: Floats, age: float, value: float, doubt: float, steps: Floats
+    members: Floats,
+    settings: Floats,
+    belief: Floats,
+    age: float,
+    value: float,
+    doubt: float,
+    life_span: float,
+    steps: Floats,
 ) -> tuple[int, float]:
     """Move every member on to `age` and offer it the reading. Returns the outcome and the surprise."""
     reading = to_level(value, settings[SIGN], settings[OFFSET])
@@ -80,11 +97,11 @@ def take_reading(
     if not math.isnan(settings[OFFSET]):
         doubt /= (value - settings[OFFSET]) ** 2
     # A perfect sensor read twice at one age would divide zero by zero.
-    doubt += (1e-12 * settings[LIFE_SPAN]) ** 2
+    doubt += (1e-12 * life_span) ** 2
     age = max(age, belief[AGE])
     error, variance, wear, least_misfit = _predict(members, settings, belief, age, reading, doubt, steps)
     spread = math.sqrt(variance + (_RATE_SLACK * wear) ** 2)
-    outcome, straying = judge(belief, error, spread, settings[LIFE_SPAN])
+    outcome, straying = judge(belief, error, spread, life_span)
     total = 0.0
     for member in range(len(members)):
         at = HEADER + member * MEMBER_WIDTH
@@ -152,7 +169,7 @@ def _wear_diffusion(members: Floats, member: int, warped_age: float) -> float:
 
 
 @kernel
-def appraise(members: Floats, settings: Floats, belief: Floats) -> None:
+def appraise(members: Floats, settings: Floats, belief: Floats, limit: float) -> None:
     """Set the level and the status. The weights must add up to one."""
     if belief[USED] == 0:
         return
@@ -166,14 +183,14 @@ def appraise(members: Floats, settings: Floats, belief: Floats) -> None:
         total += weight
         level += weight * state.level
         # A limit that differs from unit to unit is surely passed only well beyond its mean.
-        beyond = members[member, LIMIT] + 2.0 * math.sqrt(members[member, LIMIT_VARIANCE])
+        beyond = limit + members[member, LIMIT] + 2.0 * math.sqrt(members[member, LIMIT_VARIANCE])
         if state.level > beyond or (beyond - state.level) ** 2 < 25.0 * state.level_variance:
             past += weight * below((state.level - beyond) / math.sqrt(state.level_variance))
         if in_sight < _IN_SIGHT:
             span = warp(furthest, members[member, POWER]) - warp(now, members[member, POWER])
             gain = gain_over(members[member, EXPONENT], span)[0]
             variance = variance_after(state, gain, members[member, DIFFUSION] * belief[HORIZON])
-            excess = state.level + max(gain * state.rate, 0.0) - members[member, LIMIT]
+            excess = state.level + max(gain * state.rate, 0.0) - (limit + members[member, LIMIT])
             in_sight += weight * below(excess / math.sqrt(variance + members[member, LIMIT_VARIANCE]))
     belief[LEVEL] = to_reading(level / total, settings[SIGN], settings[OFFSET])
     if past >= FAILED_CHANCE * total:
@@ -183,15 +200,18 @@ def appraise(members: Floats, settings: Floats, belief: Floats) -> None:
 
 
 @kernel
-def lay_out_bank(members: Floats, settings: Floats, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+def lay_out_bank(
+    members: Floats, settings: Floats, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints
+) -> None:
     count = 0
     for row in range(len(beliefs)):
         belief = beliefs[row]
+        shared = limit_level(limits, row, settings[SIGN], settings[OFFSET], settings[BANK_LIMIT])
         for member in range(len(members)):
             at = HEADER + member * MEMBER_WIDTH
             if belief[at] >= NEGLIGIBLE_WEIGHT:
                 path, power, pace = paths[count], members[member, POWER], settings[PACE]
-                limit, limit_variance = members[member, LIMIT], members[member, LIMIT_VARIANCE]
+                limit, limit_variance = shared + members[member, LIMIT], members[member, LIMIT_VARIANCE]
                 set_path(path, belief[at], load(belief, at + 1), limit, limit_variance)
                 wear = _wear_diffusion(members, member, warp(belief[AGE] * pace, power))
                 exponent, diffusion = members[member, EXPONENT], members[member, DIFFUSION]

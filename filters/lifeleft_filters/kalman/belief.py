@@ -5,6 +5,7 @@ Inside a filter wear always raises the level: a falling signal has its sign turn
 
 import math
 
+from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.jit import kernel
 
 AGE = 0
@@ -34,3 +35,13 @@ def to_level(reading: float, sign: float, offset: float) -> float:
 def to_reading(level: float, sign: float, offset: float) -> float:
     """The inverse of `to_level`."""
     return sign * level if math.isnan(offset) else offset + math.exp(min(sign * level, 700.0))
+
+
+@kernel
+def limit_level(limits: Floats, index: int, sign: float, offset: float, default: float) -> float:
+    """Entry `index` of `device_limits` on the filter's scale, or `default` if the device has no limit."""
+    if len(limits) == 0 or math.isnan(limits[index]):
+        return default
+    # A limit outside the domain is one that every reading has passed, or that none can reach.
+    limit = min(max(float(limits[index]), -LARGEST_READING), LARGEST_READING)
+    return sign * (limit if math.isnan(offset) else math.log(max(limit - offset, 1e-300)))

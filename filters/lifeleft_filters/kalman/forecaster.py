@@ -1,14 +1,14 @@
 """The half of a filter that looks ahead, for every kind whose belief is a mixture of drifting paths."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Forecast, Health, Steps
+from lifeleft_filters.core.filter import Filter, Forecast, Health, Settings, device_limits
 from lifeleft_filters.kalman.belief import LARGEST_READING, LEVEL, STATUS
 from lifeleft_filters.kalman.first_passage import PATH_WIDTH
 from lifeleft_filters.kalman.prediction_band import CONE_PROBABILITIES, fill_cone
@@ -17,8 +17,10 @@ from lifeleft_filters.kalman.quantiles import DEEPEST_SPLIT, fill_chances, fill_
 _PATHS_AT_ONCE = 16384  # bounds the memory of a forecast, however many beliefs it is for
 
 
-class Forecaster(ABC):
+class Forecaster(Filter):
     """A subclass keeps the header of `kalman.belief` up to date, and lays each belief out as paths."""
+
+    limit: float
 
     def __init__(self, limit: float, rising: bool, offset: float | None, most_paths: int) -> None:
         """With an `offset`, the filter works on ln(signal − offset)."""
@@ -29,6 +31,8 @@ class Forecaster(ABC):
         self.limit = float(limit)
         self.rising = rising
         self.offset = offset
+        if offset is not None:
+            self.domain = f"it is at or below the offset {offset:g}"
         self._sign = 1.0 if rising else -1.0
         self._offset = math.nan if offset is None else float(offset)
         self._limit_level = self._sign * (self.limit if offset is None else math.log(limit - offset))
@@ -36,24 +40,18 @@ class Forecaster(ABC):
         self._rows_at_once = max(_PATHS_AT_ONCE // most_paths, 1)
 
     @abstractmethod
-    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
         """Write belief `i` to `paths[ends[i]:ends[i + 1]]`. `ends[0]` is already 0."""
 
-    @property
-    def domain(self) -> str:
-        if self.offset is None:
-            return "it is too large to be a measurement"
-        return f"it is at or below the offset {self.offset:g}"
-
-    def health(self, beliefs: Floats) -> Health:
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         return Health(beliefs[:, STATUS].astype(np.int8), beliefs[:, LEVEL].copy())
 
-    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
+    def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
         chances = np.empty(within.shape)
         for start in range(0, len(beliefs), self._rows_at_once):
             rows = slice(start, start + self._rows_at_once)
             some = beliefs[rows]
-            fill_chances(some, *self._paths(some), within[rows], chances[rows])
+            fill_chances(some, *self._paths(some, device_limits(settings, rows)), within[rows], chances[rows])
         return chances
 
     def forecast(
@@ -63,6 +61,7 @@ class Forecaster(ABC):
         horizon: float | None,
         warm: Floats | None,
         mean: bool = True,
+        settings: Settings = None,
     ) -> Forecast:
         lives = np.zeros((len(beliefs), len(probabilities))) if warm is None else warm.copy()
         means = np.empty(len(beliefs))
@@ -70,7 +69,7 @@ class Forecaster(ABC):
         for start in range(0, len(beliefs), self._rows_at_once):
             rows = slice(start, start + self._rows_at_once)
             some = beliefs[rows]
-            paths, ends = self._paths(some)
+            paths, ends = self._paths(some, device_limits(settings, rows))
             fill_percentiles(some, paths, ends, probabilities, furthest, lives[rows])
             if mean:
                 fill_means(some, paths, ends, furthest, np.empty((DEEPEST_SPLIT, 3)), means[rows])
@@ -78,8 +77,11 @@ class Forecaster(ABC):
             means.fill(math.nan)
         return Forecast(lives, means)
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
-        paths, ends = self._paths(belief.reshape(1, -1))
+    def prediction_band(
+        self, belief: Floats, ahead: Floats, settings: np.void | None = None
+    ) -> Floats | None:
+        # The level does not depend on the limit.
+        paths, ends = self._paths(belief.reshape(1, -1), np.empty(0))
         cone = np.empty((len(CONE_PROBABILITIES), len(ahead)))
         fill_cone(paths[: ends[1]], ahead, np.empty((ends[1], 2)), cone)
         # Only now, so that a call with any belief has the kernel compiled.
@@ -90,18 +92,8 @@ class Forecaster(ABC):
             levels = self.offset + np.exp(np.minimum(levels, 700.0))
         return levels if self.rising else levels[::-1].copy()
 
-    def details(self, beliefs: Floats) -> dict[str, Floats]:
-        return {}
-
-    def _paths(self, beliefs: Floats) -> tuple[Floats, Ints]:
+    def _paths(self, beliefs: Floats, limits: Floats) -> tuple[Floats, Ints]:
         paths = np.empty((len(beliefs) * self._most_paths, PATH_WIDTH))
         ends = np.zeros(len(beliefs) + 1, np.int64)
-        self._lay_out(beliefs, paths, ends)
+        self._lay_out(beliefs, limits, paths, ends)
         return paths, ends
-
-
-def blank_steps(values: Floats, width: int) -> Steps:
-    """Room for an update kernel to report on each of `values`."""
-    count = len(values)
-    outcomes, statuses = np.empty(count, np.int8), np.empty(count, np.int8)
-    return Steps(np.empty((count, width)), outcomes, statuses, values, np.empty(count))

@@ -9,6 +9,7 @@ import pytest
 from scipy import special, stats
 
 from lifeleft_filters.core.codes import Outcome
+from lifeleft_filters.core.filter import update_signal
 from lifeleft_filters.kalman import normal
 from lifeleft_filters.kalman.bank import Bank, Member
 from lifeleft_filters.kalman.belief import HEADER
@@ -110,11 +111,11 @@ def test_a_covariance_is_valid_after_ten_million_updates():
     # With no diffusion the covariance shrinks for ever, and level and rate grow ever more correlated.
     member = Member(0.0, 1e-3, start_sd=1e3, rate_sd=1.0, noise_sd=0.01)
     bank, count = Bank([member], limit=1e5, rising=True, horizon=1e9), 100_000
-    beliefs, rows, doubts = bank.prior()[None], np.zeros(count, np.int64), np.zeros(count)
+    beliefs, rows = bank.prior()[None], np.zeros(count, np.int64)
     noise = np.random.default_rng(0).normal(0, 0.01, count)
     for first in range(0, 10_000_000, count):
         ages = first + np.arange(count, dtype=float)
-        steps = bank.update(beliefs, rows, ages, 2e-3 * ages + noise, doubts)
+        steps = update_signal(bank, beliefs, rows, ages, (2e-3 * ages + noise)[:, None])
     ((_, mean, covariance),) = posteriors(bank, beliefs[0], ages[-1])
     assert np.mean(steps.outcomes == Outcome.USED) > 0.999
     assert mean[1] == pytest.approx(2e-3, rel=1e-5)

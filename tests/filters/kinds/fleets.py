@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lifeleft_filters.core.filter import update_signal
 from lifeleft_filters.data.history import History
 
 BAND = np.array([0.05, 0.5, 0.95])
@@ -29,7 +30,7 @@ def follow(model, ages, readings):
     """One device's steps."""
     ages, readings = np.array(ages, dtype=float), np.array(readings, dtype=float)
     rows = np.zeros(len(ages), np.int64)
-    return model.update(model.prior()[None], rows, ages, readings, np.zeros(len(ages)))
+    return update_signal(model, model.prior()[None], rows, ages, readings[:, None])
 
 
 def band(model, beliefs):
@@ -47,7 +48,7 @@ def forecasts(model, units, pick):
     beliefs, kept = np.tile(model.prior(), (len(units), 1)), []
     for first in range(0, len(rows), 2000):
         some = slice(first, first + 2000)
-        steps = model.update(beliefs, rows[some], ages[some], readings[some], np.zeros(len(rows[some])))
+        steps = update_signal(model, beliefs, rows[some], ages[some], readings[some, None])
         kept.append(steps.beliefs[picked[(first <= picked) & (picked < first + 2000)] - first])
     lives = np.array([unit.life for unit in units])
     return band(model, np.concatenate(kept)), lives[rows[picked]] - ages[picked]

@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.filter import Measurements
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.fusion.index_fit import Recipe
@@ -167,9 +168,10 @@ def test_side_evidence_matches_one_joint_normal_over_all_readings():
     bank, count = fleet.Fleet(given), 25
     ages, indices = fresh.ages[:count], model.fusion.apply(fresh.pick(model.signals)[:count]).indices
     rows, belief = np.zeros(count, np.int64), bank.prior()[None]
-    assert not bank.update_with_sides(belief, rows, ages, indices, np.zeros_like(indices)).outcomes.any()
+    measurements = Measurements(rows, ages, indices, np.zeros_like(indices), np.empty((count, 0)))
+    assert not bank.update(belief, measurements).outcomes.any()
     scores, levels = np.transpose([joint_normal(given, each, ages, indices) for each in given.members])
-    paths, ends = bank._paths(belief)
+    paths, ends = bank._paths(belief, np.empty(0))
     weights, gaps = paths[: ends[1], [passage.WEIGHT, passage.GAP]].T
     expected = special.softmax(scores)
     assert np.sort(weights)[-5:] == pytest.approx(np.sort(expected)[-5:], rel=0.01)

@@ -9,6 +9,7 @@ from scipy import integrate, optimize, special
 from benchmarks.papers import GYROSCOPE
 from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.filter import Measurements
 from lifeleft_filters.kinds.hmm.model import from_parameters
 from lifeleft_sim.textbook import HiddenStates, draw_fleet
 from tests.filters.kinds.fleets import BAND, band, cover, follow
@@ -203,7 +204,8 @@ def test_an_unknown_grade_is_refused_with_the_known_ones():
 def test_a_doubtful_reading_counts_for_less():
     model = from_parameters(SENSED)
     beliefs = np.tile(model.prior(), (2, 1))
-    model.update(beliefs, np.arange(2), np.ones(2), np.full(2, 8.0), np.array([0.0, 25.0]))
+    values, added_variances = np.full((2, 1), 8.0), np.array([[0.0], [25.0]])
+    model.update(beliefs, Measurements(np.arange(2), np.ones(2), values, added_variances, np.empty((2, 0))))
     assert states(model, beliefs)[0, 1] > 0.9 > 0.2 > states(model, beliefs)[1, 1]
 
 

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Limited, checked, limit_key
-from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.core.filter import Measurements, Settings, Steps, blank_steps, device_limits
 from lifeleft_filters.kalman.belief import LEVEL
-from lifeleft_filters.kalman.forecaster import Forecaster, blank_steps
+from lifeleft_filters.kalman.forecaster import Forecaster
 from lifeleft_filters.kalman.step import State
 from lifeleft_filters.kinds.exponential import recursion
 
@@ -95,14 +95,13 @@ class Exponential(Forecaster):
         belief[LEVEL] = math.nan
         return belief
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        steps = blank_steps(values, self.width)
-        reports = steps.beliefs, steps.outcomes, steps.statuses, steps.innovations
-        recursion.update(self._settings, beliefs, rows, ages, values, doubts, *reports)
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
+        recursion.update(self._settings, beliefs, measurements, limits, steps)
         return steps
 
     def parameters(self) -> dict[str, Any]:
         return self._given.plain()
 
-    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
-        recursion.lay_out(self._settings.limit, self._settings.limit_variance, beliefs, paths, ends)
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+        recursion.lay_out(self._settings, beliefs, limits, paths, ends)

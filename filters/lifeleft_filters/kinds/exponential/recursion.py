@@ -3,11 +3,21 @@
 import math
 from typing import NamedTuple
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.kalman.bank_kernels import FAILED_CHANCE
-from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, STATUS, USED, to_level, to_reading
+from lifeleft_filters.kalman.belief import (
+    AGE,
+    HORIZON,
+    LEVEL,
+    STATUS,
+    USED,
+    limit_level,
+    to_level,
+    to_reading,
+)
 from lifeleft_filters.kalman.first_passage import set_course, set_path
 from lifeleft_filters.kalman.gate import HOLD, TAKE, judge
 from lifeleft_filters.kalman.normal import below
@@ -65,30 +75,30 @@ class Settings(NamedTuple):
 def update(
     settings: Settings,
     beliefs: Floats,
-    rows: Ints,
-    ages: Floats,
-    values: Floats,
-    doubts: Floats,
-    after: Floats,
-    outcomes: Codes,
-    statuses: Codes,
-    innovations: Floats,
+    measurements: Measurements,
+    limits: Floats,
+    report: Steps,
 ) -> None:
+    rows, ages, values, doubts, _ = measurements
+    after, outcomes, statuses, _, innovations = report
     for index in range(len(rows)):
-        belief, level = beliefs[rows[index]], to_level(values[index], settings.sign, settings.offset)
+        belief, level = beliefs[rows[index]], to_level(values[index, 0], settings.sign, settings.offset)
         outcomes[index], innovations[index] = _OUT_OF_DOMAIN, math.nan
         if not math.isnan(level):
-            doubt = doubts[index] / (values[index] - settings.offset) ** 2 if doubts[index] else 0.0
+            doubt = doubts[index, 0] / (values[index, 0] - settings.offset) ** 2 if doubts[index, 0] else 0.0
             age = max(ages[index], belief[AGE])
-            outcomes[index], innovations[index] = _take(settings, belief, age, level, doubt)
-            _appraise(settings, belief)
+            limit = limit_level(limits, index, settings.sign, settings.offset, settings.limit)
+            outcomes[index], innovations[index] = _take(settings, limit, belief, age, level, doubt)
+            _appraise(settings, limit, belief)
         statuses[index] = belief[STATUS]
         for column in range(WIDTH):
             after[index, column] = belief[column]
 
 
 @kernel
-def _take(settings: Settings, belief: Floats, age: float, level: float, doubt: float) -> tuple[int, float]:
+def _take(
+    settings: Settings, limit: float, belief: Floats, age: float, level: float, doubt: float
+) -> tuple[int, float]:
     ahead = advance(load(belief, STATE), age - belief[AGE], 1.0, 0.0)
     noise = belief[NOISE] * student_inflation(belief[FREEDOM]) + doubt
     error, spread = level - ahead.level, math.sqrt(ahead.level_variance + noise)
@@ -98,10 +108,10 @@ def _take(settings: Settings, belief: Floats, age: float, level: float, doubt: f
     belief[SEEN] += 1.0
     if belief[SEEN] <= _KEPT:
         # A spike among the first readings shows only once there are more, so they are fitted afresh.
-        outcome = _fit_latest(belief, settings.limit)
+        outcome = _fit_latest(belief, limit)
         belief[FIRST_AGE], belief[USED], belief[LIFE_SPAN] = belief[AGES], belief[COUNT], 0.0
         return outcome, surprise
-    life_span = max(belief[LIFE_SPAN], settings.limit - level)
+    life_span = max(belief[LIFE_SPAN], limit - level)
     outcome, straying = judge(belief, error, spread, life_span)
     if belief[AGE_SQUARES] == 0 and age > belief[MEAN_AGE]:
         outcome = TAKE  # with no slope yet, nothing was predicted
@@ -116,7 +126,7 @@ def _take(settings: Settings, belief: Floats, age: float, level: float, doubt: f
         add(belief, age, level, belief[NOISE] / (belief[NOISE] + doubt))
         if _is_bent(belief, life_span):
             belief[STEPPED], belief[BIAS] = 1.0, 0.0
-            _fit_latest(belief, settings.limit)
+            _fit_latest(belief, limit)
         return TAKE, surprise
     _follow_step(belief, straying != 0)
     return outcome, surprise
@@ -186,7 +196,7 @@ def _majority_line(belief: Floats, count: int) -> tuple[float, float, float]:
 
 
 @kernel
-def _appraise(settings: Settings, belief: Floats) -> None:
+def _appraise(settings: Settings, limit: float, belief: Floats) -> None:
     """Run EM, and set the level, the horizon and the status."""
     centred, noise, informed = posterior(
         belief,
@@ -201,7 +211,7 @@ def _appraise(settings: Settings, belief: Floats) -> None:
         line.level + bias, line.rate, line.level_variance + bias**2, line.covariance, line.rate_variance
     )
     store(belief, STATE, state)
-    gap = settings.limit - state.level
+    gap = limit - state.level
     belief[NOISE], belief[LIFE_SPAN] = noise, max(belief[LIFE_SPAN], gap)
     belief[LEVEL] = to_reading(state.level, settings.sign, settings.offset)
 
@@ -227,12 +237,13 @@ def _appraise(settings: Settings, belief: Floats) -> None:
 
 
 @kernel
-def lay_out(limit: float, limit_variance: float, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+def lay_out(settings: Settings, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
     for row in range(len(beliefs)):
         state = load(beliefs[row], STATE)
         if not beliefs[row, WEARING]:
             # Doubt about a rate that may well be zero is no reason to raise an alert.
             state = State(state.level, 0.0, state.level_variance, 0.0, 0.0)
-        set_path(paths[row], 1.0, state, limit, limit_variance)
+        limit = limit_level(limits, row, settings.sign, settings.offset, settings.limit)
+        set_path(paths[row], 1.0, state, limit, settings.limit_variance)
         set_course(paths[row], 1.0, 0.0, beliefs[row, AGE], 1.0, 0.0, 0.0)
         ends[row + 1] = row + 1

@@ -121,6 +121,7 @@ def lay_out_fleet(
     members: Floats,
     settings: Floats,
     beliefs: Floats,
+    limits: Floats,
     draft: Floats,
     verdicts: Floats,
     paths: Floats,
@@ -139,7 +140,7 @@ def lay_out_fleet(
         for member in range(len(members)):
             members[member, LIMIT] = shared_limit + extras.limit_per_start * shift
             members[member, LIMIT_VARIANCE] = extras.own_limit_variance if known else shared_variance
-        lay_out_bank(members, settings, draft, paths[ends[row] :], ends[row:])
+        lay_out_bank(members, settings, draft, limits[row:], paths[ends[row] :], ends[row:])
         ends[row + 1] += ends[row]
 
 

@@ -8,8 +8,9 @@ from pydantic import Field, model_validator
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Limited, Part, checked
-from lifeleft_filters.core.filter import Health, Steps
+from lifeleft_filters.core.filter import Health, Measurements, Settings, Steps, blank_steps, device_limits
 from lifeleft_filters.kalman.bank import Bank, Member
+from lifeleft_filters.kalman.bank_kernels import STEP_WIDTH, update_bank
 from lifeleft_filters.kinds.fleet.curve import Curve
 from lifeleft_filters.kinds.fleet.kernels import FIXED_WIDTH, VERDICT_WIDTH, Extras, gather, lay_out_fleet
 
@@ -96,7 +97,7 @@ def from_parameters(parameters: dict[str, Any]) -> "Fleet":
 
 
 class Fleet(Bank):
-    """A `Filter` and a `SideReader`. Status and level come from the health index alone."""
+    """Status and level come from the health index alone."""
 
     def __init__(self, given: Parameters) -> None:
         self._curve = curve = Curve(*np.array(given.wear_curve).T) if given.wear_curve else None
@@ -111,45 +112,54 @@ class Fleet(Bank):
             parameters=given.plain(),
         )
         self.given, self.limit = given, given.limit
-        self.side_count = sides = len(given.sides.axes[0]) if given.sides else 0
+        self.auxiliary_count = sides = len(given.sides.axes[0]) if given.sides else 0
         self._extras = _extras(given, self.width, sides)
         self._plain = not sides and given.baseline is None
         if not self._plain:
             self.width += FIXED_WIDTH + (2 * sides + len(self._extras.trends) * (2 + sides) if sides else 0)
             self._fresh = np.pad(self._fresh, (0, self.width - len(self._fresh)))
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        return self.update_with_sides(beliefs, rows, ages, values.reshape(-1, 1), doubts.reshape(-1, 1))
-
-    def update_with_sides(
-        self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats
-    ) -> Steps:
-        signals = wears = values[:, 0].copy()
-        doubt = doubts[:, 0].copy()
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
         if self._curve is not None:
-            wears, slopes = self._curve.wear(signals)
-            doubt *= slopes**2
-            values = np.column_stack([wears, values[:, 1:]])
-        steps = super().update(beliefs, rows, ages, wears, doubt)
+            values, variances = measurements.values.copy(), measurements.added_variances.copy()
+            values[:, 0], slopes = self._curve.wear(values[:, 0])
+            variances[:, 0] *= slopes**2
+            measurements = measurements._replace(values=values, added_variances=variances)
+        room = np.empty((len(self.members), STEP_WIDTH))
+        update_bank(self._courses, self._settings, beliefs, measurements, self._on_curve(limits), room, steps)
         if not self._plain:
-            reports = steps.outcomes, steps.beliefs
-            gather(self._extras, self._settings, beliefs, rows, ages, values, doubts, *reports)
-        return steps._replace(observed=signals)
+            gather(self._extras, self._settings, beliefs, *measurements[:4], steps.outcomes, steps.beliefs)
+        return steps
 
-    def health(self, beliefs: Floats) -> Health:
+    def _on_curve(self, limits: Floats) -> Floats:
+        return self._curve.wear(limits)[0] if self._curve and len(limits) else limits
+
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         found = super().health(beliefs)
         return found if self._curve is None else found._replace(levels=self._curve.signal(found.levels))
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
+    def prediction_band(
+        self, belief: Floats, ahead: Floats, settings: np.void | None = None
+    ) -> Floats | None:
         cone = super().prediction_band(belief, ahead)
         return cone if cone is None or self._curve is None else self._curve.signal(cone)
 
-    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
         if self._plain:
-            super()._lay_out(beliefs, paths, ends)
+            super()._lay_out(beliefs, self._on_curve(limits), paths, ends)
         else:
             room = np.empty((1, self._extras.at)), np.empty((len(self.members), VERDICT_WIDTH))
-            lay_out_fleet(self._extras, self._courses.copy(), self._settings, beliefs, *room, paths, ends)
+            lay_out_fleet(
+                self._extras,
+                self._courses.copy(),
+                self._settings,
+                beliefs,
+                self._on_curve(limits),
+                *room,
+                paths,
+                ends,
+            )
 
 
 def _extras(given: Parameters, bank_width: int, sides: int) -> Extras:

@@ -9,10 +9,19 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.document import Part, checked
-from lifeleft_filters.core.filter import Forecast, Health, Steps
+from lifeleft_filters.core.filter import (
+    Filter,
+    Forecast,
+    Health,
+    Measurements,
+    Settings,
+    Steps,
+    blank_steps,
+    device_limits,
+)
 from lifeleft_filters.kinds.hmm import recursion
 from lifeleft_filters.kinds.hmm.recursion import STATES, STATUS, Emissions
 from lifeleft_filters.kinds.hmm.survival import tabulate
@@ -90,8 +99,8 @@ def from_parameters(parameters: dict[str, Any]) -> "HiddenMarkov":
     return HiddenMarkov(checked(Parameters, parameters))
 
 
-class HiddenMarkov:
-    """A `Filter`. Every device fails in the end, so it needs no horizon of its own."""
+class HiddenMarkov(Filter):
+    """Every device fails in the end, so it needs no horizon of its own."""
 
     def __init__(self, given: Parameters) -> None:
         self._given = given
@@ -117,12 +126,8 @@ class HiddenMarkov:
         self._chain = tabulate(
             given.period, hazard.shape, hazard.scale, hazard.state_effect, _normalised(given.transitions)
         )
-
-    @property
-    def domain(self) -> str:
-        if self._given.grades is None:
-            return "it is too large to be a measurement"
-        return f"it is not one of the grades {', '.join(f'{grade:g}' for grade in self._given.grades)}"
+        if given.grades is not None:
+            self.domain = f"it is not one of the grades {', '.join(f'{grade:g}' for grade in given.grades)}"
 
     def prior(self) -> Floats:
         belief = np.zeros(self.width)
@@ -132,21 +137,23 @@ class HiddenMarkov:
         )
         return belief
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        after = np.empty((len(rows), self.width))
-        outcomes, innovations = np.empty(len(rows), np.int8), np.empty(len(rows))
-        room = np.empty(self._count), after, outcomes, innovations
-        recursion.update(self._chain, self._emissions, beliefs, rows, ages, values, doubts, *room)
-        return Steps(after, outcomes, _statuses(after), values, innovations)
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
+        scratch = np.empty(self._count)
+        recursion.update(self._chain, self._emissions, beliefs, measurements, limits, scratch, steps)
+        return steps
 
-    def health(self, beliefs: Floats) -> Health:
-        statuses = _statuses(beliefs)
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
+        statuses = beliefs[:, STATUS].astype(np.int8)
         levels = (self._states(beliefs) * self._emissions.levels).sum(axis=1)
-        if self.limit is not None:
-            levels = np.where(statuses == Status.FAILED, np.maximum(levels, self._emissions.limit), levels)
+        own = np.nan if settings is None else self._emissions.sign * settings["limit"]
+        limits = np.where(np.isnan(own), self._emissions.limit, own)
+        levels = np.where(
+            (statuses == Status.FAILED) & (limits > levels) & np.isfinite(limits), limits, levels
+        )
         return Health(statuses, np.where(statuses == Status.LEARNING, np.nan, self._emissions.sign * levels))
 
-    def failure_probability(self, beliefs: Floats, within: Floats) -> Floats:
+    def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
         chances = np.empty(within.shape)
         recursion.chances_within(self._chain, beliefs, within, np.empty(self._count), chances)
         return chances
@@ -158,6 +165,7 @@ class HiddenMarkov:
         horizon: float | None,
         warm: Floats | None,
         mean: bool = True,
+        settings: Settings = None,
     ) -> Forecast:
         """Reads tables rather than searching, so it has no use for `warm`."""
         lives, means = np.empty((len(beliefs), len(probabilities))), np.empty(len(beliefs))
@@ -167,9 +175,6 @@ class HiddenMarkov:
         )
         return Forecast(lives, means)
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> None:
-        return None
-
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return {"state_probabilities": self._states(beliefs).copy()}
 
@@ -178,10 +183,6 @@ class HiddenMarkov:
 
     def _states(self, beliefs: Floats) -> Floats:
         return beliefs[:, STATES : STATES + self._count]
-
-
-def _statuses(beliefs: Floats) -> Codes:
-    return beliefs[:, STATUS].astype(np.int8)
 
 
 def _normalised(chances: tuple[float, ...] | tuple[tuple[float, ...], ...]) -> Floats:

@@ -8,10 +8,11 @@ takes over once the readings favour it clearly, which one reading can never brin
 import math
 from typing import NamedTuple
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import LARGEST_READING
+from lifeleft_filters.kalman.belief import LARGEST_READING, limit_level
 from lifeleft_filters.kinds.hmm.survival import Chain, carry, percentiles
 
 # A belief: these, then π, then the rival's odds for each state.
@@ -166,10 +167,11 @@ def _take(
     age: float,
     value: float,
     doubt: float,
+    limit: float,
     scratch: Floats,
 ) -> tuple[int, float]:
     """The outcome of one reading, and its surprise."""
-    _, limit, levels, variances, grades, chances = emissions
+    _, _, levels, variances, grades, chances = emissions
     state, rival = belief[STATES : STATES + len(levels)], belief[STATES + len(levels) :]
     graded, column, past = len(grades) > 0, _grade_column(grades, value), value >= limit
     if not abs(value) < LARGEST_READING or (graded and column < 0 and not past):
@@ -200,19 +202,18 @@ def update(
     chain: Chain,
     emissions: Emissions,
     beliefs: Floats,
-    rows: Ints,
-    ages: Floats,
-    values: Floats,
-    doubts: Floats,
+    measurements: Measurements,
+    limits: Floats,
     scratch: Floats,
-    after: Floats,
-    outcomes: Codes,
-    innovations: Floats,
+    report: Steps,
 ) -> None:
+    rows, ages, values, doubts, _ = measurements
+    after, outcomes, statuses, _, innovations = report
     for k in range(len(rows)):
-        belief, value = beliefs[rows[k]], emissions.sign * values[k]
-        outcomes[k], surprise = _take(chain, emissions, belief, ages[k], value, doubts[k], scratch)
-        innovations[k] = emissions.sign * surprise
+        belief, value = beliefs[rows[k]], emissions.sign * values[k, 0]
+        limit = limit_level(limits, k, emissions.sign, math.nan, emissions.limit)
+        outcomes[k], surprise = _take(chain, emissions, belief, ages[k], value, doubts[k, 0], limit, scratch)
+        innovations[k], statuses[k] = emissions.sign * surprise, belief[STATUS]
         for j in range(len(belief)):
             after[k, j] = belief[j]
 

@@ -8,9 +8,9 @@ import numpy as np
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Limited, checked, limit_key
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.core.filter import Measurements, Settings, Steps, blank_steps, device_limits
 from lifeleft_filters.kalman.belief import LEVEL
-from lifeleft_filters.kalman.forecaster import Forecaster, blank_steps
+from lifeleft_filters.kalman.forecaster import Forecaster
 from lifeleft_filters.kinds.trend.curves import MOMENT_WIDTH, POOLED
 from lifeleft_filters.kinds.trend.layout import MOST_PATHS, WIDTH
 from lifeleft_filters.kinds.trend.paths import lay_out_trend
@@ -33,19 +33,19 @@ class Trend(Forecaster):
         belief[LEVEL] = math.nan
         return belief
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        steps = blank_steps(values, WIDTH)
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, WIDTH), device_limits(settings, measurements.rows)
         window, fits, moments = map(np.empty, _ROOM)
-        reports = steps.beliefs, steps.outcomes, steps.statuses, steps.innovations
-        readings = rows, ages, values, doubts
-        update_trend(self._sign, self._limit_level, beliefs, *readings, window, fits, moments, *reports)
+        update_trend(
+            self._sign, self._limit_level, beliefs, measurements, limits, window, fits, moments, steps
+        )
         return steps
 
     def parameters(self) -> dict[str, Any]:
         return limit_key(self.limit, self.rising)
 
-    def _lay_out(self, beliefs: Floats, paths: Floats, ends: Ints) -> None:
-        lay_out_trend(self._limit_level, beliefs, paths, ends)
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+        lay_out_trend(self._sign, self._limit_level, beliefs, limits, paths, ends)
 
 
 def from_parameters(parameters: dict[str, Any]) -> Trend:

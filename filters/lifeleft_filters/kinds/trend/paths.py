@@ -4,7 +4,7 @@ import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import AGE
+from lifeleft_filters.kalman.belief import AGE, limit_level
 from lifeleft_filters.kalman.first_passage import set_course, set_path
 from lifeleft_filters.kalman.step import State, advance, gain_over, load, store, warp
 from lifeleft_filters.kinds.trend import curves
@@ -108,10 +108,12 @@ def state_now(belief: Floats, at: int) -> State:
 
 
 @kernel
-def lay_out_trend(limit: float, beliefs: Floats, paths: Floats, ends: Ints) -> None:
+def lay_out_trend(
+    sign: float, model_limit: float, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints
+) -> None:
     count = 0
     for row in range(len(beliefs)):
-        belief = beliefs[row]
+        belief, limit = beliefs[row], limit_level(limits, row, sign, math.nan, model_limit)
         if not belief[WEARING]:
             level = min(belief[CALM_LEVEL], limit)
             set_path(paths[count], 1.0, State(level, 0.0, belief[SCATTER] ** 2, 0.0, 0.0), limit, 0.0)

@@ -2,10 +2,11 @@
 
 import math
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Outcome, Status
+from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, STATUS, USED, to_level
+from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, STATUS, USED, limit_level, to_level
 from lifeleft_filters.kalman.gate import HOLD, STEP
 from lifeleft_filters.kalman.normal import below
 from lifeleft_filters.kinds.trend.layout import (
@@ -46,27 +47,24 @@ _LEARNING, _STEADY, _DEGRADING, _FAILED = map(float, Status)
 @kernel
 def update_trend(
     sign: float,
-    limit: float,
+    model_limit: float,
     beliefs: Floats,
-    rows: Ints,
-    ages: Floats,
-    values: Floats,
-    doubts: Floats,
+    measurements: Measurements,
+    limits: Floats,
     window: Floats,
     fits: Floats,
     moments: Floats,
-    after: Floats,
-    outcomes: Codes,
-    statuses: Codes,
-    innovations: Floats,
+    report: Steps,
 ) -> None:
+    rows, ages, values, doubts, _ = measurements
+    after, outcomes, statuses, _, innovations = report
     for index in range(len(rows)):
-        belief = beliefs[rows[index]]
-        reading = to_level(values[index], sign, math.nan)
+        belief, limit = beliefs[rows[index]], limit_level(limits, index, sign, math.nan, model_limit)
+        reading = to_level(values[index, 0], sign, math.nan)
         outcome, surprise = _OUT_OF_DOMAIN, math.nan
         if not math.isnan(reading):
             belief[AGE] = max(ages[index], belief[AGE])
-            outcome, surprise = track(belief, belief[AGE], reading, doubts[index], limit)
+            outcome, surprise = track(belief, belief[AGE], reading, doubts[index, 0], limit)
         if outcome != _OUT_OF_DOMAIN and outcome != HOLD and not _on_probation(belief, outcome):
             belief[DUE] -= 1.0
             stale = belief[WEARING] and belief[AGE] - belief[REVIEW_AGE] > _STALE * belief[WINDOW]

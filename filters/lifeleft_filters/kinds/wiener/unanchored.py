@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Outcome
-from lifeleft_filters.core.filter import Health, Steps
+from lifeleft_filters.core.filter import Health, Measurements, Settings, Steps, blank_steps, device_limits
 from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.kalman.bank import Bank, Member
-from lifeleft_filters.kalman.bank_kernels import SIGN, STEP_WIDTH, appraise, take_reading
-from lifeleft_filters.kalman.belief import LARGEST_READING, LEVEL, STATUS, USED
-from lifeleft_filters.kalman.forecaster import blank_steps
+from lifeleft_filters.kalman.bank_kernels import MEMBER_WIDTH, SIGN, START, STEP_WIDTH, appraise, take_reading
+from lifeleft_filters.kalman.belief import HEADER, LARGEST_READING, LEVEL, STATUS, USED, limit_level
 from lifeleft_filters.kalman.gate import HOLD, TAKE
 
 _UNIT = -1  # the belief's last column: that first distance to the limit, or 0 before it is known
@@ -37,21 +36,27 @@ class UnanchoredBank(Bank):
         self._fresh = np.append(self._fresh, 0.0)
         self.width += 1
 
-    def update(self, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, doubts: Floats) -> Steps:
-        steps = blank_steps(values, self.width)
+    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
+        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
         room = np.empty((len(self.members), STEP_WIDTH))
         model = self._courses, self._settings, self._fresh, self.limit
-        reports = steps.beliefs, steps.outcomes, steps.statuses, steps.innovations
-        _update(*model, beliefs, rows, ages, values, doubts, room, *reports)
+        _update(*model, beliefs, measurements, limits, room, steps)
         return steps
 
-    def health(self, beliefs: Floats) -> Health:
+    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         statuses, levels = super().health(beliefs)
         return Health(statuses, self.limit + levels * beliefs[:, _UNIT])
 
-    def prediction_band(self, belief: Floats, ahead: Floats) -> Floats | None:
+    def prediction_band(
+        self, belief: Floats, ahead: Floats, settings: np.void | None = None
+    ) -> Floats | None:
         cone = super().prediction_band(belief, ahead)
         return None if cone is None else self.limit + cone * belief[_UNIT]
+
+    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+        if len(limits):
+            limits = (limits - self.limit) / np.where(beliefs[:, _UNIT], beliefs[:, _UNIT], 1.0)
+        super()._lay_out(beliefs, limits, paths, ends)
 
 
 @kernel
@@ -61,31 +66,34 @@ def _update(
     fresh: Floats,
     limit: float,
     beliefs: Floats,
-    rows: Ints,
-    ages: Floats,
-    values: Floats,
-    doubts: Floats,
+    measurements: Measurements,
+    limits: Floats,
     steps: Floats,
-    after: Floats,
-    outcomes: Codes,
-    statuses: Codes,
-    innovations: Floats,
+    report: Steps,
 ) -> None:
+    rows, ages, values, doubts, _ = measurements
+    after, outcomes, statuses, _, innovations = report
     for index in range(len(rows)):
-        belief, excess = beliefs[rows[index]], values[index] - limit
-        outcome, surprise, pending = _OUT_OF_DOMAIN, math.nan, abs(values[index]) < LARGEST_READING
-        sound = settings[SIGN] * excess < 0
+        belief, excess = beliefs[rows[index]], values[index, 0] - limit
+        outcome, surprise, pending = _OUT_OF_DOMAIN, math.nan, abs(values[index, 0]) < LARGEST_READING
+        sign = settings[SIGN]
+        shift = limit_level(limits, index, sign, math.nan, sign * limit) - sign * limit
+        sound = sign * excess < shift
         # A first reading past the limit is no measure of the distance, once a sound one follows it.
-        afresh = sound and belief[USED] <= 1 and not settings[SIGN] * belief[LEVEL] < -0.5
+        afresh = sound and belief[USED] <= 1 and not sign * belief[LEVEL] - shift / belief[_UNIT] < -0.5
         while pending:
             if afresh or belief[_UNIT] == 0:
                 for column in range(len(belief)):
                     belief[column] = fresh[column]
-                belief[_UNIT] = abs(excess) or abs(limit) or 1.0
+                belief[_UNIT] = abs(sign * excess - shift) or abs(sign * limit + shift) or 1.0
+                for member in range(len(members)):
+                    belief[HEADER + member * MEMBER_WIDTH + 1] += shift / belief[_UNIT]
             used, unit = belief[USED], belief[_UNIT]
-            value, doubt = min(max(excess / unit, -1e30), 1e30), doubts[index] / unit / unit
-            outcome, surprise = take_reading(members, settings, belief, ages[index], value, doubt, steps)
-            appraise(members, settings, belief)
+            value, doubt = min(max(excess / unit, -1e30), 1e30), doubts[index, 0] / unit / unit
+            outcome, surprise = take_reading(
+                members, settings, belief, ages[index], value, doubt, abs(settings[START]), steps
+            )
+            appraise(members, settings, belief, shift / unit)
             # A step so soon means that the first reading was wild, and with it the unit.
             pending = afresh = sound and not afresh and used <= 2 and outcome not in (TAKE, HOLD)
         outcomes[index], innovations[index], statuses[index] = outcome, surprise, belief[STATUS]
