@@ -44,7 +44,7 @@ def command(
 def _describe(spec: "MonitorSpec") -> list[str]:
     from lifeleft import phrases
 
-    monitor, model = spec.monitor, spec.model
+    monitor, model = spec.config, spec.model
     limit = "" if model.limit is None else f", fails {'above' if model.rising else 'below'} {model.limit:g}"
     age = f'"{monitor.age}"' if monitor.age else "time in service"
     lines = [

@@ -35,38 +35,38 @@ def command(
     from lifeleft.store.store import open_copy
 
     settings = load_config(config)
-    specs = [spec for spec in load_monitors(settings) if monitor in (None, spec.monitor.name)]
+    specs = [spec for spec in load_monitors(settings) if monitor in (None, spec.config.name)]
     if len(specs) != 1:
         raise InputError(
             f"choose a monitor with --monitor: {', '.join(each.name for each in settings.monitors)}"
         )
     if out:
-        check_output(out, "--out", config, settings.state.dir / FILE_NAME, specs[0].monitor.model)
+        check_output(out, "--out", config, settings.state.dir / FILE_NAME, specs[0].config.model)
     engine, failures = Engine(specs, settings.limits.devices), []
-    (watch,) = engine.monitors.values()
+    (state,) = engine.monitors.values()
     with open_copy(settings.state.dir, settings.limits.finished_lives) as store:
         store.restore(engine)
         store.snapshot(engine)
 
         def rows() -> Iterator[export.Row]:
-            for life in export.kept_lives(watch, store.lives):
+            for life in export.kept_lives(state, store.lives):
                 failures.append(life.failed)
                 yield from export.rows_of(life)
 
         with out.open("w", encoding="utf-8", newline="") if out else nullcontext(results()) as stream:
-            write_csv(stream, export.header(watch), rows())
+            write_csv(stream, export.header(state), rows())
     tell(
         f"Lives written: {len(failures):,}, of which {sum(failures):,} ended in a reported failure. "
-        f"Ages are in {watch.spec.monitor.age_unit}."
+        f"Ages are in {state.spec.config.age_unit}."
     )
     if out and failures:
-        tell(f"To learn from them: {_fit_command(out, watch, any(failures))}")
+        tell(f"To learn from them: {_fit_command(out, state, any(failures))}")
 
 
-def _fit_command(history: Path, watch: "MonitorState", any_failed: bool) -> str:
+def _fit_command(history: Path, state: "MonitorState", any_failed: bool) -> str:
     from lifeleft.store.export import header
 
-    model, (device, age, *_, failed) = watch.spec.model, header(watch)
+    model, (device, age, *_, failed) = state.spec.model, header(state)
     words = [
         "lifeleft",
         "fit",
@@ -74,7 +74,7 @@ def _fit_command(history: Path, watch: "MonitorState", any_failed: bool) -> str:
         "--signals",
         ",".join(model.signals),
         "--age-unit",
-        watch.spec.monitor.age_unit,
+        state.spec.config.age_unit,
     ]
     words += ["--device", device, "--age", age] if (device, age) != ("device", "age") else []
     words += ["--conditions", ",".join(model.conditions)] if model.conditions else []

@@ -17,7 +17,7 @@ from lifeleft.outputs.http.view import View
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
 from lifeleft.service.logs import set_up_logs
-from lifeleft.service.pipeline import StalledError, State
+from lifeleft.service.pipeline import Pipeline, StalledError
 from lifeleft.service.signals import Signals
 from lifeleft.service.systemd import Notifier
 from lifeleft.store.outbox import OutboxMessage
@@ -29,7 +29,7 @@ _MOST_IN_OUTBOX = 5000
 _FLUSH_SECONDS = 3.0
 
 
-class _Relay(State):
+class _Relay(Pipeline):
     """`outputs` is subscribed to what the workers publish."""
 
     def __init__(
@@ -71,23 +71,23 @@ class _Relay(State):
             raise explain(self._kafka.settings, self._refused)
         if waiting:
             raise StalledError(f"Kafka at {self._kafka.settings.brokers} is not taking readings")
-        self.pending.letters += self._fetch_outputs()
+        self.pending.messages += self._fetch_outputs()
         commit = super().commit()
-        if commit.letters:
+        if commit.messages:
             with contextlib.suppress(KafkaException):  # then they come again, which is harmless
                 self._outputs.commit(asynchronous=True)
         return commit
 
     def _fetch_outputs(self) -> list[OutboxMessage]:
-        room = _MOST_IN_OUTBOX - self.store.outbox.size - len(self.pending.letters)
+        room = _MOST_IN_OUTBOX - self.store.outbox.size - len(self.pending.messages)
         # Even with no room the consumer must poll, or it would lose its place in the group.
         (self._outputs.resume if room > 0 else self._outputs.pause)(self._outputs.assignment())
         records = [each for each in self._outputs.consume(max(room, 1), 0) if not each.error()]
-        letters = (
-            OutboxMessage((each.key() or b"").decode(errors="replace"), each.value() or b"")
+        messages = (
+            OutboxMessage(self.mqtt.name, (each.key() or b"").decode(errors="replace"), each.value() or b"")
             for each in records
         )
-        return [letter for letter in letters if self.topics.is_own(letter.topic)]
+        return [message for message in messages if self.topics.is_own(message.address)]
 
 
 def run_bridge(read: Callable[[], tuple[Config, list[MonitorSpec]]], signals: Signals) -> None:
@@ -108,7 +108,7 @@ def run_bridge(read: Callable[[], tuple[Config, list[MonitorSpec]]], signals: Si
             Consumer(client_options(settings) | consumer_options(settings) | group)
         ) as outputs:
             outputs.subscribe([kafka.outputs])
-            view.state = state = _Relay(store, config, specs, statistics, kafka, outputs)
-            bridge = Agent(state, statistics, signals, notifier)
+            view.pipeline = pipeline = _Relay(store, config, specs, statistics, kafka, outputs)
+            bridge = Agent(pipeline, statistics, signals, notifier)
             notifier.send("READY=1")
             bridge.run(read)

@@ -14,7 +14,7 @@ from lifeleft.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_PATIENCE_SECONDS = 10.0
+_TIMEOUT_SECONDS = 10.0
 
 
 class Kafka(NamedTuple):
@@ -61,8 +61,8 @@ def prepare(settings: Cluster) -> Kafka:
     except KafkaException as error:
         raise InputError(f"[cluster.kafka]: {error.args[0].str()}") from None
     try:
-        for _ in range(int(2 * _PATIENCE_SECONDS)):
-            known = admin.list_topics(timeout=_PATIENCE_SECONDS).topics
+        for _ in range(int(2 * _TIMEOUT_SECONDS)):
+            known = admin.list_topics(timeout=_TIMEOUT_SECONDS).topics
             missing = [name for name in (inputs, outputs) if name not in known or not known[name].partitions]
             if not missing:
                 return Kafka(settings, inputs, outputs, len(known[inputs].partitions))
@@ -81,7 +81,7 @@ def _create(admin: AdminClient, settings: Cluster, names: list[str]) -> None:
     topics = [
         NewTopic(name, settings.partitions, settings.replicas or -1, config=retention) for name in names
     ]
-    for created in admin.create_topics(topics, request_timeout=_PATIENCE_SECONDS).values():
+    for created in admin.create_topics(topics, request_timeout=_TIMEOUT_SECONDS).values():
         try:
             created.result()
         except KafkaException as error:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.migration import Layout, Page, adopt, page_of
+from lifeleft.engine.migration import Layout, Page, mark_saved, page_of, restore_page, unsaved_rows
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import FIRST_INPUT, Basis, Results
 from lifeleft.store.snapshots import decode_layout, decode_page, encode_layout, encode_page
@@ -31,26 +31,25 @@ def _row_type(page: Page) -> np.dtype[Any]:
 
 
 class Shape:
-    """How one watch's rows are written."""
+    """How one monitor's rows are written."""
 
-    def __init__(self, watch: MonitorState) -> None:
-        blank = page_of(watch, slice(0))
-        self.description = encode_layout(Layout.of(watch.spec)) + b"\0" + encode_page(blank)
+    def __init__(self, state: MonitorState) -> None:
+        blank = page_of(state, slice(0))
+        self.description = encode_layout(Layout.of(state.spec)) + b"\0" + encode_page(blank)
         self._digest = hashlib.blake2b(self.description, digest_size=_DIGEST_BYTES).digest()
         self.key = b"\0" + self._digest
-        self._watch, self._type = watch, _row_type(blank)
+        self._state, self._type = state, _row_type(blank)
 
     def take_unsaved(self) -> Iterator[tuple[str, bytes]]:
         """Each changed device and its value."""
-        table = self._watch.table
-        rows = table["unsaved"][: len(table.names)].nonzero()[0]
-        table["unsaved"][rows] = False
-        packed = np.zeros(len(rows), self._type)
-        for column in self._type.names or ():
-            packed[column] = table[column][rows]
+        page = page_of(self._state, unsaved_rows(self._state))
+        mark_saved(self._state)
+        packed = np.zeros(len(page.names), self._type)
+        for name, column in page.columns.items():
+            packed[name] = column
         raw, size = packed.tobytes(), self._type.itemsize
-        for index, row in enumerate(rows.tolist()):
-            if device := table.names[row]:
+        for index, device in enumerate(page.names):
+            if device:
                 yield device, self._digest + raw[index * size : (index + 1) * size]
 
 
@@ -70,7 +69,7 @@ def restore(engine: Engine, stored: Iterable[tuple[bytes, bytes]]) -> set[str]:
         row_type = _row_type(decode_page(blank))
         packed = np.frombuffer(b"".join(rows.values()), row_type)
         page = Page(list(rows), {name: packed[name] for name in row_type.names or ()})
-        adopt(engine.monitors[monitor], decode_layout(layout), page, _no_history, Results())
+        restore_page(engine.monitors[monitor], decode_layout(layout), page, _no_history, Results())
     return {device for rows in groups.values() for device in rows}
 
 

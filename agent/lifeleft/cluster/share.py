@@ -24,7 +24,7 @@ class Share:
     def __init__(self, engine: Engine, stored: Mapping[int, Iterable[tuple[bytes, bytes]]]) -> None:
         self.engine = engine
         self._homes = {device: home for home, items in stored.items() for device in restore(engine, items)}
-        self._shapes = {name: Shape(watch) for name, watch in engine.monitors.items()}
+        self._shapes = {name: Shape(state) for name, state in engine.monitors.items()}
         self._described: set[int] = set()
         self._ticks = dict.fromkeys(stored, Tick(-math.inf, -math.inf))
         self._judged = -math.inf
@@ -32,7 +32,7 @@ class Share:
 
     def take(self, records: Iterable[Record], results: Results, rejections: list[Rejection]) -> Writes:
         """Apply a batch, and return what the stores must be told."""
-        news: list[tuple[str, dict[str, Any]]] = []
+        decoded_records: list[tuple[str, dict[str, Any]]] = []
         homes: dict[str, int] = {}
         for partition, key, value in records:
             decoded = wire.decode(key, value)
@@ -40,10 +40,10 @@ class Share:
                 rejections.append(decoded)
             elif decoded[0]:
                 homes[decoded[0]] = partition
-                news.append(decoded)
+                decoded_records.append(decoded)
             else:
                 self._ticks[partition] = Tick(decoded[1]["now"], decoded[1]["listening_since"])
-        for given in wire.inputs(news, self.engine.fields):
+        for given in wire.inputs(decoded_records, self.engine.fields):
             self.engine.apply(given, results)
         # Silence is judged by the partition that is furthest behind, so a backlog raises no alert.
         if (tick := min(self._ticks.values())).now != self._judged:
@@ -61,7 +61,7 @@ class Share:
             for device, value in shape.take_unsaved():
                 writes[self._home(device, homes)][row_key(monitor, device)] = value
         for _, device in forgotten:
-            if not any(device in watch.table.rows for watch in self.engine.monitors.values()):
+            if not any(state.row_of(device) is not None for state in self.engine.monitors.values()):
                 self._homes.pop(device, None)
         for partition in writes.keys() - self._described:
             writes[partition].update({shape.key: shape.description for shape in self._shapes.values()})

@@ -29,11 +29,12 @@ from lifeleft.errors import InputError
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.http.server import serve
 from lifeleft.outputs.http.view import View
-from lifeleft.outputs.mqtt.estimates import EstimateSender
-from lifeleft.outputs.mqtt.messages import letters_for
+from lifeleft.outputs.mqtt.estimates import EstimatePublisher
+from lifeleft.outputs.mqtt.messages import retained_messages
+from lifeleft.outputs.notices import notice_of
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.logs import set_up_logs
-from lifeleft.service.pipeline import log_news
+from lifeleft.service.pipeline import log_changes
 from lifeleft.service.systemd import Notifier
 from lifeleft.sources.decoded import Rejection
 from lifeleft.store.database import lock_folder
@@ -46,7 +47,9 @@ _TRANSACTION_TIMEOUT_MS = 30_000
 
 
 class _EngineSink(BaseSink):
-    """Also the `Fleet` that the HTTP threads read."""
+    """Also the `Running` engine that the HTTP threads read."""
+
+    store = None
 
     def __init__(
         self,
@@ -63,7 +66,7 @@ class _EngineSink(BaseSink):
         frame.register_store()
         self._store = self._context.state_manager.get_store(self._stream)
         self._outputs, self._topics = outputs, Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
-        self._estimates = EstimateSender(self._publish, config.mqtt.client_id or "", config)
+        self._estimates = EstimatePublisher(self._publish, config.mqtt.client_id or "", config)
         self._idle = Engine(specs, 1)
         self._idle.warm_up()
         self._share, self._partitions = Share(self._idle, {}), dict(self._store.partitions)
@@ -88,7 +91,7 @@ class _EngineSink(BaseSink):
 
     def _begin_batch(self) -> None:
         """The last checkpoint is through, and so is any recovery of the stores."""
-        log_news(self._uncounted[0])
+        log_changes(self._uncounted[0])
         self._statistics.count(*self._uncounted)
         self._uncounted = Results(), []
         if self._is_current:
@@ -100,7 +103,7 @@ class _EngineSink(BaseSink):
         self._share = Share(self._idle, {})  # frees the old devices first
         self._share = Share(Engine(self._specs, self.config.limits.devices), stored)
         self._partitions = partitions
-        devices = sum(len(watch.visible()) for watch in self.engine.monitors.values())
+        devices = sum(len(state.visible()) for state in self.engine.monitors.values())
         log.info(
             "working on partitions %s, with %d devices", ", ".join(map(str, sorted(partitions))), devices
         )
@@ -116,8 +119,8 @@ class _EngineSink(BaseSink):
         results, rejections = self._uncounted
         with self.lock:
             self._write(self._share.take(records, results, rejections))
-            letters = letters_for(results.announcements, self.engine, self._topics)
-            self._publish((letter.topic, letter.payload) for letter in letters)
+            for change in results.changes:
+                self._publish(retained_messages(notice_of(change, self.engine), self._topics))
             self._estimates.wake()
             self._statistics.estimates += self._estimates.send(self.engine)
         self._statistics.messages += len(records)
@@ -183,7 +186,7 @@ def run_worker(config: Config, specs: list[MonitorSpec]) -> None:
             application = _application(kafka, config)
             frame = application.dataframe(application.topic(kafka.inputs, value_deserializer="bytes"))
             frame.sink(sink := _EngineSink(frame, kafka.outputs, config, specs, statistics))
-            view.state, statistics.problem, statistics.connected = sink, None, True
+            view.pipeline, statistics.problem, statistics.connected = sink, None, True
             threading.Thread(target=_beat, args=[sink, statistics], daemon=True).start()
             application.run()
         except KafkaException as error:

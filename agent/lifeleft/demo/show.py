@@ -43,7 +43,7 @@ def _compile_ahead(config: Path) -> None:
     """Fill the cache with the kernels that the agent needs last, while it compiles the first."""
     spec = load_monitors(load_config(config))[0]
     beliefs = spec.model.prior()[None]
-    spec.chances(beliefs, np.zeros(1))
+    spec.failure_probabilities(beliefs, np.zeros(1))
     spec.model.forecast(beliefs, PROBABILITIES)
     spec.model.prediction_band(beliefs[0], np.zeros(1))
     best_client()

@@ -14,7 +14,7 @@ FAMILIAR_AFTER_SECONDS = 60.0
 
 
 @kernel
-def pass_time(track: Record, spec: Record, stamp: float, arrival: float) -> None:
+def pass_time(track: Record, settings: Record, stamp: float, arrival: float) -> None:
     """Move to a new reading. Each kind of time is compared only with its own, so neither spoils the other."""
     seconds = 0.0 if math.isnan(track.arrival) else max(arrival - track.arrival, 0.0)
     track.arrival = arrival
@@ -30,8 +30,8 @@ def pass_time(track: Record, spec: Record, stamp: float, arrival: float) -> None
         track.unstamped_seconds = 0.0
         if not math.isnan(leap) and not clock_was_set:
             seconds, track.unstamped_seconds = max(leap, 0.0), max(-leap, 0.0)
-    if track.running and not spec.counted:
-        track.service_age += seconds / spec.unit_seconds
+    if track.running and not settings.counted:
+        track.service_age += seconds / settings.unit_seconds
 
 
 @kernel
@@ -48,11 +48,11 @@ def counter_age(track: Record, counter: float) -> float:
 
 
 @kernel
-def is_wild_age(track: Record, age: float) -> bool:
+def is_outlier_age(track: Record, age: float) -> bool:
     """A tenfold leap is believed only when it comes twice: one glitch would make every later reading late."""
-    wild = track.readings >= 5 and age > 10.0 * track.frame_age > 0.0 and not age >= track.counter_suspect
-    track.counter_suspect = age if wild else math.nan
-    return bool(wild)
+    outlier = track.readings >= 5 and age > 10.0 * track.frame_age > 0.0 and not age >= track.counter_suspect
+    track.counter_suspect = age if outlier else math.nan
+    return bool(outlier)
 
 
 @kernel

@@ -23,33 +23,40 @@ _ENDED = {
 
 
 def severity_of(spec: MonitorSpec, which: int) -> str:
-    return _SEVERITY[which] if which < FIRST_RULE else spec.monitor.alerts[which - FIRST_RULE].severity
+    return _SEVERITY[which] if which < FIRST_RULE else spec.config.alerts[which - FIRST_RULE].severity
 
 
 def make_alert(
     spec: MonitorSpec,
     which: int,
-    turn: int,
+    transition: int,
     track: Record,
     fields: Records,
     estimate: Estimate,
     time: float,
     cause: str = "",
 ) -> Alert:
-    """`turn` is the episode's number, negative if it ended. `cause` is an event that ended it."""
-    name = spec.alarms[which]
-    identity = [estimate.monitor, estimate.device, float(track["mark"]), int(track["life"]), name, abs(turn)]
-    rule = spec.monitor.alerts[which - FIRST_RULE] if which >= FIRST_RULE else None
+    """`transition` is the episode's number, negative if it ended. `cause` is an event that ended it."""
+    name = spec.alert_names[which]
+    identity = [
+        estimate.monitor,
+        estimate.device,
+        float(track["mark"]),
+        int(track["life"]),
+        name,
+        abs(transition),
+    ]
+    rule = spec.config.alerts[which - FIRST_RULE] if which >= FIRST_RULE else None
     if cause:
         said = cause
     elif rule:
-        said = _about_rule(spec, rule, estimate, firing=turn > 0)
+        said = _about_rule(spec, rule, estimate, firing=transition > 0)
     else:
-        said = _about_built_in(spec, which, track, fields, estimate) if turn > 0 else _ENDED[which]
+        said = _about_built_in(spec, which, track, fields, estimate) if transition > 0 else _ENDED[which]
     return Alert(
         hashlib.blake2b(json.dumps(identity).encode(), digest_size=10).hexdigest(),
         name,
-        turn > 0,
+        transition > 0,
         severity_of(spec, which),
         time,
         f"{estimate.device} ({estimate.monitor}) {said}.",
@@ -62,7 +69,7 @@ def _about_rule(spec: MonitorSpec, rule: AlertRule, estimate: Estimate, firing: 
         return "has reached the end of its life"
     unit = estimate.age_unit
     span = phrases.span(*rule.within, unit)
-    chance = phrases.percent(estimate.chances[rule.name])
+    chance = phrases.percent(estimate.failure_probabilities[rule.name])
     if not firing:
         return f"is no longer expected to fail within {span}: the chance is now {chance}"
     said = f"may fail within {span}, with a chance of {chance}"

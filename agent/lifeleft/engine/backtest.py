@@ -10,7 +10,7 @@ from lifeleft.config.monitor import AlertRule, Monitor
 from lifeleft.engine.alert_evaluation import FIRST_RULE
 from lifeleft.engine.inputs import Readings
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.results import Refused, Results
+from lifeleft.engine.results import RejectedInputs, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
@@ -33,8 +33,8 @@ class Backtest(NamedTuple):
     # A row for each row of the history:
     outcomes: Codes
     firing: Flags  # a column a rule
-    # Why rows were left out:
-    refused: list[Refused]
+    # Why rows were rejected:
+    rejections: list[RejectedInputs]
 
 
 def backtest(
@@ -48,34 +48,36 @@ def backtest(
     """Feed `history` in order, forecasting after each of its rows `at`, or after all of them."""
     monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
     spec = MonitorSpec(monitor, model)
-    spec.announced[:] = False
+    spec.enabled[:] = False
     size, owners = len(history.ages), history.owners()
     values = np.column_stack([history.pick(spec.inputs), history.ages])
     readings = Readings((), np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True)
-    watch, results = MonitorState(spec, len(history.devices)), Results()
-    watch.table.add(history.devices)
+    state, results = MonitorState(spec, len(history.devices)), Results()
+    state.table.add(history.devices)
 
     asked, order = np.unique(np.arange(size) if at is None else at, return_inverse=True)
     statuses = np.full(len(asked), Status.LEARNING.value, np.int8)
     levels, means = np.full((2, len(asked)), np.nan)
     percentiles = np.full((len(asked), len(probabilities)), np.nan)
     observed, outcomes = np.full(size, np.nan), np.full(size, SKIPPED, np.int8)
-    turns = np.zeros((size + 1, len(rules)), np.int64)
-    for trace, following in pairwise(chain(watch.advance(readings, owners, values, results), [None])):
+    transitions = np.zeros((size + 1, len(rules)), np.int64)
+    for trace, following in pairwise(chain(state.process(readings, owners, values, results), [None])):
         assert trace is not None
-        sources = trace.updates["source"]
+        sources = trace.updates.records["source"]
         observed[sources], outcomes[sources] = trace.steps.observed, trace.steps.outcomes
-        turns[sources + 1] = np.sign(trace.turns[:, FIRST_RULE:])
-        # A row that was left out repeats the forecast of its device's last update.
-        end = following.updates["source"][0] if following else size
+        transitions[sources + 1] = np.sign(trace.evaluation.transitions[:, FIRST_RULE:])
+        # A row that was rejected repeats the forecast of its device's last update.
+        end = following.updates.records["source"][0] if following else size
         slots = np.arange(*np.searchsorted(asked, [sources[0], end]))
         last = np.searchsorted(sources, asked[slots], side="right") - 1
-        known = (trace.rows[last] == owners[asked[slots]]) & (trace.updates["readings"][last] > 0)
+        known = (trace.updates.rows[last] == owners[asked[slots]]) & (
+            trace.updates.records["readings"][last] > 0
+        )
         slots, beliefs = slots[known], trace.steps.beliefs[last[known]]
         statuses[slots], levels[slots] = model.health(beliefs)
         percentiles[slots], means[slots] = model.forecast(beliefs, probabilities, horizon, None)
         results.history.clear()
-    sums = turns.cumsum(axis=0)
+    sums = transitions.cumsum(axis=0)
     firing = sums[1:] - sums[history.starts[owners]] > 0
     forecasts = statuses[order], levels[order], observed[asked[order]], percentiles[order], means[order]
-    return Backtest(*forecasts, outcomes, firing, results.refused)
+    return Backtest(*forecasts, outcomes, firing, results.rejections)

@@ -1,4 +1,4 @@
-"""Taking a monitor's state out of a watch, and putting it into another whose config or model may differ."""
+"""A monitor's state as it is stored, and its migration to a config or model that may differ."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.table import Column
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 
-Recall = Callable[[str, str, int, Basis], Floats]
+HistoryLoader = Callable[[str, str, int, Basis], Floats]
 """Gives the kept readings of a monitor's device in one life, on the basis asked for."""
 
 
@@ -24,12 +24,12 @@ class Layout(NamedTuple):
     fingerprint: str
     basis: Basis
     fields: tuple[str, ...]
-    alarms: tuple[str, ...]
+    alerts: tuple[str, ...]
     every: tuple[float, bool] | None
 
     @classmethod
     def of(cls, spec: MonitorSpec) -> "Layout":
-        return cls(spec.model.fingerprint, spec.basis, spec.fields, spec.alarms, spec.monitor.every)
+        return cls(spec.model.fingerprint, spec.basis, spec.fields, spec.alert_names, spec.config.every)
 
 
 class Page(NamedTuple):
@@ -39,15 +39,26 @@ class Page(NamedTuple):
     columns: dict[str, Column]
 
 
-def page_of(watch: MonitorState, rows: slice) -> Page:
-    """A view, not a copy."""
-    names = watch.table.names[rows]
-    return Page(names, {column: watch.table[column][rows][: len(names)] for column in STORED})
+def page_of(state: MonitorState, rows: slice | Ints) -> Page:
+    """For a slice, a view and not a copy."""
+    names = state.table.names
+    columns = {column: state.table[column][: len(names)][rows] for column in STORED}
+    return Page(names[rows] if isinstance(rows, slice) else [names[row] for row in rows.tolist()], columns)
 
 
-def adopt(watch: MonitorState, layout: Layout, page: Page, recall: Recall, results: Results) -> None:
+def unsaved_rows(state: MonitorState) -> Ints:
+    return state.table["unsaved"][: len(state.table.names)].nonzero()[0]
+
+
+def mark_saved(state: MonitorState) -> None:
+    state.table["unsaved"][: len(state.table.names)] = False
+
+
+def restore_page(
+    state: MonitorState, layout: Layout, page: Page, recall: HistoryLoader, results: Results
+) -> None:
     """Append stored rows. Beliefs of another model are rebuilt by running this one over the kept history."""
-    table, spec = watch.table, watch.spec
+    table, spec = state.table, state.spec
     rows = table.extend(page.names)
     if not len(rows):
         return
@@ -55,7 +66,7 @@ def adopt(watch: MonitorState, layout: Layout, page: Page, recall: Recall, resul
     _copy_records(table["track"][place], page.columns["track"])
     for column, old_names, names in (
         ("fields", layout.fields, now.fields),
-        ("alarms", layout.alarms, now.alarms),
+        ("alarms", layout.alerts, now.alerts),
     ):
         for index, name in enumerate(names):
             if name in old_names:
@@ -70,13 +81,13 @@ def adopt(watch: MonitorState, layout: Layout, page: Page, recall: Recall, resul
 
     factor = layout.basis.age_factor(spec.basis)
     if factor is None:
-        _start_over(watch, rows, results)
+        _start_over(state, rows, results)
     elif (layout.fingerprint, layout.basis) == (now.fingerprint, now.basis):
         table["belief"][place] = page.columns["belief"]
     else:
         for name in ("service_age", "frame_age", "belief_age", "window_age", "pace_age"):
             table["track"][name][place] *= factor
-        _rebuild(watch, rows, recall)
+        _rebuild(state, rows, recall)
     table["unsaved"][place] = layout != now or any(
         table[name].dtype != page.columns[name].dtype for name in STORED
     )
@@ -90,26 +101,26 @@ def _copy_records(into: Records, stored: Records) -> None:
         into[name] = stored[name]
 
 
-def _start_over(watch: MonitorState, rows: Ints, results: Results) -> None:
+def _start_over(state: MonitorState, rows: Ints, results: Results) -> None:
     """Ages by a clock and by a counter cannot be joined, so each life ends here, its history kept."""
-    tracks = watch.table["track"]
+    tracks = state.table["track"]
     for row in rows.tolist():
         if tracks["updates"][row] and not tracks["ended"][row]:
             life = int(tracks["life"][row])
-            results.history.append(LifeEnded(watch.name, watch.table.name(row), life, False, None, None))
-        begin_life(watch, row)
+            results.history.append(LifeEnded(state.name, state.table.name(row), life, False, None, None))
+        begin_life(state, row)
         tracks["counter"][row] = np.nan
 
 
-def life_so_far(watch: MonitorState, row: int, recall: Recall) -> Floats:
+def life_so_far(state: MonitorState, row: int, recall: HistoryLoader) -> Floats:
     """The kept readings of a device's present life, and its very latest."""
     points = recall(
-        watch.name, watch.table.name(row), int(watch.table["track"]["life"][row]), watch.spec.basis
+        state.name, state.table.name(row), int(state.table["track"]["life"][row]), state.spec.basis
     )
-    latest = watch.latest_points(np.array([row])).points
+    latest = state.latest_points(np.array([row])).points
     if len(latest) and not (len(points) and points[-1, NUMBER] >= latest[0, NUMBER]):
         points = np.concatenate([points, latest])
-    return points[usable(watch.spec, points)]
+    return points[usable(state.spec, points)]
 
 
 def usable(spec: MonitorSpec, points: Floats) -> Flags:
@@ -119,14 +130,16 @@ def usable(spec: MonitorSpec, points: Floats) -> Flags:
     return np.asarray(~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1))
 
 
-def _rebuild(watch: MonitorState, rows: Ints, recall: Recall) -> None:
-    table, model = watch.table, watch.spec.model
+def _rebuild(state: MonitorState, rows: Ints, recall: HistoryLoader) -> None:
+    table, model = state.table, state.spec.model
     for row in rows.tolist():
-        points = life_so_far(watch, row, recall)
+        points = life_so_far(state, row, recall)
         ages, values = np.ascontiguousarray(points[:, AGE]), np.ascontiguousarray(points[:, FIRST_INPUT:])
         model.update(table["belief"], np.full(len(points), row), ages, values)
         table["track"]["belief_age"][row] = ages[-1] if len(ages) else np.nan
     table["track"]["misfit"][rows] = 0.0
-    moments = watch.moments(rows)
-    table["track"]["status"][rows] = model.health(moments.beliefs).statuses
-    table["alarms"]["chance"][rows, FIRST_RULE:] = watch.spec.chances(moments.beliefs, moments.paces)
+    snapshot = state.snapshot(rows)
+    table["track"]["status"][rows] = model.health(snapshot.beliefs).statuses
+    table["alarms"]["chance"][rows, FIRST_RULE:] = state.spec.failure_probabilities(
+        snapshot.beliefs, snapshot.paces
+    )

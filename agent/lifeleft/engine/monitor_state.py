@@ -1,4 +1,4 @@
-"""One monitor at work: its devices' rows, and the way of a batch through them."""
+"""The devices of one monitor, and how a batch of readings passes through them."""
 
 from collections.abc import Iterator
 from itertools import repeat
@@ -7,14 +7,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from lifeleft.engine.ageing import LEAST_PACE_SECONDS
-from lifeleft.engine.alert_evaluation import FIRST_RULE, read_flags, review
+from lifeleft.engine.alert_evaluation import FIRST_RULE, Evaluation, evaluate_alerts, read_flags
 from lifeleft.engine.alerts import make_alert
-from lifeleft.engine.estimates import NO_VERDICT, DeviceSnapshot, estimate
+from lifeleft.engine.estimates import NO_OVERRIDE, DeviceSnapshot, estimate
 from lifeleft.engine.inputs import Readings
-from lifeleft.engine.intake import Verdict, admit
-from lifeleft.engine.records import ALARM, FIELD, TRACK, UPDATE, WINDOW_SAMPLE, Records
-from lifeleft.engine.rejections import explain_verdict
-from lifeleft.engine.results import Alert, Estimate, Points, Refused, Results
+from lifeleft.engine.intake import Admission, Batch, admit
+from lifeleft.engine.records import ALERT, FIELD, TRACK, WINDOW_SAMPLE, Devices, Updates, empty_updates
+from lifeleft.engine.rejections import explain_admission
+from lifeleft.engine.results import Alert, Estimate, Points, RejectedInputs, Results
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.engine.table import Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
@@ -28,30 +28,26 @@ _CHUNK_FLOATS = 250_000  # bounds the copies of beliefs that a large batch makes
 
 
 class Trace(NamedTuple):
-    """The updates that some readings led to."""
+    """What a chunk of readings led to, a row for each update."""
 
-    rows: Ints
-    ages: Floats
-    values: Floats
-    updates: Records
+    updates: Updates
     steps: Steps
-    chances: Floats
-    turns: Ints
+    evaluation: Evaluation
 
 
 class MonitorState:
     """All that is known of the devices that one monitor follows."""
 
     def __init__(self, spec: MonitorSpec, most_devices: int) -> None:
-        self.spec, self.name, self._most_devices = spec, spec.monitor.name, most_devices
+        self.spec, self.name, self._most_devices = spec, spec.config.name, most_devices
         self._chunk = max(_CHUNK_FLOATS // (spec.model.width + len(spec.fields) + 30), 1)
         self.table = Table(
             {
                 "track": TRACK,
                 "fields": np.full(len(spec.fields), FIELD),
-                "alarms": np.full(len(spec.alarms), ALARM),
+                "alarms": np.full(len(spec.alert_names), ALERT),
                 "belief": spec.model.prior(),
-                "window": np.zeros((len(spec.inputs) if spec.monitor.every else 0, WINDOW_SAMPLE)),
+                "window": np.zeros((len(spec.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
                 "failure_ages": np.full(len(PROBABILITIES), np.nan),
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
@@ -65,12 +61,12 @@ class MonitorState:
     def take(self, readings: Readings, results: Results) -> Flags:
         """Take in a batch, and say which of its readings were for this monitor."""
         rows, values, mine = self.locate(readings, results)
-        for _ in self.advance(readings, rows, values, results):
+        for _ in self.process(readings, rows, values, results):
             pass
         return mine
 
     def locate(self, readings: Readings, results: Results) -> tuple[Ints, Floats, Flags]:
-        """Each reading's row, or -1; its values in the order of the plan; and whether it is wanted."""
+        """Each reading's row, or -1; its values in the order of `spec.fields`; and whether it is wanted."""
         devices = readings.devices
         values = np.full((len(devices), len(self.spec.fields)), np.nan)
         for column, field in enumerate(self.spec.fields):
@@ -78,141 +74,141 @@ class MonitorState:
                 values[:, column] = readings.values[:, readings.fields.index(field)]
         mine = ~np.isnan(values).all(axis=1)
         rows = np.fromiter(map(self.table.rows.get, devices, repeat(-1)), np.int64, len(devices))
-        strangers = (mine & (rows < 0)).nonzero()[0].tolist()
-        if strangers:
+        unknown = (mine & (rows < 0)).nonzero()[0].tolist()
+        if unknown:
             new = [
                 device
-                for device in dict.fromkeys(devices[at] for at in strangers)
-                if self.spec.monitor.follows(device)
+                for device in dict.fromkeys(devices[at] for at in unknown)
+                if self.spec.config.follows(device)
             ]
-            left_out = set(self.enrol(new))
-            rows[strangers] = [self.table.rows.get(devices[at], -1) for at in strangers]
-            mine[strangers] = [rows[at] >= 0 or devices[at] in left_out for at in strangers]
-            if turned_away := int((mine & (rows < 0)).sum()):
+            left_out = set(self.add_devices(new))
+            rows[unknown] = [self.table.rows.get(devices[at], -1) for at in unknown]
+            mine[unknown] = [rows[at] >= 0 or devices[at] in left_out for at in unknown]
+            if rejected := int((mine & (rows < 0)).sum()):
                 detail = (
                     f'monitor "{self.name}" has no room for {new[-1]!r}; forget devices, '
                     "or raise limits.devices"
                 )
-                results.refused.append(Refused("too_many_devices", turned_away, detail))
+                results.rejections.append(RejectedInputs("too_many_devices", rejected, detail))
         rows[~mine] = -1
         return rows, values, mine
 
-    def enrol(self, devices: list[str]) -> list[str]:
+    def add_devices(self, devices: list[str]) -> list[str]:
         """Give new devices their rows, and return those for which there is no room."""
         room = max(self._most_devices - len(self.table.rows), 0)
         if devices[:room]:
             self.table.add(devices[:room])
         return devices[room:]
 
-    def advance(self, readings: Readings, rows: Ints, values: Floats, results: Results) -> Iterator[Trace]:
+    def process(self, readings: Readings, rows: Ints, values: Floats, results: Results) -> Iterator[Trace]:
         """Update the beliefs a chunk at a time, yielding what each chunk did."""
         self.table["unsaved"][rows[rows >= 0]] = True
         for start in range(0, len(rows), self._chunk):
             part = slice(start, start + self._chunk)
             admitted = self._admit(readings, part, rows[part], values[part], results)
-            if len(admitted[0]):
-                yield self.update(*admitted, results)
+            if len(admitted.rows):
+                yield self.update(admitted, results)
 
     def _admit(
         self, readings: Readings, part: slice, rows: Ints, values: Floats, results: Results
-    ) -> tuple[Ints, Floats, Floats, Records]:
-        spec, table, room = self.spec, self.table, 2 * len(rows) + 1
-        out_rows, ages, inputs = np.empty(room, np.int64), np.empty(room), np.empty((room, len(spec.inputs)))
-        updates, verdicts = np.empty(room, UPDATE.dtype), np.zeros((2, len(Verdict)), np.int64)
-        count = admit(
-            spec.settings,
-            spec.when,
-            table["track"],
-            table["fields"],
-            table["window"],
-            table["touched"],
-            rows,
-            readings.stamps[part],
-            readings.arrivals[part],
-            values,
-            readings.whole,
-            out_rows,
-            ages,
-            inputs,
-            updates,
-            verdicts,
-        )
-        numbers, examples = verdicts.tolist()
-        results.accepted[self.name] += numbers[Verdict.ACCEPTED]
-        for verdict, number in enumerate(numbers):
-            if number and verdict:
-                row, at = int(rows[examples[verdict]]), part.start + examples[verdict]
+    ) -> Updates:
+        spec, table, size = self.spec, self.table, 2 * len(rows) + 1
+        batch = Batch(rows, readings.stamps[part], readings.arrivals[part], values, readings.whole)
+        updates, counts = empty_updates(size, len(spec.inputs)), np.zeros((2, len(Admission)), np.int64)
+        count = admit(spec.settings, self._devices(), batch, updates, counts)
+        numbers, examples = counts.tolist()
+        results.accepted[self.name] += numbers[Admission.ACCEPTED]
+        for admission, number in enumerate(numbers):
+            if number and admission:
+                row, at = int(rows[examples[admission]]), part.start + examples[admission]
                 track, fields = table["track"][row], table["fields"][row]
-                detail = explain_verdict(
-                    spec, Verdict(verdict), table.name(row), track, fields, readings.stamps[at]
+                detail = explain_admission(
+                    spec, Admission(admission), table.name(row), track, fields, readings.stamps[at]
                 )
-                results.refused.append(Refused(Verdict(verdict).name.lower(), number, detail))
+                results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, detail))
         if part.start:
-            updates["source"][:count] += part.start
-        return out_rows[:count], ages[:count], inputs[:count], updates[:count]
+            updates.records["source"][:count] += part.start
+        rows, ages, values, records = updates
+        return Updates(rows[:count], ages[:count], values[:count], records[:count])
 
-    def update(self, rows: Ints, ages: Floats, values: Floats, updates: Records, results: Results) -> Trace:
+    def _devices(self) -> Devices:
+        table = self.table
+        return Devices(table["track"], table["fields"], table["alarms"], table["window"], table["touched"])
+
+    def update(self, updates: Updates, results: Results) -> Trace:
         """Take admitted readings through the model and the alert rules."""
-        spec, table = self.spec, self.table
-        steps = spec.model.update(table["belief"], rows, ages, values)
-        chances = spec.chances(steps.beliefs, updates["pace"])
-        turns = np.empty((len(rows), len(spec.alarms)), np.int64)
-        news = rows, ages, values, updates, steps.outcomes, steps.statuses, steps.innovations, chances
-        turned, kept, unusual = review(
-            spec.settings, spec.rules, table["track"], table["fields"], table["alarms"], *news, turns
+        spec = self.spec
+        steps = spec.model.update(self.table["belief"], updates.rows, updates.ages, updates.values)
+        evaluation = Evaluation(
+            steps.outcomes,
+            steps.statuses,
+            steps.innovations,
+            spec.failure_probabilities(steps.beliefs, updates.records["pace"]),
+            np.empty((len(updates.rows), len(spec.alert_names)), np.int64),
         )
-        trace = Trace(rows, ages, values, updates, steps, chances, turns)
+        changed, kept, unusual = evaluate_alerts(spec.settings, self._devices(), updates, evaluation)
+        trace = Trace(updates, steps, evaluation)
         if kept:
             self._keep(trace, results)
         if unusual:
             self._count_outcomes(trace, results)
-        if turned:
+        if changed:
             self._announce(trace, results)
         return trace
 
     def _keep(self, trace: Trace, results: Results) -> None:
-        kept = trace.updates["number"] >= 0
-        rows = trace.rows[kept]
-        points = np.column_stack([trace.updates["number"], trace.ages, trace.updates["time"], trace.values])
-        devices = cast("list[str]", list(map(self.table.names.__getitem__, rows.tolist())))
+        kept = trace.updates.records["number"] >= 0
+        rows = trace.updates.rows[kept]
+        points = np.column_stack(
+            [
+                trace.updates.records["number"],
+                trace.updates.ages,
+                trace.updates.records["time"],
+                trace.updates.values,
+            ]
+        )
         lives = self.table["track"]["life"][rows]
-        results.history.append(Points(self.name, self.spec.basis, devices, lives, points[kept]))
+        results.history.append(Points(self.name, self.spec.basis, self.names(rows), lives, points[kept]))
 
     def _count_outcomes(self, trace: Trace, results: Results) -> None:
         outcomes = trace.steps.outcomes
         results.outliers[self.name] += int((outcomes == Outcome.OUTLIER.value).sum())
         for outcome in map(Outcome, set(outcomes[outcomes >= FIRST_REJECTED].tolist())):
             where = (outcomes == outcome.value).nonzero()[0]
-            device, why = self.table.name(trace.rows[where[-1]]), self.spec.model.explain(outcome)
+            device, why = self.table.name(trace.updates.rows[where[-1]]), self.spec.model.explain(outcome)
             detail = f'monitor "{self.name}" refused a reading of {device!r}: {why}'
-            results.refused.append(Refused(outcome.name.lower(), len(where), detail))
-            if not self.spec.monitor.every:
+            results.rejections.append(RejectedInputs(outcome.name.lower(), len(where), detail))
+            if not self.spec.config.every:
                 results.accepted[self.name] -= len(where)
 
     def _announce(self, trace: Trace, results: Results) -> None:
-        at, alarms = (trace.turns * self.spec.announced).nonzero()
-        rows, updates = trace.rows[at], trace.updates[at]
-        moments = DeviceSnapshot(
-            [self.table.name(row) for row in rows.tolist()],
+        at, alerts = (trace.evaluation.transitions * self.spec.enabled).nonzero()
+        rows, updates = trace.updates.rows[at], trace.updates.records[at]
+        snapshot = DeviceSnapshot(
+            self.names(rows),
             trace.steps.beliefs[at],
             updates["time"],
-            trace.ages[at],
+            trace.updates.ages[at],
             updates["readings"],
             updates["pace"],
             updates["flags"],
-            trace.chances[at],
-            np.where(updates["readings"] > 0, NO_VERDICT, Status.LEARNING.value).astype(np.int8),
+            trace.evaluation.probabilities[at],
+            np.where(updates["readings"] > 0, NO_OVERRIDE, Status.LEARNING.value).astype(np.int8),
+            self.firing(rows),
+            self.table["track"]["heard"][rows],
         )
-        turns = trace.turns[at, alarms].tolist()
-        for row, which, turn, behind in zip(
-            rows, alarms.tolist(), turns, estimate(self.spec, moments), strict=True
+        transitions = trace.evaluation.transitions[at, alerts].tolist()
+        for row, which, transition, each in zip(
+            rows, alerts.tolist(), transitions, estimate(self.spec, snapshot), strict=True
         ):
-            results.announcements.append(self.alert(row, which, turn, behind, behind.time))
+            results.changes.append(self.alert(row, which, transition, each, each.time))
 
-    def alert(self, row: int, which: int, turn: int, behind: Estimate, time: float, cause: str = "") -> Alert:
+    def alert(
+        self, row: int, which: int, transition: int, each: Estimate, time: float, cause: str = ""
+    ) -> Alert:
         """`make_alert` for the device in `row`."""
         track, fields = self.table["track"][row], self.table["fields"][row]
-        return make_alert(self.spec, which, turn, track, fields, behind, time, cause)
+        return make_alert(self.spec, which, transition, track, fields, each, time, cause)
 
     def refresh(self) -> None:
         """Recompute the percentiles of every device touched since the last call, warm-started."""
@@ -230,14 +226,34 @@ class MonitorState:
         table["touched"][touched] = False
         table["unpublished"][touched] = table["track"]["visible"][touched]
 
+    @property
+    def device_count(self) -> int:
+        return len(self.table.rows)
+
+    def row_of(self, device: str) -> int | None:
+        return self.table.rows.get(device)
+
+    def names(self, rows: Ints) -> list[str]:
+        return cast("list[str]", list(map(self.table.names.__getitem__, rows.tolist())))
+
+    def present_lives(self) -> Iterator[tuple[int, str, int]]:
+        """The row, name and number of each life that has readings and has not ended."""
+        rows = self.visible()
+        rows = rows[~self.table["track"]["ended"][rows]]
+        return zip(rows.tolist(), self.names(rows), self.table["track"]["life"][rows].tolist(), strict=True)
+
     def visible(self) -> Ints:
         """The rows of the devices that have sent a signal."""
         return self.table["track"]["visible"][: len(self.table.names)].nonzero()[0]
 
-    def verdicts(self, rows: Ints) -> Codes:
+    def firing(self, rows: Ints) -> Flags:
+        """A column for each alert. One that the config does not enable never fires."""
+        return np.asarray(self.table["alarms"]["firing"][rows] & self.spec.enabled)
+
+    def overrides(self, rows: Ints) -> Codes:
         """The statuses that no belief decides."""
         tracks = self.table["track"]
-        unread = np.where(np.isnan(tracks["belief_age"][rows]), Status.LEARNING.value, NO_VERDICT)
+        unread = np.where(np.isnan(tracks["belief_age"][rows]), Status.LEARNING.value, NO_OVERRIDE)
         return np.where(tracks["ended"][rows], Status.FAILED.value, unread).astype(np.int8)
 
     def paces(self, rows: Ints) -> Floats:
@@ -246,14 +262,14 @@ class MonitorState:
         seconds[seconds < LEAST_PACE_SECONDS] = np.nan
         return np.asarray(self.table["track"]["pace_age"][rows] / seconds)
 
-    def moments(self, rows: Ints) -> DeviceSnapshot:
-        """A copy of some devices as they are now, which stays valid while the watch moves on."""
+    def snapshot(self, rows: Ints) -> DeviceSnapshot:
+        """A copy of some devices as they are now, which stays valid while the monitor moves on."""
         table = self.table
         tracks, flags = table["track"][rows], np.empty(len(rows), np.int64)
-        read_flags(self.spec.settings, table["track"], table["fields"], rows, flags)
+        read_flags(len(self.spec.model.signals), self._devices(), rows, flags)
         unread = np.isnan(tracks["belief_age"])
         return DeviceSnapshot(
-            [table.name(row) for row in rows.tolist()],
+            self.names(rows),
             table["belief"][rows],
             np.where(unread, tracks["time"], tracks["belief_time"]),
             np.where(unread, np.fmax(tracks["frame_age"], tracks["service_age"]), tracks["belief_age"]),
@@ -261,18 +277,18 @@ class MonitorState:
             self.paces(rows),
             flags,
             table["alarms"]["chance"][rows, FIRST_RULE:],
-            self.verdicts(rows),
+            self.overrides(rows),
+            self.firing(rows),
+            tracks["heard"],
             table["percentiles"][rows],
         )
 
     def estimates(self, rows: Ints) -> list[Estimate]:
-        return estimate(self.spec, self.moments(rows))
+        return estimate(self.spec, self.snapshot(rows))
 
     def latest_points(self, rows: Ints) -> Points:
         """The last reading of each device that has one, which thinning may have passed over."""
         rows = rows[~np.isnan(self.table["track"]["belief_age"][rows])]
         tracks, used = self.table["track"][rows], self.table["fields"]["used"][rows, : len(self.spec.inputs)]
         points = np.column_stack([tracks["updates"] - 1, tracks["belief_age"], tracks["belief_time"], used])
-        return Points(
-            self.name, self.spec.basis, [self.table.name(row) for row in rows], tracks["life"], points
-        )
+        return Points(self.name, self.spec.basis, self.names(rows), tracks["life"], points)

@@ -3,10 +3,12 @@
 Stored records are matched to these by column name, so a column may be added but never change its meaning.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
 
 Records = NDArray[np.void]
 Record = Any  # one element of Records; a kernel reads its columns as attributes
@@ -81,7 +83,7 @@ FIELD = _blank(
     stuck=np.False_,
 )
 
-ALARM = _blank(
+ALERT = _blank(
     chance=np.nan,
     turning_since=np.nan,
     streak=np.int32(0),  # updates in a row that speak for the other state
@@ -98,7 +100,7 @@ UPDATE = _blank(
     flags=0,
 )
 
-PLAN = _blank(
+MONITOR = _blank(
     signals=0,  # the fields are the signals, then conditions, then the age, then the rest of `when`
     inputs=0,  # signals and conditions
     members=0,  # those and the age
@@ -121,6 +123,38 @@ RULE = _blank(
 )
 
 WINDOW_SAMPLE = 64
+
+
+class Settings(NamedTuple):
+    """A monitor's config, as the kernels read it."""
+
+    monitor: Records  # one MONITOR
+    when: Records  # of COMPARISON
+    rules: Records  # of RULE
+
+
+class Devices(NamedTuple):
+    """The columns of the table that the kernels change, a row for each device."""
+
+    tracks: Records
+    fields: Records  # a FIELD for each field that the monitor reads
+    alerts: Records  # an ALERT for each built-in alert and each rule
+    windows: Floats  # a sample of the open window of `every`, for each input
+    touched: Flags  # the forecast must be computed again
+
+
+class Updates(NamedTuple):
+    """Readings that are ready for the model."""
+
+    rows: Ints
+    ages: Floats
+    values: Floats
+    records: Records  # of UPDATE
+
+
+def empty_updates(size: int, inputs: int) -> Updates:
+    rows, records = np.empty(size, np.int64), np.empty(size, UPDATE.dtype)
+    return Updates(rows, np.empty(size), np.empty((size, inputs)), records)
 
 
 def record(blank: Records, **columns: object) -> Records:

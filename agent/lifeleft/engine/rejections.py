@@ -3,7 +3,7 @@
 import math
 
 from lifeleft.engine.inputs import Readings
-from lifeleft.engine.intake import Verdict
+from lifeleft.engine.intake import Admission
 from lifeleft.engine.records import Record, Records
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.phrases import iso_time
@@ -24,28 +24,28 @@ REASONS = {
 }
 
 
-def explain_verdict(
-    spec: MonitorSpec, verdict: Verdict, device: str, track: Record, fields: Records, stamp: float
+def explain_admission(
+    spec: MonitorSpec, admission: Admission, device: str, track: Record, fields: Records, stamp: float
 ) -> str:
-    monitor = spec.monitor
+    monitor = spec.config
     reading = f"a reading of {device!r}" + ("" if math.isnan(stamp) else f" at {iso_time(stamp)}")
     counter = fields["value"][len(spec.inputs)] if monitor.age else math.nan
-    if verdict == Verdict.DUPLICATE:
+    if admission == Admission.DUPLICATE:
         why = "it was counted already"
-    elif verdict == Verdict.LATE and counter < track["counter"]:
+    elif admission == Admission.LATE and counter < track["counter"]:
         why = (
             f"{monitor.age} went back from {track['counter']:g} to {counter:g}; "
             "was it replaced? Report that event"
         )
-    elif verdict == Verdict.LATE:
+    elif admission == Admission.LATE:
         why = f"the belief is already at {iso_time(max(track['frame_stamp'], fields['stamp'].max()))}"
-    elif verdict == Verdict.STOPPED:
+    elif admission == Admission.STOPPED:
         why = f'"{monitor.when}" does not hold'
-    elif verdict == Verdict.MISSING_FIELD:
+    elif admission == Admission.MISSING_FIELD:
         context = zip(spec.fields, fields["value"], strict=True)
         absent = [name for name, value in context if math.isnan(value) and name not in spec.model.signals]
         why = f"it had not yet sent {', '.join(map(repr, absent)) or 'a field that the monitor needs'}"
-    elif verdict == Verdict.BAD_AGE:
+    elif admission == Admission.BAD_AGE:
         why = f"its {monitor.age} is negative or absurd, or leapt tenfold"
     else:
         why = "it was reported failed; report it replaced to begin a new life"
@@ -58,9 +58,9 @@ def explain_unwanted(specs: list[MonitorSpec], readings: Readings, index: int) -
     fields = ", ".join(map(repr, sent[:12])) + (", ..." if len(sent) > 12 else "")
     for spec in specs:
         if set(sent) & set(spec.fields):
-            patterns = ", ".join(spec.monitor.devices)
+            patterns = ", ".join(spec.config.devices)
             return (
-                f'{device!r} has the fields of monitor "{spec.monitor.name}", '
+                f'{device!r} has the fields of monitor "{spec.config.name}", '
                 f"but is not among its devices ({patterns})"
             )
     wanted = list(dict.fromkeys(signal for spec in specs for signal in spec.model.signals))

@@ -1,4 +1,4 @@
-"""Everything that the engine can say."""
+"""What the engine gives out."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     mean: float
     level: float
     limit: float | None
-    chances: dict[str, float]  # by alert rule
+    failure_probabilities: dict[str, float]  # by alert rule
     flags: list[str]
     pace: float  # age units a second, lately; NaN if unknown
     replace_in: float | None  # None without costs
@@ -45,7 +45,7 @@ class Alert(NamedTuple):
     estimate: Estimate
 
 
-class Refused(NamedTuple):
+class RejectedInputs(NamedTuple):
     """Readings or events that were not used, with one example."""
 
     reason: str
@@ -103,7 +103,7 @@ class Results:
 
     accepted: Counter[str] = field(default_factory=Counter)  # by monitor
     outliers: Counter[str] = field(default_factory=Counter)
-    refused: list[Refused] = field(default_factory=list)
-    announcements: list[Alert | Forgotten] = field(default_factory=list)
+    rejections: list[RejectedInputs] = field(default_factory=list)
+    changes: list[Alert | Forgotten] = field(default_factory=list)
     history: list[HistoryChange] = field(default_factory=list)
     events: list[str] = field(default_factory=list)  # a line for the log about each one applied

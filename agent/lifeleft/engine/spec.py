@@ -1,4 +1,4 @@
-"""A monitor's settings, worked out into what the kernels read."""
+"""A monitor's config and model, worked out into what the engine reads."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
 from lifeleft.config.when import parse_when
-from lifeleft.engine.records import COMPARISON, PLAN, RULE, Records, record
+from lifeleft.engine.records import COMPARISON, MONITOR, RULE, Records, Settings, record
 from lifeleft.engine.results import Basis
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.model import Model
@@ -18,13 +18,13 @@ class MonitorSpec:
     """Never changes; a reload makes a new one."""
 
     def __init__(self, monitor: Monitor, model: Model) -> None:
-        self.monitor, self.model = monitor, model
+        self.config, self.model = monitor, model
         self.inputs = (*model.signals, *model.conditions)
         members = (*self.inputs, *([monitor.age] if monitor.age else []))
         when = parse_when(monitor.when) if monitor.when else []
         self.fields = (*members, *dict.fromkeys(test.field for test in when if test.field not in members))
-        self.alarms: tuple[str, ...] = (*BUILT_IN_ALERTS, *(rule.name for rule in monitor.alerts))
-        self.announced = np.array(
+        self.alert_names: tuple[str, ...] = (*BUILT_IN_ALERTS, *(rule.name for rule in monitor.alerts))
+        self.enabled = np.array(
             [name in monitor.built_in_alerts for name in BUILT_IN_ALERTS] + [True] * len(monitor.alerts)
         )
         unit = monitor.unit_seconds
@@ -32,8 +32,8 @@ class MonitorSpec:
         self.horizon = monitor.horizon.in_age(unit).amount if monitor.horizon else None
         # A machine that never stops and ages by the clock needs no measured pace.
         self.fixed_pace = 1 / unit if unit and not monitor.age and not monitor.when else None
-        self.settings = record(
-            PLAN,
+        settings = record(
+            MONITOR,
             signals=len(model.signals),
             inputs=len(self.inputs),
             members=len(members),
@@ -46,13 +46,14 @@ class MonitorSpec:
         tests = [
             record(COMPARISON, **{**test._asdict(), "field": self.fields.index(test.field)}) for test in when
         ]
-        self.when: Records = np.array(tests, dtype=COMPARISON.dtype)
-        self.rules: Records = np.array([_rule(rule, unit) for rule in monitor.alerts], dtype=RULE.dtype)
+        comparisons = np.array(tests, dtype=COMPARISON.dtype)
+        rules = np.array([_rule(rule, unit) for rule in monitor.alerts], dtype=RULE.dtype)
+        self.settings = Settings(settings, comparisons, rules)
         spans = [rule.within.in_age(unit) for rule in monitor.alerts]
         self._within = np.array([span.amount for span in spans])
         self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
 
-    def chances(self, beliefs: Floats, paces: Floats) -> Floats:
+    def failure_probabilities(self, beliefs: Floats, paces: Floats) -> Floats:
         """The chance of failure within each rule's span. A span in days needs a pace to become cycles."""
         within = np.empty((len(beliefs), len(self._within)))
         if not within.size:

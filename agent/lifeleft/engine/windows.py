@@ -10,8 +10,8 @@ from lifeleft_filters.core.jit import kernel
 
 
 @kernel
-def window_of(spec: Record, age: float, time: float) -> float:
-    return float(np.floor((time if spec.every_in_seconds else age) / spec.every))
+def window_of(settings: Record, age: float, time: float) -> float:
+    return float(np.floor((time if settings.every_in_seconds else age) / settings.every))
 
 
 @kernel

@@ -15,7 +15,7 @@ from lifeleft.config.network import Mqtt
 from lifeleft.config.secrets import load_certificate, read_secret
 from lifeleft.errors import InputError
 
-_PATIENCE_SECONDS = 30.0
+_TIMEOUT_SECONDS = 30.0
 _MOST_IN_FLIGHT = 20  # what Mosquitto allows an MQTT 5 client unless told otherwise
 _MOST_HEARD_BYTES = 64 << 20
 
@@ -84,7 +84,7 @@ def explain_refusal(settings: Mqtt, answer: ReasonCode | None) -> str:
     )
 
 
-class _Visit:
+class _ShortConnection:
     """A clean session, driven from the caller's thread."""
 
     def __init__(self, settings: Mqtt) -> None:
@@ -127,13 +127,13 @@ class _Visit:
         self._client.disconnect()
 
 
-class Publisher(_Visit):
+class Publisher(_ShortConnection):
     """Publishes at QoS 1. Leaving the `with` block waits until the broker has taken everything."""
 
     def __init__(self, settings: Mqtt) -> None:
         super().__init__(settings)
         self._in_flight: dict[int, str] = {}
-        self._refusal = ""
+        self._rejection = ""
         self._client.on_publish = self._on_publish
 
     def publish(self, topic: str, payload: bytes) -> None:
@@ -150,16 +150,16 @@ class Publisher(_Visit):
     def _on_publish(self, _: paho.Client, __: object, mid: int, answer: ReasonCode, ___: object) -> None:
         topic = self._in_flight.pop(mid, "")
         if answer.is_failure:
-            self._refusal = f"{self._settings.url} refused a message on {topic!r}: {answer}"
+            self._rejection = f"{self._settings.url} refused a message on {topic!r}: {answer}"
 
     def _settle(self, most_in_flight: int) -> None:
-        if not self._run_until(lambda: len(self._in_flight) <= most_in_flight, _PATIENCE_SECONDS):
+        if not self._run_until(lambda: len(self._in_flight) <= most_in_flight, _TIMEOUT_SECONDS):
             raise InputError(
                 f"lost {self._settings.url} with {len(self._in_flight)} messages unconfirmed, "
                 f"the first on {next(iter(self._in_flight.values()))!r}"
             )
-        if self._refusal:
-            raise InputError(self._refusal)
+        if self._rejection:
+            raise InputError(self._rejection)
 
     def __exit__(self, *error: object) -> None:
         try:
@@ -169,7 +169,7 @@ class Publisher(_Visit):
             super().__exit__()
 
 
-class _Listener(_Visit):
+class _Listener(_ShortConnection):
     def hear(self, topics: Sequence[str], seconds: float) -> list[tuple[str, bytes, bool]]:
         heard: list[tuple[str, bytes, bool]] = []
         grants: list[ReasonCode] = []

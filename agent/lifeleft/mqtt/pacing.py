@@ -9,7 +9,7 @@ import math
 
 _LONGEST_SECONDS, _SHORTEST_SECONDS = 0.4, 0.015
 _WORTHWHILE_BATCH = 50
-_DOUBT_SECONDS = 2.0  # how long a belief about the window stands, either way
+_VALID_SECONDS = 2.0  # how long a belief about the window stands, either way
 
 
 class Pacing:
@@ -31,9 +31,9 @@ class Pacing:
         if self.window == math.inf:
             # A spent window shows as full waits that bring the very same number.
             if unacknowledged == before > 0 and (unacknowledged != self._mistaken or now > self._doubt_at):
-                self.window, self._doubt_at = unacknowledged, now + _DOUBT_SECONDS
+                self.window, self._doubt_at = unacknowledged, now + _VALID_SECONDS
         elif waited > _SHORTEST_SECONDS:
             # So does a steady stream, but that trickles in where a backlog comes at once.
-            self._mistaken, self.window, self._doubt_at = int(self.window), math.inf, now + _DOUBT_SECONDS
+            self._mistaken, self.window, self._doubt_at = int(self.window), math.inf, now + _VALID_SECONDS
         elif unacknowledged != self.window or now > self._doubt_at:
             self._last_size, self.window, self._mistaken = int(self.window), math.inf, 0

@@ -28,7 +28,7 @@ _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 5.0
 _ANSWER_SECONDS = 10.0
 _RESUBSCRIBE_SECONDS = 30.0
 _REMIND_SECONDS = 300.0
-_FAREWELL_SECONDS = 2.0
+_SHUTDOWN_SECONDS = 2.0
 
 
 class Session:
@@ -186,17 +186,17 @@ class Session:
         if flags.is_disconnect_packet_from_server:
             log.warning("the broker ended the connection: %s", why)
 
-    def wait(self, seconds: float, alarm: int, reading: bool = True) -> bool:
-        """Sleep until there is something to read, which gives True, or the descriptor `alarm` is readable."""
+    def wait(self, seconds: float, wakeup: int, reading: bool = True) -> bool:
+        """Sleep until there is something to read, which gives True, or the descriptor `wakeup` has data."""
         client = self._client
         sock = client.socket() if client else None
         if client is None or sock is None:
             retry = max(self._due - time.monotonic(), 0.0) if client is None else 0.0
-            select.select([alarm], [], [], min(seconds, retry) if reading else seconds)
+            select.select([wakeup], [], [], min(seconds, retry) if reading else seconds)
             return False
         if reading and client.is_readable():
             seconds = 0.0
-        readers: list[Any] = [alarm, sock] if reading else [alarm]
+        readers: list[Any] = [wakeup, sock] if reading else [wakeup]
         _, writable, _ = select.select(readers, [sock] if client.want_write() else [], [], seconds)
         if writable:
             client.loop_write()
@@ -232,15 +232,15 @@ class Session:
     def close(self) -> None:
         """A clean disconnect withdraws the last will, so the agent first says itself that it is offline."""
         if self.connected and (client := self._client):
-            farewell, deadline = (
+            offline, deadline = (
                 self.publish(self._status_topic, OFFLINE, 1),
-                time.monotonic() + _FAREWELL_SECONDS,
+                time.monotonic() + _SHUTDOWN_SECONDS,
             )
-            while self.connected and farewell not in dict(self.answers) and time.monotonic() < deadline:
+            while self.connected and offline not in dict(self.answers) and time.monotonic() < deadline:
                 client.loop_write()
                 client.is_readable(0.05)
                 self.receive([])  # unacknowledged, so the broker keeps them
-            if farewell in dict(self.answers):
+            if offline in dict(self.answers):
                 client.disconnect()
         if self._client is not None and (sock := self._client.socket()) is not None:
             sock.close()

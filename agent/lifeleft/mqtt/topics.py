@@ -32,9 +32,9 @@ class Topics:
     def __init__(self, prefix: str, discovery_prefix: str | None = None) -> None:
         self._prefix, self._discovery_prefix = prefix, discovery_prefix
         level = "([^/]+)"
-        announced = rf"|{re.escape(discovery_prefix)}/device/lifeleft_\w+/config" if discovery_prefix else ""
+        enabled = rf"|{re.escape(discovery_prefix)}/device/lifeleft_\w+/config" if discovery_prefix else ""
         self._own = re.compile(
-            rf"{re.escape(prefix)}/(?:status/[^/]+|{level}/{level}/(rul|event|alert/[^/]+)){announced}"
+            rf"{re.escape(prefix)}/(?:status/[^/]+|{level}/{level}/(rul|event|alert/[^/]+)){enabled}"
         )
         self.roots = tuple(f"{root}/" for root in (prefix, discovery_prefix) if root)
 

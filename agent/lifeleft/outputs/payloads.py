@@ -35,7 +35,7 @@ def estimate_document(estimate: Estimate) -> dict[str, Any]:
         "expected_failure": iso_time(estimate.date_after(median) // 1),
         "level": _figure(estimate.level),
         "limit": estimate.limit,
-        "chance": {rule: _figure(chance) for rule, chance in estimate.chances.items()},
+        "chance": {rule: _figure(chance) for rule, chance in estimate.failure_probabilities.items()},
         "flags": estimate.flags,
     }
     if (wait := estimate.replace_in) is not None:

@@ -65,7 +65,7 @@ class AgentStatistics:
             numbers = Counter(rejection.reason for rejection in rejections)
             for reason, rejection in {rejection.reason: rejection for rejection in rejections}.items():
                 self._refuse(rejection, numbers[reason])
-        for refused in results.refused:
+        for refused in results.rejections:
             self._refuse(Rejection(refused.reason, refused.detail), refused.number)
 
     def _refuse(self, rejection: Rejection, number: int) -> None:

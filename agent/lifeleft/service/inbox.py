@@ -9,7 +9,7 @@ from lifeleft.mqtt.topics import Topics
 from lifeleft.service.events import read_event
 from lifeleft.sources.decoded import Decoded, Rejection
 from lifeleft.sources.decoder import Decoder
-from lifeleft.store.receipts import Receipt, Receipts, marks_of
+from lifeleft.store.receipts import Receipt, Receipts, fingerprints_of
 
 _MOST_READINGS = 2_000  # held as Python objects at once
 
@@ -34,7 +34,7 @@ class Inbox:
         decoded, decode, roots, now = self.decoded, decoder.decode, topics.roots, self._last
         readings, deaths = decoded.readings, decoded.deaths
         for topic, payload, packet_id, flags in self._messages:
-            if flags & REDELIVERED and marks_of([packet_id], [topic], [payload])[0] in receipts:
+            if flags & REDELIVERED and fingerprints_of([packet_id], [topic], [payload])[0] in receipts:
                 detail = "the broker sent a message again that was already committed"
                 decoded.rejections.append(Rejection("duplicate", detail, topic, payload))
             elif topic.startswith(roots) and topics.is_own(topic):
@@ -66,4 +66,4 @@ class Inbox:
     def receipt(self) -> Receipt:
         """What it takes to know these messages again."""
         topics, payloads, packet_ids, _ = zip(*self._messages, strict=True)
-        return Receipt(len(topics), marks_of(packet_ids, topics, payloads))
+        return Receipt(len(topics), fingerprints_of(packet_ids, topics, payloads))

@@ -1,12 +1,11 @@
-"""The engine, the decoder and the store, kept in step with each other."""
+"""The decoder, the engine, the store and the outputs, kept in step with each other."""
 
 import json
 import logging
 import secrets
 import threading
 import time
-
-import numpy as np
+from collections.abc import Iterable
 
 from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
@@ -16,12 +15,15 @@ from lifeleft.engine.results import Alert, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.mqtt.topics import Topics
-from lifeleft.outputs.mqtt import messages as letters
+from lifeleft.outputs.mqtt.output import MqttOutput
+from lifeleft.outputs.notices import Notice, corrections, notice_of
+from lifeleft.outputs.output import Output
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
 from lifeleft.sources.decoded import Rejection
 from lifeleft.sources.decoder import Decoder
+from lifeleft.store.outbox import AlertChange, OutboxMessage
 from lifeleft.store.store import Commit, Store
 
 log = logging.getLogger(__name__)
@@ -31,7 +33,7 @@ class StalledError(InputError):
     """A commit cannot be made now. All of it is still pending."""
 
 
-class State:
+class Pipeline:
     """What is applied waits in `pending` until `commit`. Other threads read under `lock`."""
 
     def __init__(
@@ -40,9 +42,10 @@ class State:
         self.store, self.lock, self._statistics = store, threading.RLock(), statistics
         self.pending, self._results = Commit(), Results()
         self._rejections: list[Rejection] = []
+        self.mqtt = MqttOutput(store.outbox, statistics)
+        self.outputs: list[Output] = [self.mqtt]
         self._configure(config, specs, Decoder(config.sources))
-        arrivals = [watch.table["track"]["arrival"] for watch in self.engine.monitors.values()]
-        self._clock = Clock(store.meta("clock"), float(np.nanmax(np.concatenate([[0.0], *arrivals]))))
+        self._clock = Clock(store.meta("clock"), self.engine.latest_arrival())
         self.now()
         self.pending.meta["clock"] = self._clock.dump()
         # The broker's session belongs with this state, so its name is kept here.
@@ -58,9 +61,9 @@ class State:
             decoder.recall(self.store.meta("decoder") or b"")
             self.config, self.engine, self.decoder = config, engine, decoder
             self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
-            self.pending.letters += letters.corrections(
-                self.store.outbox.firing(), engine, self.topics, time.time()
-            )
+            for output in self.outputs:
+                output.configure(config)
+            self._announce(corrections(self.store.outbox.firing(), engine, time.time()))
         # The journal is replayed onto the pages, so they must be of the config that it is written under.
         self._snapshot_first = True
 
@@ -77,13 +80,13 @@ class State:
             raise
 
     @property
-    def evented(self) -> list[str]:
+    def monitors_with_events(self) -> list[str]:
         """The monitors whose event topics are read."""
         return list(self.engine.monitors) if self.config.mqtt.events else []
 
     @property
     def subscriptions(self) -> list[str]:
-        return disjoint([*self.decoder.subscriptions, *map(self.topics.events, self.evented)])
+        return disjoint([*self.decoder.subscriptions, *map(self.topics.events, self.monitors_with_events)])
 
     def former_subscriptions(self) -> list[str]:
         """Those of an earlier config, which the broker's session may still hold."""
@@ -113,7 +116,7 @@ class State:
     def take(self, inbox: Inbox) -> None:
         """Apply a batch of messages."""
         for given in inbox.inputs(
-            self.decoder, self.engine.fields, self.topics, self.evented, self.store.receipts
+            self.decoder, self.engine.fields, self.topics, self.monitors_with_events, self.store.receipts
         ):
             self.apply(given)
         self._rejections += inbox.decoded.rejections
@@ -126,10 +129,11 @@ class State:
         with self.lock:
             self.engine.refresh()
             results, commit = self._results, self.pending
-            if results.announcements:
-                commit.letters += letters.letters_for(results.announcements, self.engine, self.topics)
-            log_news(results)
-            results.announcements.clear()
+            for output in self.outputs:
+                output.prepare(commit)
+            self._announce(notice_of(change, self.engine) for change in results.changes)
+            log_changes(results)
+            results.changes.clear()
             results.events.clear()
             began = time.perf_counter()
             self.store.commit(commit)
@@ -139,7 +143,17 @@ class State:
             self._statistics.count(results, self._rejections)
             self._statistics.outbox = self.store.outbox.size
             self.pending, self._results, self._rejections = Commit(), Results(), []
+        if commit.inputs or commit.messages:
+            for output in self.outputs:
+                output.wake(new_messages=bool(commit.messages))
         return commit
+
+    def _announce(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            if isinstance(notice, AlertChange):
+                self.pending.alerts.append(notice)
+            for output in self.outputs:
+                self.pending.messages += (OutboxMessage(output.name, *each) for each in output.render(notice))
 
     def snapshot(self, force: bool = False) -> None:
         """If one is due. Call it right after `commit`."""
@@ -149,9 +163,9 @@ class State:
             self._snapshot_first = False
 
 
-def log_news(results: Results) -> None:
+def log_changes(results: Results) -> None:
     for line in results.events:
         log.info("event for %s", line)
-    for alert in results.announcements:
+    for alert in results.changes:
         if isinstance(alert, Alert):
             log.info("alert %s %s: %s", alert.name, "firing" if alert.firing else "resolved", alert.summary)

@@ -8,16 +8,16 @@ import signal
 class Signals:
     def __init__(self) -> None:
         self.stop = self.reload = False
-        self.alarm, bell = os.pipe()  # `alarm` turns readable, to end a sleep
-        os.set_blocking(self.alarm, False)
-        os.set_blocking(bell, False)
-        signal.set_wakeup_fd(bell, warn_on_full_buffer=False)
+        self.wakeup, write_end = os.pipe()  # `wakeup` turns readable, to end a sleep
+        os.set_blocking(self.wakeup, False)
+        os.set_blocking(write_end, False)
+        signal.set_wakeup_fd(write_end, warn_on_full_buffer=False)
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, self._note)
 
     def _note(self, number: int, _: object) -> None:
         with contextlib.suppress(BlockingIOError):
-            os.read(self.alarm, 1024)
+            os.read(self.wakeup, 1024)
         if number == signal.SIGHUP:
             self.reload = True
         else:

@@ -18,7 +18,7 @@ from lifeleft.outputs.prometheus.agent_metrics import VERSION
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
 from lifeleft.service.logs import set_up_logs
-from lifeleft.service.pipeline import State
+from lifeleft.service.pipeline import Pipeline
 from lifeleft.service.signals import Signals
 from lifeleft.service.systemd import Notifier
 from lifeleft.store.store import open_store
@@ -47,20 +47,20 @@ def run_agent(path: Path, signals: Signals) -> None:
         statistics.problem = (
             "starting: loading the state, and compiling the filters if this is the first time"
         )
-        state = State(store, config, specs, statistics)
+        pipeline = Pipeline(store, config, specs, statistics)
         for problem in cache_problems[:1]:
             log.warning("%s", problem)
-        for watch in state.engine.monitors.values():
-            model = watch.spec.model
+        for state in pipeline.engine.monitors.values():
+            model = state.spec.model
             log.info(
                 'monitor "%s": %s on %s, %d devices',
-                watch.name,
+                state.name,
                 model.kind,
                 ", ".join(model.signals),
-                len(watch.visible()),
+                len(state.visible()),
             )
-        agent = Agent(state, statistics, signals, notifier)
-        view.state = state
+        agent = Agent(pipeline, statistics, signals, notifier)
+        view.pipeline = pipeline
         _tune_interpreter()
         # Ready to work, though the broker may come later: waiting for it is the agent's job, not systemd's.
         notifier.send("READY=1")

@@ -35,6 +35,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             monitor TEXT NOT NULL, device TEXT NOT NULL, name TEXT NOT NULL, payload BLOB NOT NULL,
             PRIMARY KEY (monitor, device, name))""",
     ),
+    ("ALTER TABLE outbox ADD COLUMN output TEXT NOT NULL DEFAULT 'mqtt'",),
 )
 """Entry `n` takes format version `n` to `n + 1`. A released entry never changes: add one, and a fixture."""
 
@@ -94,9 +95,9 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 
 def check_whole(connection: sqlite3.Connection) -> None:
-    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise DamagedError(verdict.rpartition("\n")[2])
+    (result,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if result != "ok":
+        raise DamagedError(result.rpartition("\n")[2])
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:

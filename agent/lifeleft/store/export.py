@@ -14,9 +14,9 @@ from lifeleft.store.lives import KeptLife, Lives
 Row = list[str | float | None]
 
 
-def header(watch: MonitorState) -> list[str]:
+def header(state: MonitorState) -> list[str]:
     """A signal keeps its name, which a model fitted on the file will look for, so the others give way."""
-    inputs = watch.spec.inputs
+    inputs = state.spec.inputs
     taken = {name.casefold() for name in inputs}
     device, age, time, failed = (
         f"life_{name}" if name in taken else name for name in ("device", "age", "time", "failed")
@@ -24,18 +24,14 @@ def header(watch: MonitorState) -> list[str]:
     return [device, age, time, *inputs, failed]
 
 
-def kept_lives(watch: MonitorState, lives: Lives) -> Iterator[KeptLife]:
+def kept_lives(state: MonitorState, lives: Lives) -> Iterator[KeptLife]:
     """The finished lives, then the present ones. `lives` has nothing waiting."""
-    tracks = watch.table["track"]
     present = (
-        KeptLife(
-            watch.table.name(row), int(tracks["life"][row]), False, life_so_far(watch, row, lives.recall)
-        )
-        for row in watch.visible().tolist()
-        if not tracks["ended"][row]
+        KeptLife(device, life, False, life_so_far(state, row, lives.recall))
+        for row, device, life in state.present_lives()
     )
-    for life in chain(lives.finished(watch.name, watch.spec.basis), present):
-        if (points := life.points[usable(watch.spec, life.points)]).size:
+    for life in chain(lives.finished(state.name, state.spec.basis), present):
+        if (points := life.points[usable(state.spec, life.points)]).size:
             yield life._replace(points=points)
 
 

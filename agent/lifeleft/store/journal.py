@@ -19,7 +19,7 @@ _NAMES = {kind: name for name, kind in _PLAIN.items()}
 def append(connection: sqlite3.Connection, inputs: Sequence[Input], receipt: Receipt) -> int:
     """Return the size of the entry."""
     items: list[tuple[str, object]] = []
-    arrays: list[Column] = [receipt.marks]
+    arrays: list[Column] = [receipt.fingerprints]
     for given in inputs:
         if isinstance(given, Readings):
             items.append(("readings", (given.devices, given.fields)))

@@ -1,7 +1,7 @@
-"""Retained messages that must reach the broker, committed with the state that caused them."""
+"""Messages that must be delivered, committed with the state that caused them."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 AlertKey = tuple[str, str, str]
@@ -11,10 +11,15 @@ _MOST_WAITING = 100_000
 
 
 class OutboxMessage(NamedTuple):
-    topic: str
+    output: str
+    address: str  # for MQTT, the topic
     payload: bytes
-    alert: AlertKey | None = None  # the alert whose state this tells
-    firing: bool = False
+
+
+class AlertChange(NamedTuple):
+    key: AlertKey
+    firing: bool
+    payload: bytes
 
 
 class Outbox:
@@ -24,29 +29,32 @@ class Outbox:
         self._connection = connection
         (self.size,) = connection.execute("SELECT count(*) FROM outbox").fetchone()
 
-    def write(self, letters: Iterable[OutboxMessage], delivered: Iterable[int]) -> int:
+    def write(self, messages: Sequence[OutboxMessage], delivered: Iterable[int]) -> int:
         """Inside a transaction. Return the size that the outbox has once that is through."""
-        execute = self._connection.execute
-        size: int = self.size
-        size -= self._connection.executemany("DELETE FROM outbox WHERE id = ?", zip(delivered)).rowcount
-        for topic, payload, alert, firing in letters:
-            execute("INSERT INTO outbox (topic, payload) VALUES (?, ?)", (topic, payload))
-            size += 1
-            if alert and firing:
-                execute("REPLACE INTO firing VALUES (?, ?, ?, ?)", (*alert, payload))
-            elif alert:
-                execute("DELETE FROM firing WHERE monitor = ? AND device = ? AND name = ?", alert)
+        many = self._connection.executemany
+        size: int = self.size + len(messages)
+        size -= many("DELETE FROM outbox WHERE id = ?", zip(delivered)).rowcount
+        many("INSERT INTO outbox (output, topic, payload) VALUES (?, ?, ?)", messages)
         if size // _MOST_WAITING > self.size // _MOST_WAITING:
-            # The broker has long been refusing them. The newest on each topic is all that it would retain.
-            size -= execute(
-                "DELETE FROM outbox WHERE id NOT IN (SELECT max(id) FROM outbox GROUP BY topic)"
+            # They have long been undeliverable. The newest for each address gives its present state.
+            size -= self._connection.execute(
+                "DELETE FROM outbox WHERE id NOT IN (SELECT max(id) FROM outbox GROUP BY output, topic)"
             ).rowcount
         return size
 
-    def waiting(self, after: int, most: int) -> list[tuple[int, str, bytes]]:
-        """The id, topic and payload of the oldest letters with an id above `after`."""
-        query = "SELECT id, topic, payload FROM outbox WHERE id > ? ORDER BY id LIMIT ?"
-        return self._connection.execute(query, (after, most)).fetchall()
+    def write_alerts(self, changes: Iterable[AlertChange]) -> None:
+        """Inside a transaction."""
+        execute = self._connection.execute
+        for key, firing, payload in changes:
+            if firing:
+                execute("REPLACE INTO firing VALUES (?, ?, ?, ?)", (*key, payload))
+            else:
+                execute("DELETE FROM firing WHERE monitor = ? AND device = ? AND name = ?", key)
+
+    def waiting(self, output: str, after: int, most: int) -> list[tuple[int, str, bytes]]:
+        """The id, address and payload of an output's oldest messages with an id above `after`."""
+        query = "SELECT id, topic, payload FROM outbox WHERE output = ? AND id > ? ORDER BY id LIMIT ?"
+        return self._connection.execute(query, (output, after, most)).fetchall()
 
     def firing(self, monitor: str | None = None, device: str | None = None) -> dict[AlertKey, bytes]:
         """The payloads of the alerts that are firing, for one device or for all."""

@@ -21,10 +21,10 @@ class Receipt(NamedTuple):
     """For one batch."""
 
     messages: int = 0
-    marks: Ints = np.zeros(0, np.int64)
+    fingerprints: Ints = np.zeros(0, np.int64)
 
 
-def marks_of(packet_ids: Sequence[int], topics: Sequence[str], payloads: Sequence[bytes]) -> Ints:
+def fingerprints_of(packet_ids: Sequence[int], topics: Sequence[str], payloads: Sequence[bytes]) -> Ints:
     """A number for each message, from its packet id and its checksum."""
     checksums = map(zlib.crc32, payloads, map(zlib.crc32, map(str.encode, topics)))
     return np.array(packet_ids, dtype=np.int64) << 32 | np.fromiter(checksums, np.int64, len(payloads))
@@ -40,8 +40,8 @@ class Receipts:
 
     def add(self, receipt: Receipt) -> None:
         self._messages += receipt.messages
-        if len(receipt.marks):
-            self._batches.append((self._messages, receipt.marks))
+        if len(receipt.fingerprints):
+            self._batches.append((self._messages, receipt.fingerprints))
         while self._batches and self._batches[0][0] < self._messages - _REMEMBERED_MESSAGES:
             self._batches.popleft()
         self._latest = None
@@ -49,19 +49,21 @@ class Receipts:
     def __contains__(self, sought: int) -> bool:
         # A broker uses an id again only once it has the acknowledgement, so only the latest use can return.
         if self._latest is None:
-            marks = self._all()
-            self._latest = dict(zip((marks >> 32).tolist(), marks.tolist(), strict=True))
+            fingerprints = self._all()
+            self._latest = dict(zip((fingerprints >> 32).tolist(), fingerprints.tolist(), strict=True))
         return bool(self._latest.get(sought >> 32) == sought)
 
     def _all(self) -> Ints:
-        return np.concatenate([Receipt().marks, *(marks for _, marks in self._batches)])
+        return np.concatenate([Receipt().fingerprints, *(fingerprints for _, fingerprints in self._batches)])
 
     def dump(self) -> bytes:
-        return pack([(self._messages - end, len(marks)) for end, marks in self._batches], [self._all()])
+        return pack(
+            [(self._messages - end, len(fingerprints)) for end, fingerprints in self._batches], [self._all()]
+        )
 
     def load(self, blob: bytes) -> None:
-        batches, (marks,) = unpack(blob)
+        batches, (fingerprints,) = unpack(blob)
         start = 0
         for since, count in batches:
-            self._batches.append((self._messages - since, marks[start : start + count]))
+            self._batches.append((self._messages - since, fingerprints[start : start + count]))
             start += count

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic_core import to_json
 
-from lifeleft.engine.migration import Layout, Page, page_of
+from lifeleft.engine.migration import Layout, Page, page_of, unsaved_rows
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import Basis
 from lifeleft.store.blobs import pack, unpack, verified
@@ -17,18 +17,18 @@ from lifeleft.store.database import DamagedError
 _PAGE_ROWS = 128
 
 
-def save(connection: sqlite3.Connection, watch: MonitorState) -> None:
-    """The caller clears `unsaved` once the transaction is through."""
-    unsaved = watch.table["unsaved"][: len(watch.table.names)].nonzero()[0]
+def save(connection: sqlite3.Connection, state: MonitorState) -> None:
+    """The caller calls `mark_saved` once the transaction is through."""
+    unsaved = unsaved_rows(state)
     if not len(unsaved):
         return
     connection.execute(
-        "REPLACE INTO layouts VALUES (?, ?)", (watch.name, encode_layout(Layout.of(watch.spec)))
+        "REPLACE INTO layouts VALUES (?, ?)", (state.name, encode_layout(Layout.of(state.spec)))
     )
     for number in np.unique(unsaved // _PAGE_ROWS).tolist():
-        blob = encode_page(page_of(watch, slice(number * _PAGE_ROWS, (number + 1) * _PAGE_ROWS)))
+        blob = encode_page(page_of(state, slice(number * _PAGE_ROWS, (number + 1) * _PAGE_ROWS)))
         connection.execute(
-            "REPLACE INTO pages VALUES (?, ?, ?, ?)", (watch.name, number, zlib.crc32(blob), blob)
+            "REPLACE INTO pages VALUES (?, ?, ?, ?)", (state.name, number, zlib.crc32(blob), blob)
         )
 
 
@@ -58,8 +58,8 @@ def encode_layout(layout: Layout) -> bytes:
 
 def decode_layout(text: bytes) -> Layout:
     try:
-        fingerprint, (inputs, unit_seconds), fields, alarms, every = json.loads(text)
+        fingerprint, (inputs, unit_seconds), fields, alerts, every = json.loads(text)
     except (ValueError, TypeError) as error:
         raise DamagedError(f"a monitor's layout is unreadable: {error}") from None
     basis = Basis(tuple(inputs), unit_seconds)
-    return Layout(fingerprint, basis, tuple(fields), tuple(alarms), every and tuple(every))
+    return Layout(fingerprint, basis, tuple(fields), tuple(alerts), every and tuple(every))

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input
-from lifeleft.engine.migration import adopt
+from lifeleft.engine.migration import mark_saved, restore_page
 from lifeleft.engine.results import Results
 from lifeleft.store import database, journal, snapshots
 from lifeleft.store.lives import Lives
-from lifeleft.store.outbox import Outbox, OutboxMessage
+from lifeleft.store.outbox import AlertChange, Outbox, OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts
 
 # A snapshot is due when replaying the journal would take about a second, or holding its history some MB.
@@ -26,7 +26,8 @@ class Commit:
 
     inputs: list[Input] = field(default_factory=list)
     receipt: Receipt = Receipt()  # noqa: RUF009 - immutable
-    letters: list[OutboxMessage] = field(default_factory=list)
+    alerts: list[AlertChange] = field(default_factory=list)
+    messages: list[OutboxMessage] = field(default_factory=list)
     delivered: list[int] = field(default_factory=list)
     meta: dict[str, bytes] = field(default_factory=dict)
 
@@ -48,9 +49,9 @@ class Store:
     def restore(self, engine: Engine) -> None:
         """Fill a new engine. The journal's alerts are in the outbox already, so they are not raised again."""
         results = Results(history=self.lives.waiting)
-        for watch in engine.monitors.values():
-            for layout, page in snapshots.load(self._connection, watch.name):
-                adopt(watch, layout, page, self.lives.recall, results)
+        for state in engine.monitors.values():
+            for layout, page in snapshots.load(self._connection, state.name):
+                restore_page(state, layout, page, self.lives.recall, results)
         self.receipts = Receipts()
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
@@ -63,13 +64,14 @@ class Store:
 
     def commit(self, commit: Commit) -> None:
         size = 0
-        if commit.inputs or commit.letters or commit.delivered or commit.meta:
+        if commit.inputs or commit.alerts or commit.messages or commit.delivered or commit.meta:
             with database.transaction(self._connection):
                 if commit.inputs:
                     size = journal.append(self._connection, commit.inputs, commit.receipt)
+                self.outbox.write_alerts(commit.alerts)
                 waiting = self.outbox.size
-                if commit.letters or commit.delivered:
-                    waiting = self.outbox.write(commit.letters, commit.delivered)
+                if commit.messages or commit.delivered:
+                    waiting = self.outbox.write(commit.messages, commit.delivered)
                 if commit.meta:
                     self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", commit.meta.items())
             self.outbox.size = waiting
@@ -78,8 +80,8 @@ class Store:
         self.receipts.add(commit.receipt)
 
     def snapshot_is_due(self, engine: Engine) -> bool:
-        # With many devices a snapshot is dear, so it waits until each message's share of it is small.
-        devices = sum(len(watch.table.rows) for watch in engine.monitors.values())
+        # With many devices a snapshot is costly, so it waits until each message's share of it is small.
+        devices = sum(state.device_count for state in engine.monitors.values())
         room = max(1.0, devices * _JOURNAL_BYTES_A_DEVICE / _JOURNAL_BYTES)
         return self._journal_bytes > room * _JOURNAL_BYTES or self._journal_entries > room * _JOURNAL_ENTRIES
 
@@ -87,12 +89,12 @@ class Store:
         """Fold the journal into the pages and the histories. Everything applied must have been committed."""
         with database.transaction(self._connection):
             journal.clear(self._connection)
-            for watch in engine.monitors.values():
-                snapshots.save(self._connection, watch)
+            for state in engine.monitors.values():
+                snapshots.save(self._connection, state)
             self.lives.write()
             self._connection.execute("REPLACE INTO meta VALUES ('receipts', ?)", (self.receipts.dump(),))
-        for watch in engine.monitors.values():
-            watch.table["unsaved"][: len(watch.table.names)] = False
+        for state in engine.monitors.values():
+            mark_saved(state)
         self.lives.waiting.clear()
         self._journal_bytes = self._journal_entries = 0
 

@@ -34,7 +34,7 @@ class Worker:
     def take_over(self, **keys):
         stored = {number: sorted(store.items()) for number, store in self.stores.items()}
         self.share = Share(Engine([spec(**keys)], 10), stored)
-        self.watch = self.share.engine.monitors["wear"]
+        self.state = self.share.engine.monitors["wear"]
 
     def take(self, records):
         self.results.history.clear()
@@ -49,7 +49,7 @@ class Worker:
         self.take([(each, None, wire.encode_tick(Tick(EPOCH + 3600 * hour, 0))) for each in partitions])
 
     def alerts(self):
-        return [(each.estimate.device, each.name, each.firing) for each in self.results.announcements]
+        return [(each.estimate.device, each.name, each.firing) for each in self.results.changes]
 
 
 @pytest.mark.parametrize("keys", [{}, {"every": "3h"}])
@@ -68,10 +68,10 @@ def test_a_takeover_after_every_batch_changes_nothing(keys):
     for given in story:
         engine.apply(given, results)
 
-    assert results.announcements
-    assert [each[:3] for each in worker.results.announcements] == [each[:3] for each in results.announcements]
+    assert results.changes
+    assert [each[:3] for each in worker.results.changes] == [each[:3] for each in results.changes]
     assert worker.results.accepted == results.accepted
-    ours, theirs = worker.watch.table, engine.monitors["wear"].table
+    ours, theirs = worker.state.table, engine.monitors["wear"].table
     for device in HOME:
         for column in STORED:
             np.testing.assert_equal(*(table[column][table.rows[device]].tolist() for table in (ours, theirs)))
@@ -82,7 +82,7 @@ def test_a_forgotten_device_leaves_the_store():
     worker.send(*(reading(device, 0) for device in HOME))
     worker.send(Event("wear", "a", "forget", EPOCH))
     worker.take_over()
-    assert list(worker.watch.table.rows) == ["b|\u00e9"]
+    assert list(worker.state.table.rows) == ["b|\u00e9"]
 
 
 def test_silence_is_judged_after_a_takeover_but_not_during_a_backlog():
@@ -106,10 +106,10 @@ def test_a_new_rule_keeps_the_beliefs_and_a_new_model_starts_from_the_last_readi
     assert worker.alerts() == [("a", "soon", True)]
 
     worker.take_over(model=MODEL | {"parameters": MODEL["parameters"] | {"rate": 0.04}})
-    model = worker.watch.spec.model
+    model = worker.state.spec.model
     belief = model.prior()[None].copy()
     model.update(belief, np.array([0]), np.array([85.0]), np.array([[wearing(85)["vib"]]]))
-    np.testing.assert_equal(worker.watch.table["belief"][0], belief[0])
+    np.testing.assert_equal(worker.state.table["belief"][0], belief[0])
 
 
 GOOD = {"kind": "reading", "arrival": EPOCH, "time": None, "values": {"vib": 2}}
@@ -135,4 +135,4 @@ def test_a_foreign_record_is_counted_and_passed(key, value):
 def test_a_worker_can_say_which_fields_no_monitor_wants():
     worker = Worker()
     worker.send(Readings.gather([("a", None, {"rms": 1.0})], ["vib"], EPOCH, EPOCH))
-    assert "'a' sent 'rms'" in worker.results.refused[0].detail
+    assert "'a' sent 'rms'" in worker.results.rejections[0].detail

@@ -21,10 +21,11 @@ def test_an_alert_says_what_by_when_and_how_surely():
     harness = EngineHarness(alert=[SOON])
     harness.wear(range(90))
     (alert,) = harness.alerts("soon")
-    assert alert.estimate.chances["soon"] >= 0.5
+    assert alert.estimate.failure_probabilities["soon"] >= 0.5
     low, _, high = alert.estimate.percentiles
     assert alert.summary.startswith(
-        f"a (wear) may fail within 24 h, with a chance of {alert.estimate.chances['soon']:.0%}; "
+        f"a (wear) may fail within 24 h, with a chance of "
+        f"{alert.estimate.failure_probabilities['soon']:.0%}; "
         f"it is 90% sure to have {low:.2g} to {high:.2g} h left, most likely until about 19 Nov 2023 0"
     )
 
@@ -35,7 +36,7 @@ def hover(harness):
     crossings, above = 0, False
     for step in range(1, 200):
         harness.send(75 + step / 200, vib=5.78 + 0.08 * np.sin(step / 3))
-        crossings += above != (above := harness.estimate().chances["soon"] >= 0.5)
+        crossings += above != (above := harness.estimate().failure_probabilities["soon"] >= 0.5)
     return crossings
 
 
@@ -75,9 +76,9 @@ def test_passing_the_limit_is_critical_but_one_wild_reading_is_not():
     harness = EngineHarness()
     harness.wear(range(50))
     harness.send(50, vib=30.0)
-    assert (harness.results.announcements, harness.results.outliers) == ([], {"wear": 1})
+    assert (harness.results.changes, harness.results.outliers) == ([], {"wear": 1})
     harness.wear(range(51, 110))
-    (alert,) = harness.results.announcements
+    (alert,) = harness.results.changes
     assert (alert.name, alert.severity, alert.estimate.status) == ("limit-passed", "critical", Status.FAILED)
     assert alert.estimate.percentiles == (0, 0, 0)
 
@@ -124,7 +125,7 @@ def test_readings_that_the_model_cannot_explain_raise_an_alert_that_can_be_switc
         for step, error in enumerate(noise):
             harness.send(20 + step / 10, vib=3 + error)
         assert "model_mismatch" in harness.estimate().flags
-    assert (told.states("model-mismatch"), quiet.results.announcements) == ([True], [])
+    assert (told.states("model-mismatch"), quiet.results.changes) == ([True], [])
 
 
 def test_a_sudden_recovery_is_flagged_as_likely_maintenance():
@@ -170,14 +171,14 @@ def stream(fleet, batch):
 
 def test_batching_changes_no_belief_and_no_alert(fleet):
     small, large = stream(fleet, 7), stream(fleet, len(fleet.ages))
-    assert len(small.results.announcements) >= 6
-    assert repr(small.results.announcements) == repr(large.results.announcements)
-    assert small.watch.table["belief"].tobytes() == large.watch.table["belief"].tobytes()
+    assert len(small.results.changes) >= 6
+    assert repr(small.results.changes) == repr(large.results.changes)
+    assert small.state.table["belief"].tobytes() == large.state.table["belief"].tobytes()
 
 
 def test_a_backtest_is_what_the_agent_would_have_said(fleet):
     live = stream(fleet, 100)
-    model = live.watch.spec.model
+    model = live.state.spec.model
     said = backtest(model, fleet, PROBABILITIES, rules=[AlertRule(**SOON)])
     for alert in live.alerts("soon"):
         span = fleet.span(fleet.devices.index(alert.estimate.device))

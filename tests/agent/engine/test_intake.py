@@ -6,6 +6,7 @@ import pytest
 from lifeleft.engine.inputs import ClockJump
 from lifeleft.engine.windows import median, sample_slot
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.filter import update_signal
 from lifeleft_filters.model import Model
 from tests.fixtures.agent import MODEL
 from tests.fixtures.engine import HOUR, EngineHarness
@@ -21,7 +22,7 @@ class Mean(Model):
 
     def update(self, beliefs, rows, ages, values):
         level = np.nanmean(values[:, : len(self.signals)], axis=1)
-        return self.filter.update(beliefs, rows, ages, level, np.zeros(len(rows)))
+        return update_signal(self.filter, beliefs, rows, ages, level[:, None])
 
 
 def sensors(*signals, conditions=()):
@@ -33,7 +34,7 @@ def test_a_duplicate_counts_once_and_an_older_reading_is_late():
     for hour in (0, 2, 2, 1, 3):
         harness.send(hour, vib=2.0)
     assert (harness.estimate().readings, harness.estimate().age) == (3, 3)
-    assert harness.refused == {"duplicate": 1, "late": 1}
+    assert harness.rejected == {"duplicate": 1, "late": 1}
     assert harness.results.accepted == {"wear": 3}
 
 
@@ -72,7 +73,7 @@ def test_a_stopped_machine_does_not_age_and_its_readings_are_ignored():
     harness.send(50, rpm=900, vib=2.1)
     harness.send(51, vib=2.15)
     assert harness.updates == [[1, 2.0], [2, 2.1], [3, 2.15]]
-    assert harness.refused == {"missing_field": 1, "stopped": 1}
+    assert harness.rejected == {"missing_field": 1, "stopped": 1}
 
 
 @pytest.mark.parametrize(
@@ -123,9 +124,9 @@ def test_a_counter_gives_the_age_and_a_glitch_in_it_is_refused():
     for cycle in (*range(1, 7), 6, 65_535, 7, 3, -1):
         harness.send(None, arrival=0, cycle=cycle, vib=2 + min(cycle, 8) / 20)
     assert [update[0] for update in harness.updates] == [1, 2, 3, 4, 5, 6, 7]
-    assert harness.refused == {"duplicate": 1, "bad_age": 2, "late": 1}
+    assert harness.rejected == {"duplicate": 1, "bad_age": 2, "late": 1}
     assert "was it replaced?" in next(
-        each.detail for each in harness.results.refused if each.reason == "late"
+        each.detail for each in harness.results.rejections if each.reason == "late"
     )
 
 
@@ -140,7 +141,7 @@ def test_a_rising_counter_tells_apart_readings_of_the_same_second():
     harness = EngineHarness(age="cycle")
     for cycle in (1, 2, 2):
         harness.send(0, cycle=cycle, vib=2.0)
-    assert (harness.estimate().readings, harness.refused) == (2, {"duplicate": 1})
+    assert (harness.estimate().readings, harness.rejected) == (2, {"duplicate": 1})
 
 
 @pytest.mark.parametrize("order", [("cycle", "load", "x", "y"), ("y", "x", "load", "cycle")])
@@ -153,7 +154,7 @@ def test_sensors_on_their_own_topics_equal_one_message(order, stamped):
         for name in order:
             apart.send(cycle if stamped else None, arrival=cycle, **{name: values[name]})
     assert apart.updates == together.updates
-    assert (len(apart.updates), apart.refused) == (5, {})
+    assert (len(apart.updates), apart.rejected) == (5, {})
 
 
 def test_a_missing_sensor_is_missing_not_zero_and_not_its_last_value():
@@ -178,8 +179,8 @@ def test_devices_beyond_the_limit_or_the_pattern_are_refused_with_the_cause():
     harness = EngineHarness(most_devices=2, devices=["pump-*", "fan-?"])
     for device in ("pump-1", "fan-1", "pump-2", "fan-10"):
         harness.send(0, device, vib=2.0)
-    assert harness.refused == {"too_many_devices": 1, "no_monitor": 1}
-    assert "not among its devices (pump-*, fan-?)" in harness.results.refused[-1].detail
+    assert harness.rejected == {"too_many_devices": 1, "no_monitor": 1}
+    assert "not among its devices (pump-*, fan-?)" in harness.results.rejections[-1].detail
     harness.event("forget", 1, "fan-1")
     harness.send(1, "pump-2", vib=2.0)
-    assert (set(harness.watch.table.rows), harness.estimate("pump-2").readings) == ({"pump-1", "pump-2"}, 1)
+    assert (set(harness.state.table.rows), harness.estimate("pump-2").readings) == ({"pump-1", "pump-2"}, 1)

@@ -28,7 +28,7 @@ def test_a_replacement_begins_a_life_like_a_new_devices_and_resolves_its_alerts(
     )
     assert math.isnan(harness.estimate().mean)
     harness.wear([89])
-    assert harness.refused == {"duplicate": 1}
+    assert harness.rejected == {"duplicate": 1}
     harness.wear(range(100, 190), since=100)
     harness.wear(range(90), "new")
     assert harness.estimate().percentiles == pytest.approx(harness.estimate("new").percentiles)
@@ -45,7 +45,7 @@ def test_an_event_with_a_time_applies_once_and_the_new_age_runs_from_it():
         harness.wear([hour], since=45)
     harness.event("forget", 52, hour=30)
     assert (harness.estimate().age, harness.estimate().readings) == (6, 2)
-    assert (endings(harness), harness.refused) == ([True], {"stale_event": 3})
+    assert (endings(harness), harness.rejected) == ([True], {"stale_event": 3})
 
 
 def test_a_failed_device_stays_failed_until_it_is_replaced():
@@ -54,7 +54,7 @@ def test_a_failed_device_stays_failed_until_it_is_replaced():
     harness.event("failed", 50)
     harness.wear([51])
     assert (harness.estimate().status, harness.estimate().percentiles) == (Status.FAILED, (0, 0, 0))
-    assert harness.refused == {"device_failed": 1}
+    assert harness.rejected == {"device_failed": 1}
     harness.event("replaced", 52)
     harness.wear(range(60, 63), since=60)
     assert (harness.estimate().age, harness.estimate().readings, endings(harness)) == (2, 3, [True])
@@ -63,7 +63,7 @@ def test_a_failed_device_stays_failed_until_it_is_replaced():
 def test_a_device_joins_with_an_age_and_is_not_shown_before_it_reports():
     harness = EngineHarness()
     harness.event("replaced", 0, age=40)
-    assert len(harness.watch.visible()) == 0
+    assert len(harness.state.visible()) == 0
     harness.wear(range(10), since=-40)
     assert harness.estimate().age == 49
     assert harness.estimate().percentiles[1] == pytest.approx(51, rel=0.1)
@@ -85,11 +85,11 @@ def test_a_forgotten_device_returns_as_a_stranger():
     harness = EngineHarness(alert=[SOON], forget_after="2d")
     harness.wear(range(90))
     harness.apply(Tick(EPOCH + 130 * HOUR, EPOCH))
-    assert "a" in harness.watch.table.rows
+    assert "a" in harness.state.table.rows
     harness.apply(Tick(EPOCH + 140 * HOUR, EPOCH))
-    assert harness.results.announcements[-1] == Forgotten("wear", "a")
+    assert harness.results.changes[-1] == Forgotten("wear", "a")
     harness.event("forget", 141)
-    assert harness.refused == {"bad_event": 1}
+    assert harness.rejected == {"bad_event": 1}
     harness.wear(range(200, 290), since=200)
     assert harness.states("soon") == [True, False, True]
     assert len({alert.id for alert in harness.alerts("soon")}) == 2

@@ -7,7 +7,7 @@ import pytest
 
 from lifeleft.config.network import Mqtt
 from lifeleft.errors import InputError
-from lifeleft.mqtt import session as link_module
+from lifeleft.mqtt import session as session_module
 from lifeleft.mqtt.connection import Publisher, listen
 from lifeleft.mqtt.packets import REDELIVERED, BatchedClient, StockClient
 from lifeleft.mqtt.session import Session
@@ -19,63 +19,63 @@ from tests.fixtures.tools import tool, wait_for
 
 @pytest.fixture(params=[BatchedClient, StockClient])
 def reader(request, monkeypatch):
-    monkeypatch.setattr(link_module, "best_client", lambda: request.param)
+    monkeypatch.setattr(session_module, "best_client", lambda: request.param)
 
 
 @pytest.fixture
 def drive():
     """Turns a link's loop until a condition holds, and returns the messages that came meanwhile."""
-    alarm, bell = os.pipe()
+    alert, bell = os.pipe()
 
-    def until(link, condition):
+    def until(session, condition):
         messages = []
 
-        def turn():
-            link.maintain()
-            while link.wait(0.01, alarm) and not condition(messages):
-                link.receive(messages)
+        def transition():
+            session.maintain()
+            while session.wait(0.01, alert) and not condition(messages):
+                session.receive(messages)
             return condition(messages)
 
-        wait_for(turn, lambda: f"the link, whose problem is {link.problem}")
+        wait_for(transition, lambda: f"the link, whose problem is {session.problem}")
         return messages
 
     yield until
-    os.close(alarm)
+    os.close(alert)
     os.close(bell)
 
 
 def open_link(**settings):
-    link = Session(Mqtt(**settings), "agent")
-    link.follow(["plant/#"], [])
-    return link
+    session = Session(Mqtt(**settings), "agent")
+    session.follow(["plant/#"], [])
+    return session
 
 
 def problem_of(drive, **settings):
-    link = open_link(**settings)
-    drive(link, lambda _: link.problem not in ("not connected yet", "subscribing"))
-    problem = link.problem
-    link.close()
+    session = open_link(**settings)
+    drive(session, lambda _: session.problem not in ("not connected yet", "subscribing"))
+    problem = session.problem
+    session.close()
     return problem
 
 
 @pytest.mark.usefixtures("reader")
 def test_only_what_was_not_acknowledged_comes_again_after_a_cut(broker, drive):
     with FaultyNetwork(broker.port) as network, Publisher(Mqtt(url=broker.url)) as publisher:
-        link = open_link(url=f"mqtt://127.0.0.1:{network.port}")
-        drive(link, lambda _: link.problem is None)
+        session = open_link(url=f"mqtt://127.0.0.1:{network.port}")
+        drive(session, lambda _: session.problem is None)
         for number in range(6):
             publisher.publish("plant/a", b"%d" % number)
-        first = drive(link, lambda got: len(got) == 6)
-        link.acknowledge([message[2] for message in first[:4]])
+        first = drive(session, lambda got: len(got) == 6)
+        session.acknowledge([message[2] for message in first[:4]])
         # The broker answers in order, so it has the acknowledgements once it has answered this.
-        probe = link.publish("probe", b"", 1)
-        drive(link, lambda _: probe in dict(link.answers))
+        probe = session.publish("probe", b"", 1)
+        drive(session, lambda _: probe in dict(session.answers))
         network.cut()
-        again = drive(link, lambda got: len(got) == 2)
+        again = drive(session, lambda got: len(got) == 2)
         assert [message[:3] for message in again] == [message[:3] for message in first[4:]]
         assert all(message[3] & REDELIVERED for message in again)
-        assert (link.connections, link.session_kept) == (2, True)
-        link.close()
+        assert (session.connections, session.session_kept) == (2, True)
+        session.close()
 
 
 @pytest.fixture
@@ -100,13 +100,13 @@ def guarded(tmp_path):
 @pytest.mark.usefixtures("reader")
 def test_messages_of_any_size_come_whole_over_tls(guarded, drive):
     payloads = [bytes([size % 251]) * size for size in (0, 1, 120, 16_384, 70_000, 600_000, *range(200))]
-    link = open_link(**guarded)
-    drive(link, lambda _: link.problem is None)
+    session = open_link(**guarded)
+    drive(session, lambda _: session.problem is None)
     with Publisher(Mqtt(**guarded)) as publisher:
         for payload in payloads:
             publisher.publish("plant/a", payload)
-    assert [message[1] for message in drive(link, lambda got: len(got) == len(payloads))] == payloads
-    link.close()
+    assert [message[1] for message in drive(session, lambda got: len(got) == len(payloads))] == payloads
+    session.close()
 
 
 def test_each_tls_mistake_is_named(guarded, drive, tmp_path):

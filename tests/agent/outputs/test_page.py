@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.document import render_page
 from lifeleft.outputs.http.page.plot import Axis
-from lifeleft.outputs.http.page.trajectory import course_of
+from lifeleft.outputs.http.page.trajectory import trajectory_of
 from lifeleft.outputs.http.view import View
 from lifeleft.outputs.statistics import AgentStatistics
 from tests.fixtures.agent import EPOCH, MONITOR, SOURCE, wearing
@@ -90,7 +90,7 @@ def test_past_estimates_are_those_that_were_given_and_end_on_the_live_one(gatewa
     for hour in range(60):
         gateway.wear({"pump": [hour]})
         given_then.append(gateway.view.device("wear", "pump").entry.estimate.percentiles)
-    assert course_of(gateway.view.device("wear", "pump")).lives == pytest.approx(
+    assert trajectory_of(gateway.view.device("wear", "pump")).lives == pytest.approx(
         np.array(given_then), rel=1e-3
     )
 
@@ -100,9 +100,9 @@ def test_past_estimates_are_those_that_were_given_and_end_on_the_live_one(gatewa
         for n in range(3001)
     )
     detail = gateway.view.device("wear", "fast")
-    course = course_of(detail)
-    assert len(course.ages) < 600
-    assert (course.estimate_ages[-1], *course.lives[-1]) == (
+    trajectory = trajectory_of(detail)
+    assert len(trajectory.ages) < 600
+    assert (trajectory.estimate_ages[-1], *trajectory.lives[-1]) == (
         detail.entry.estimate.age,
         *detail.entry.estimate.percentiles,
     )

@@ -9,13 +9,13 @@ import pytest
 
 from lifeleft.config.network import Http
 from lifeleft.errors import InputError
-from lifeleft.outputs.http.routes import Answer
+from lifeleft.outputs.http.routes import Response
 from lifeleft.outputs.http.server import serve
 from tests.fixtures.certificates import certificate
 
 ROUTES = {
-    "/metrics": lambda query: Answer(iter([b"x=", query.get("x", "").encode()])),
-    "/readyz": lambda _: Answer(b"cannot reach secret-host", code=503),
+    "/metrics": lambda query: Response(iter([b"x=", query.get("x", "").encode()])),
+    "/readyz": lambda _: Response(b"cannot reach secret-host", code=503),
     "/broken": lambda _: 1 / 0,
 }
 

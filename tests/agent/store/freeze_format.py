@@ -16,7 +16,7 @@ from lifeleft.monitors import load_monitors
 from lifeleft.outputs.payloads import encode, estimate_document
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.inbox import Inbox
-from lifeleft.service.pipeline import State
+from lifeleft.service.pipeline import Pipeline
 from lifeleft.store import export
 from lifeleft.store.database import FILE_NAME, back_up
 from lifeleft.store.store import open_store
@@ -27,32 +27,33 @@ from tests.fixtures.agent import EPOCH, wearing
 def opened(folder):
     config = load_config(folder / "lifeleft.toml")
     with open_store(config.state.dir, 10) as store:
-        yield State(store, config, load_monitors(config), AgentStatistics())
+        yield Pipeline(store, config, load_monitors(config), AgentStatistics())
 
 
-def take(state, messages):
+def take(pipeline, messages):
     batch = [(topic, json.dumps(payload).encode(), 1 + at, 2) for at, (topic, payload) in enumerate(messages)]
-    state.take(Inbox(batch, EPOCH + 4e5, EPOCH + 4e5))
-    state.commit()
+    pipeline.take(Inbox(batch, EPOCH + 4e5, EPOCH + 4e5))
+    pipeline.commit()
 
 
 def readings(device, hours):
     return [(f"plant/{device}/data", wearing(hour) | {"rpm": 900}) for hour in hours]
 
 
-def contents(state):
+def contents(pipeline):
     """All that a user would miss."""
-    state.commit()
-    state.snapshot(force=True)
-    monitors = state.engine.monitors.values()
-    lives = [life for watch in monitors for life in export.kept_lives(watch, state.store.lives)]
+    pipeline.commit()
+    pipeline.snapshot(force=True)
+    monitors = pipeline.engine.monitors.values()
+    lives = [life for state in monitors for life in export.kept_lives(state, pipeline.store.lives)]
     return {
-        "client_id": state.own_client_id,
+        "client_id": pipeline.own_client_id,
         "estimates": [
-            estimate_document(each) for watch in monitors for each in watch.estimates(watch.visible())
+            estimate_document(each) for state in monitors for each in state.estimates(state.visible())
         ],
         "outbox": [
-            [topic, json.loads(payload or "null")] for _, topic, payload in state.store.outbox.waiting(0, 99)
+            [topic, json.loads(payload or "null")]
+            for _, topic, payload in pipeline.store.outbox.waiting("mqtt", 0, 99)
         ],
         "history": json.loads(encode([row for life in lives for row in export.rows_of(life)])),
     }
@@ -61,20 +62,21 @@ def contents(state):
 def freeze(fixture):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(shutil.copytree(fixture, Path(scratch) / "copy"))
-        with opened(folder) as state:
+        with opened(folder) as pipeline:
             take(
-                state,
+                pipeline,
                 readings("pump-1", range(80)) + readings("pump-2", range(20)) + readings("Öl 1", range(5)),
             )
             take(
-                state, [("lifeleft/wear/pump-2/event", {"event": event}) for event in ("failed", "replaced")]
+                pipeline,
+                [("lifeleft/wear/pump-2/event", {"event": event}) for event in ("failed", "replaced")],
             )
-            state.snapshot(force=True)
+            pipeline.snapshot(force=True)
             # These stay in the journal, as after a crash.
-            take(state, readings("pump-1", range(80, 86)) + readings("pump-2", range(20, 23)))
-            take(state, [("lifeleft/wear/Öl%201/event", {"event": "failed", "age": 4.5})])
+            take(pipeline, readings("pump-1", range(80, 86)) + readings("pump-2", range(20, 23)))
+            take(pipeline, [("lifeleft/wear/Öl%201/event", {"event": "failed", "age": 4.5})])
             back_up(folder / "state" / FILE_NAME, folder / "copy.db")
-            (fixture / "expected.json").write_text(json.dumps(contents(state)) + "\n")
+            (fixture / "expected.json").write_text(json.dumps(contents(pipeline)) + "\n")
         (fixture / f"{FILE_NAME}.gz").write_bytes(gzip.compress((folder / "copy.db").read_bytes(), mtime=0))
 
 

@@ -20,14 +20,14 @@ def test_a_released_state_opens_whole(tmp_path, version):
     (folder / "state").mkdir()
     (folder / "state" / FILE_NAME).write_bytes(gzip.decompress((folder / f"{FILE_NAME}.gz").read_bytes()))
     expected = json.loads((folder / "expected.json").read_text())
-    with opened(folder) as state:
-        found = contents(state)
+    with opened(folder) as pipeline:
+        found = contents(pipeline)
         for estimate, stored in zip(found.pop("estimates"), expected.pop("estimates"), strict=True):
             assert [estimate[key] for key in KEPT] == [stored[key] for key in KEPT]
             # A filter may improve, and is then run over the kept history.
             assert lives(estimate["rul"]) == pytest.approx(lives(stored["rul"]), rel=0.05)
         assert found == expected
 
-        take(state, readings("pump-1", range(85, 88)))
-        later = contents(state)
+        take(pipeline, readings("pump-1", range(85, 88)))
+        later = contents(pipeline)
         assert (later["estimates"][0]["readings"], later["outbox"]) == (88, expected["outbox"])

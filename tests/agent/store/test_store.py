@@ -12,8 +12,8 @@ from lifeleft.engine.results import NUMBER, Results
 from lifeleft.engine.thinning import MOST_POINTS
 from lifeleft.errors import InputError
 from lifeleft.store import database, export
-from lifeleft.store.outbox import OutboxMessage
-from lifeleft.store.receipts import Receipt, Receipts, marks_of
+from lifeleft.store.outbox import AlertChange, OutboxMessage
+from lifeleft.store.receipts import Receipt, Receipts, fingerprints_of
 from lifeleft.store.store import Commit, open_store
 from lifeleft_filters.core.codes import Status
 from tests.fixtures.agent import EPOCH, MODEL
@@ -31,18 +31,18 @@ class Stored(EngineHarness):
         if (kept := self.engine.apply(given, results)) is not None:
             self.store.commit(Commit([kept]))
         self.store.lives.waiting += results.history
-        self.results.announcements += results.announcements
+        self.results.changes += results.changes
 
     def snapshot(self):
         self.store.snapshot(self.engine)
 
     def points(self, device="a"):
-        return life_so_far(self.watch, self.watch.table.rows[device], self.store.lives.recall)
+        return life_so_far(self.state, self.state.table.rows[device], self.store.lives.recall)
 
     def exported(self):
         self.snapshot()
         return [
-            row for life in export.kept_lives(self.watch, self.store.lives) for row in export.rows_of(life)
+            row for life in export.kept_lives(self.state, self.store.lives) for row in export.rows_of(life)
         ]
 
 
@@ -55,8 +55,8 @@ def stored(folder, finished_lives=10, **keys):
 
 
 def columns(harness):
-    size = len(harness.watch.table.names)
-    return repr([harness.watch.table.names, *(harness.watch.table[name][:size].tolist() for name in STORED)])
+    size = len(harness.state.table.names)
+    return repr([harness.state.table.names, *(harness.state.table[name][:size].tolist() for name in STORED)])
 
 
 def eventful(harness, snapshot_at=None):
@@ -96,7 +96,7 @@ def test_a_changed_model_is_run_over_the_kept_history(tmp_path):
     from_the_start.wear(range(60))
     with stored(tmp_path, model=HIGHER) as harness:
         assert harness.estimate()[:7] == from_the_start.estimate()[:7]
-        assert harness.watch.table["belief"][0].tobytes() == from_the_start.watch.table["belief"][0].tobytes()
+        assert harness.state.table["belief"][0].tobytes() == from_the_start.state.table["belief"][0].tobytes()
 
 
 def test_a_new_age_unit_converts_the_ages_and_a_new_signal_starts_blind(tmp_path):
@@ -201,27 +201,39 @@ def test_a_migration_is_whole_or_not_at_all(tmp_path, monkeypatch):
         assert harness.estimate().readings == 5
 
 
-def test_the_outbox_keeps_a_letter_until_it_is_delivered(tmp_path):
+def test_the_outbox_keeps_a_message_until_its_own_output_has_delivered_it(tmp_path):
     key = ("wear", "a", "soon")
-    with open_store(tmp_path, 0) as store:
-        store.commit(Commit(letters=[OutboxMessage("t", b"1", key, True), OutboxMessage("t", b"2")]))
+    messages = [
+        OutboxMessage("mqtt", "t", b"1"),
+        OutboxMessage("mqtt", "t", b"2"),
+        OutboxMessage("mail", "t", b"m"),
+    ]
+    with open_store(tmp_path, 10) as store:
+        store.commit(Commit(alerts=[AlertChange(key, True, b"1")], messages=messages))
         store.commit(Commit(delivered=[1]))
-    with open_store(tmp_path, 0) as store:
-        assert (store.outbox.size, store.outbox.waiting(0, 10)) == (1, [(2, "t", b"2")])
+    with open_store(tmp_path, 10) as store:
+        assert (store.outbox.size, store.outbox.waiting("mqtt", 0, 10)) == (2, [(2, "t", b"2")])
         assert store.outbox.firing() == {key: b"1"}
-        store.commit(Commit(letters=[OutboxMessage("t", b"3", key, False)]))
+        store.commit(
+            Commit(alerts=[AlertChange(key, False, b"3")], messages=[OutboxMessage("mqtt", "t", b"3")])
+        )
         assert store.outbox.firing() == {}
-        store.commit(Commit(letters=[OutboxMessage("u", b"4")] * 100_000))
-        assert [letter[1:] for letter in store.outbox.waiting(0, 10)] == [("t", b"3"), ("u", b"4")]
+        store.commit(Commit(messages=[OutboxMessage("mqtt", "u", b"4")] * 100_000))
+        assert [each[1:] for each in store.outbox.waiting("mqtt", 0, 10)] == [("t", b"3"), ("u", b"4")]
+        assert store.outbox.waiting("mail", 0, 10) == [(3, "t", b"m")]
 
 
 def test_a_receipt_is_forgotten_before_its_packet_id_comes_round_again():
-    marks, receipts, restored = marks_of([7, 8], ["t", "t"], [b"1", b"1"]), Receipts(), Receipts()
-    receipts.add(Receipt(1, marks[:1]))
+    fingerprints, receipts, restored = (
+        fingerprints_of([7, 8], ["t", "t"], [b"1", b"1"]),
+        Receipts(),
+        Receipts(),
+    )
+    receipts.add(Receipt(1, fingerprints[:1]))
     receipts.add(Receipt(30_000))
     restored.load(receipts.dump())
-    assert (marks[0] in restored, marks[1] in restored) == (True, False)
+    assert (fingerprints[0] in restored, fingerprints[1] in restored) == (True, False)
     restored.add(Receipt(30_000))
-    assert marks[0] not in restored
-    receipts.add(Receipt(1, marks_of([7], ["t"], [b"2"])))
-    assert marks[0] not in receipts
+    assert fingerprints[0] not in restored
+    receipts.add(Receipt(1, fingerprints_of([7], ["t"], [b"2"])))
+    assert fingerprints[0] not in receipts

@@ -17,36 +17,38 @@ _MOST_LISTED = 10_000
 Query = Mapping[str, str]
 
 
-class Answer(NamedTuple):
+class Response(NamedTuple):
     body: bytes | Iterable[bytes]
     content_type: str = _TEXT
     code: int = 200
 
 
-def _page(view: View, query: Query) -> Answer:
-    return Answer(render_page(view, Address.read(query)), "text/html; charset=utf-8")
+def _page(view: View, query: Query) -> Response:
+    return Response(render_page(view, Address.read(query)), "text/html; charset=utf-8")
 
 
-def _file(name: str, content_type: str) -> Callable[[View, Query], Answer]:
-    answer = Answer(files("lifeleft.outputs.http.page").joinpath(name).read_bytes(), content_type)
+def _file(name: str, content_type: str) -> Callable[[View, Query], Response]:
+    answer = Response(files("lifeleft.outputs.http.page").joinpath(name).read_bytes(), content_type)
     return lambda *_: answer
 
 
-def _metrics(view: View, _: Query) -> Answer:
-    return Answer(view.metrics(), "text/plain; version=0.0.4; charset=utf-8")
+def _metrics(view: View, _: Query) -> Response:
+    return Response(view.metrics(), "text/plain; version=0.0.4; charset=utf-8")
 
 
-def _health(view: View, _: Query) -> Answer:
-    stalled = view.state is not None and time.monotonic() - view.statistics.heartbeat > _STALLED_AFTER_SECONDS
-    return Answer(b"the main loop has stalled\n", code=503) if stalled else Answer(b"ok\n")
+def _health(view: View, _: Query) -> Response:
+    stalled = (
+        view.pipeline is not None and time.monotonic() - view.statistics.heartbeat > _STALLED_AFTER_SECONDS
+    )
+    return Response(b"the main loop has stalled\n", code=503) if stalled else Response(b"ok\n")
 
 
-def _readiness(view: View, _: Query) -> Answer:
+def _readiness(view: View, _: Query) -> Response:
     problem = view.statistics.problem
-    return Answer(f"{problem}\n".encode(), code=503) if problem else Answer(b"ready\n")
+    return Response(f"{problem}\n".encode(), code=503) if problem else Response(b"ready\n")
 
 
-def _devices(view: View, _: Query) -> Answer:
+def _devices(view: View, _: Query) -> Response:
     def parts() -> Iterator[bytes]:
         yield b"["
         for number, estimates in enumerate(filter(None, view.estimates())):
@@ -54,17 +56,17 @@ def _devices(view: View, _: Query) -> Answer:
         yield b"]\n"
 
     # An empty list would say that there are no devices.
-    return Answer(parts(), _JSON) if view.state else Answer(b"starting\n", code=503)
+    return Response(parts(), _JSON) if view.pipeline else Response(b"starting\n", code=503)
 
 
-def _status(view: View, query: Query) -> Answer:
+def _status(view: View, query: Query) -> Response:
     limit = query.get("limit", "100")
     if not (limit.isascii() and limit.isdecimal() and len(limit) < 9 and int(limit) <= _MOST_LISTED):
-        return Answer(f"limit should be a whole number up to {_MOST_LISTED}\n".encode(), code=400)
-    return Answer(encode(view.status(int(limit), query.get("filter", ""))), _JSON)
+        return Response(f"limit should be a whole number up to {_MOST_LISTED}\n".encode(), code=400)
+    return Response(encode(view.status(int(limit), query.get("filter", ""))), _JSON)
 
 
-ROUTES: dict[str, Callable[[View, Query], Answer]] = {
+ROUTES: dict[str, Callable[[View, Query], Response]] = {
     "/": _page,
     "/metrics": _metrics,
     "/healthz": _health,

@@ -17,11 +17,11 @@ from urllib.parse import parse_qsl
 from lifeleft.config.network import Http
 from lifeleft.config.secrets import load_certificate, read_secret
 from lifeleft.errors import InputError
-from lifeleft.outputs.http.routes import PROBES, Answer, Query
+from lifeleft.outputs.http.routes import PROBES, Query, Response
 
 log = logging.getLogger(__name__)
 
-Routes = Mapping[str, Callable[[Query], Answer]]
+Routes = Mapping[str, Callable[[Query], Response]]
 
 _MOST_CLIENTS = 32
 _HEADERS = {
@@ -71,23 +71,25 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, *_: Any) -> None:
         pass
 
-    def _answer(self) -> Answer:
+    def _answer(self) -> Response:
         path, _, query = self.path.partition("?")
         allowed = self.server.access.allows(self.headers.get("Authorization", ""))
         if not allowed and path not in PROBES:
-            return Answer(
+            return Response(
                 b"this needs the token of [http]: as a bearer token, or as the password\n", code=401
             )
         if self.command not in ("GET", "HEAD"):
-            return Answer(b"everything here is read-only\n", code=405)
+            return Response(b"everything here is read-only\n", code=405)
         if path not in self.server.routes:
-            return Answer(f"not found; the paths are {' '.join(self.server.routes)}\n".encode(), code=404)
+            return Response(f"not found; the paths are {' '.join(self.server.routes)}\n".encode(), code=404)
         try:
             answer = self.server.routes[path](dict(parse_qsl(query)))
         except Exception:
             log.exception("answering %s failed", path)
-            return Answer(b"internal error; see the log\n", code=500)
-        return answer if allowed else Answer(f"{HTTPStatus(answer.code).phrase}\n".encode(), code=answer.code)
+            return Response(b"internal error; see the log\n", code=500)
+        return (
+            answer if allowed else Response(f"{HTTPStatus(answer.code).phrase}\n".encode(), code=answer.code)
+        )
 
     def _respond(self) -> None:
         body, content_type, code = self._answer()

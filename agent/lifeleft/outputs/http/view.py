@@ -1,4 +1,4 @@
-"""What the HTTP threads may see of a running agent. Each look holds the main loop's lock only to copy."""
+"""What the HTTP threads may see of a running agent. Forecasts are made outside the main loop's lock."""
 
 import json
 import threading
@@ -12,7 +12,7 @@ import numpy as np
 from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
-from lifeleft.engine.fleet import alerting, by_urgency, census, outlooks, statuses_of
+from lifeleft.engine.fleet import alerting, by_urgency, count_statuses, fleet_snapshots, statuses_of
 from lifeleft.engine.migration import life_so_far
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import Estimate
@@ -23,7 +23,7 @@ from lifeleft.outputs.prometheus.agent_metrics import VERSION, render_agent
 from lifeleft.outputs.prometheus.device_metrics import render_devices
 from lifeleft.outputs.statistics import REASONS, ROUTINE, AgentStatistics
 from lifeleft.phrases import iso_time
-from lifeleft.service.pipeline import State
+from lifeleft.store.store import Store
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 
@@ -55,19 +55,18 @@ class _Copy(NamedTuple):
     """Some devices of one monitor, whose forecasts can then be made without the lock."""
 
     spec: MonitorSpec
-    moments: DeviceSnapshot
+    snapshot: DeviceSnapshot
     alerts: list[list[bytes]]
-    heard: list[float]
 
     def entries(self) -> Iterator[Entry]:
         for each, alerts, heard in zip(
-            estimate(self.spec, self.moments), self.alerts, self.heard, strict=True
+            estimate(self.spec, self.snapshot), self.alerts, self.snapshot.last_seen.tolist(), strict=True
         ):
             yield Entry(self.spec, each, list(map(json.loads, alerts)), heard)
 
 
-class Fleet(Protocol):
-    """Enough for metrics and estimates, and all that a cluster's worker has. The rest needs a `State`."""
+class Running(Protocol):
+    """The agent's pipeline, or a cluster's worker. A worker has no store, and so no status page."""
 
     config: Config
     lock: threading.RLock
@@ -75,97 +74,103 @@ class Fleet(Protocol):
     @property
     def engine(self) -> Engine: ...
 
+    @property
+    def store(self) -> Store | None: ...
+
 
 class View:
-    """`state` is None until the agent has loaded it."""
+    """`pipeline` is None until the agent has loaded it."""
 
     def __init__(self, statistics: AgentStatistics) -> None:
         self.statistics = statistics
-        self.state: Fleet | None = None
+        self.pipeline: Running | None = None
 
-    def _watches(self) -> list[MonitorState]:
-        return list(self.state.engine.monitors.values()) if self.state else []
+    def _monitors(self) -> list[MonitorState]:
+        return list(self.pipeline.engine.monitors.values()) if self.pipeline else []
 
     def metrics(self) -> bytes:
-        if self.state is None:
+        if self.pipeline is None:
             return render_agent(self.statistics, {}, {}, 0)
-        with self.state.lock:
-            censuses = {watch.name: census(watch) for watch in self._watches()}
-            alerted = {watch.name: int(alerting(watch, watch.visible()).sum()) for watch in self._watches()}
-            shown = outlooks(self._watches(), self.state.config.limits.metric_devices)
-        unlisted = sum(sum(each.values()) for each in censuses.values()) - sum(
+        with self.pipeline.lock:
+            statuses = {state.name: count_statuses(state) for state in self._monitors()}
+            alerted = {state.name: int(alerting(state, state.visible()).sum()) for state in self._monitors()}
+            shown = fleet_snapshots(self._monitors(), self.pipeline.config.limits.metric_devices)
+        unlisted = sum(sum(each.values()) for each in statuses.values()) - sum(
             len(each.devices) for each in shown
         )
-        return render_agent(self.statistics, censuses, alerted, unlisted) + render_devices(shown)
+        return render_agent(self.statistics, statuses, alerted, unlisted) + render_devices(shown)
 
     def estimates(self) -> Iterator[list[Estimate]]:
         """Every device, a few hundred at a time."""
-        for watch in self._watches():
-            assert self.state is not None
-            for start in range(0, len(watch.table.names), _CHUNK):
-                with self.state.lock:
-                    shown = watch.table["track"]["visible"][
-                        start : min(start + _CHUNK, len(watch.table.names))
-                    ]
-                    moments = watch.moments(shown.nonzero()[0] + start)
-                yield estimate(watch.spec, moments)
+        for state in self._monitors():
+            assert self.pipeline is not None
+            after = -1
+            while True:
+                with self.pipeline.lock:
+                    rows = state.visible()
+                    rows = rows[np.searchsorted(rows, after, side="right") :][:_CHUNK]
+                    snapshot = state.snapshot(rows)
+                if not len(rows):
+                    break
+                after = rows[-1]
+                yield estimate(state.spec, snapshot)
 
     def urgent(self, most: int, matching: str = "", skip: int = 0, only: str = "") -> tuple[list[Entry], int]:
         """The most urgent devices, and how many there are.
 
         Each word of `matching` must be in the name or the monitor's. `only` is one of `GROUPS`, if given.
         """
-        if self.state is None:
+        if self.pipeline is None:
             return [], 0
-        with self.state.lock:
-            monitors = self._watches()
+        with self.pipeline.lock:
+            monitors = self._monitors()
             owners, rows = by_urgency(monitors)
             wanted = np.empty(len(rows), dtype=np.bool_)
-            for index, watch in enumerate(monitors):
+            for index, state in enumerate(monitors):
                 own = owners == index
-                wanted[own] = _in_group(watch, rows[own], only) & _named(watch, rows[own], matching)
+                wanted[own] = _in_group(state, rows[own], only) & _named(state, rows[own], matching)
             owners, rows = owners[wanted][skip : skip + most], rows[wanted][skip : skip + most]
-            copies = [self._copy(watch, rows[owners == index]) for index, watch in enumerate(monitors)]
+            copies = [self._copy(state, rows[owners == index]) for index, state in enumerate(monitors)]
         entries = [copy.entries() for copy in copies]
         return [next(entries[owner]) for owner in owners], int(wanted.sum())
 
-    def _copy(self, watch: MonitorState, rows: Ints) -> _Copy:
-        assert isinstance(self.state, State)
-        moments, firing = watch.moments(rows), self.state.store.outbox.firing
+    def _copy(self, state: MonitorState, rows: Ints) -> _Copy:
+        assert self.pipeline is not None and self.pipeline.store is not None  # noqa: PT018
+        snapshot, firing = state.snapshot(rows), self.pipeline.store.outbox.firing
         alerts = [
-            list(firing(watch.name, device).values()) if alerted else []
-            for device, alerted in zip(moments.devices, alerting(watch, rows), strict=True)
+            list(firing(state.name, device).values()) if alerted else []
+            for device, alerted in zip(snapshot.devices, alerting(state, rows), strict=True)
         ]
-        return _Copy(watch.spec, moments, alerts, watch.table["track"]["heard"][rows].tolist())
+        return _Copy(state.spec, snapshot, alerts)
 
     def device(self, monitor: str, device: str) -> Detail | None:
-        if not isinstance(self.state, State):
+        if self.pipeline is None or self.pipeline.store is None:
             return None
-        with self.state.lock:
-            watch = self.state.engine.monitors.get(monitor)
-            row = watch.table.rows.get(device) if watch else None
-            if watch is None or row is None or not watch.table["track"]["visible"][row]:
+        with self.pipeline.lock:
+            state = self.pipeline.engine.monitors.get(monitor)
+            row = state.row_of(device) if state else None
+            if state is None or row is None or row not in state.visible():
                 return None
-            points = life_so_far(watch, row, self.state.store.lives.recall)
-            copy = self._copy(watch, np.array([row]))
-        return Detail(next(copy.entries()), copy.moments.beliefs[0], points)
+            points = life_so_far(state, row, self.pipeline.store.lives.recall)
+            copy = self._copy(state, np.array([row]))
+        return Detail(next(copy.entries()), copy.snapshot.beliefs[0], points)
 
     def summary(self) -> dict[str, Any]:
-        """The agent's health, its monitors, and why it left things out."""
+        """The agent's health, its monitors, and why it rejected things."""
         statistics, monitors = self.statistics, []
-        if self.state:
-            with self.state.lock:
+        if self.pipeline:
+            with self.pipeline.lock:
                 monitors = [
                     {
-                        "name": watch.name,
-                        "kind": watch.spec.model.kind,
-                        "signals": watch.spec.model.signals,
-                        "readings": statistics.accepted[watch.name],
-                        "devices": census(watch),
-                        "alerting_devices": int(alerting(watch, watch.visible()).sum()),
-                        "alerts_firing": int((watch.table["alarms"]["firing"] & watch.spec.announced).sum()),
+                        "name": state.name,
+                        "kind": state.spec.model.kind,
+                        "signals": state.spec.model.signals,
+                        "readings": statistics.accepted[state.name],
+                        "devices": count_statuses(state),
+                        "alerting_devices": int(alerting(state, state.visible()).sum()),
+                        "alerts_firing": int(state.firing(state.visible()).sum()),
                     }
-                    for watch in self._watches()
+                    for state in self._monitors()
                 ]
         examples = sorted(dict(statistics.examples).items(), key=lambda item: -statistics.rejected[item[0]])
         return {
@@ -207,18 +212,18 @@ class View:
         return self.summary() | {"matching_devices": total, "devices": devices}
 
 
-def _in_group(watch: MonitorState, rows: Ints, group: str) -> Flags:
+def _in_group(state: MonitorState, rows: Ints, group: str) -> Flags:
     if not group:
         return np.ones(len(rows), dtype=np.bool_)
     if group == ALERTING:
-        return alerting(watch, rows)
-    return np.asarray(statuses_of(watch, rows) == Status[group.upper()].value)
+        return alerting(state, rows)
+    return np.asarray(statuses_of(state, rows) == Status[group.upper()].value)
 
 
-def _named(watch: MonitorState, rows: Ints, text: str) -> Flags:
+def _named(state: MonitorState, rows: Ints, text: str) -> Flags:
     found = np.ones(len(rows), dtype=np.bool_)
-    words = {word for word in _folded(text).split() if word not in _folded(watch.name)}
-    names = [watch.table.name(row).casefold() for row in rows.tolist()] if words else []
+    words = {word for word in _folded(text).split() if word not in _folded(state.name)}
+    names = [name.casefold() for name in state.names(rows)] if words else []
     for word in words:
         found &= np.array([word in name for name in names], dtype=np.bool_)
     return found

@@ -19,7 +19,7 @@ _DAY = 86400.0
 
 
 def discovery(spec: MonitorSpec, device: str, topics: Topics, client_id: str) -> bytes:
-    monitor = spec.monitor.name
+    monitor = spec.config.name
     identity = topics.identity(monitor, device)
     entities = *_lives(spec), *_condition(spec), *_alerts(spec, device, topics)
     return encode(
@@ -57,9 +57,9 @@ def _lives(spec: MonitorSpec) -> Iterator[Entity]:
         if seconds:
             yield key, _measure(name, value, seconds / _DAY, "d", device_class="duration")
         else:
-            yield key, _measure(name, value, 1, spec.monitor.age_unit)
+            yield key, _measure(name, value, 1, spec.config.age_unit)
     dates = {"expected_failure": "Expected failure"} | (
-        {"replace_by": "Replace by"} if spec.monitor.planned_cost else {}
+        {"replace_by": "Replace by"} if spec.config.planned_cost else {}
     )
     for key, name in dates.items():
         yield key, _sensor(name, f"value_json.{key}", device_class="timestamp")
@@ -69,20 +69,20 @@ def _condition(spec: MonitorSpec) -> Iterator[Entity]:
     words = [status.name.lower() for status in Status]
     yield "status", _sensor("Status", "value_json.status", device_class="enum", options=words)
     yield "level", _sensor("Level", "value_json.level", state_class="measurement")
-    for rule in spec.monitor.alerts:
-        name = f"Chance of failure within {phrases.span(*rule.within, spec.monitor.age_unit)}"
+    for rule in spec.config.alerts:
+        name = f"Chance of failure within {phrases.span(*rule.within, spec.config.age_unit)}"
         value = f"value_json.chance[{json.dumps(rule.name, ensure_ascii=False)}]"
         yield f"chance_{digest(rule.name)}", _measure(name, value, 100, "%")
 
 
 def _alerts(spec: MonitorSpec, device: str, topics: Topics) -> Iterator[Entity]:
-    for which in spec.announced.nonzero()[0].tolist():
-        name = spec.alarms[which]
+    for which in spec.enabled.nonzero()[0].tolist():
+        name = spec.alert_names[which]
         entity: dict[str, object] = {
             "platform": "binary_sensor",
             "name": name,
             "device_class": "problem",
-            "state_topic": topics.alert(spec.monitor.name, device, name),
+            "state_topic": topics.alert(spec.config.name, device, name),
             "value_template": "{{ value_json.state }}",
             "payload_on": "firing",
             "payload_off": "resolved",

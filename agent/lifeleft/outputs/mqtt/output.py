@@ -1,4 +1,4 @@
-"""Publishing: the outbox until the broker confirms it, and the newest estimates at a bounded rate."""
+"""The MQTT output: the outbox until the broker confirms it, and the newest estimates at a bounded rate."""
 
 import logging
 import math
@@ -6,66 +6,129 @@ import time
 
 from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.estimate_queue import requeue_all
 from lifeleft.mqtt.session import Session
-from lifeleft.outputs.mqtt.estimates import EstimateSender
-from lifeleft.store.outbox import Outbox
+from lifeleft.mqtt.topics import Topics
+from lifeleft.outputs.mqtt.estimates import EstimatePublisher
+from lifeleft.outputs.mqtt.messages import retained_messages
+from lifeleft.outputs.notices import Notice
+from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.store.outbox import Outbox, OutboxMessage
+from lifeleft.store.store import Commit
 
 log = logging.getLogger(__name__)
 
 _RETRY_REFUSED_SECONDS = 60.0
 
 
-class Sender:
-    """Serves one connection. The next starts the outbox again, and sends every estimate anew."""
+class MqttOutput:
+    """An `Output`. It sends nothing until it is given a `session`."""
 
-    def __init__(self, link: Session, outbox: Outbox, config: Config) -> None:
-        self.connection = link.connections
-        self._link, self._outbox = link, outbox
-        self.estimates = EstimateSender(link.publish_retained, link.client_id, config)
+    name = "mqtt"
+
+    def __init__(self, outbox: Outbox, statistics: AgentStatistics) -> None:
+        self.session: Session | None = None
+        self._outbox, self._statistics = outbox, statistics
+        self._connection: _Connection | None = None
+
+    def configure(self, config: Config) -> None:
+        self._config, self._topics = config, Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
+        if self._connection:
+            self._connection.estimates.configure(config)
+            self.wake(new_messages=True)
+
+    def render(self, notice: Notice) -> list[tuple[str, bytes]]:
+        return retained_messages(notice, self._topics)
+
+    @property
+    def _current(self) -> "_Connection | None":
+        connection = self._connection
+        return connection if connection and connection.session is self.session and connection.open else None
+
+    def prepare(self, commit: Commit) -> None:
+        if connection := self._current:
+            commit.delivered += connection.collect_answers()
+        elif self.session and self.session.connected:
+            self._connection = _Connection(self.session, self._config)
+            self._statistics.connections += 1
+            if not self.session.session_kept:
+                # The broker may have lost its retained messages too.
+                commit.messages += (
+                    OutboxMessage(self.name, self._topics.alert(*key), payload)
+                    for key, payload in self._outbox.firing().items()
+                )
+
+    def wake(self, new_messages: bool) -> None:
+        if connection := self._current:
+            connection.estimates.wake()
+            connection.outbox_sent &= not new_messages
+
+    def deliver(self, engine: Engine, flush: bool) -> None:
+        if not (connection := self._current):
+            return
+        if connection.new:
+            # Estimates go at QoS 0, so any may have been lost with the last connection.
+            requeue_all(engine)
+            connection.new = False
+        connection.send_outbox(self._outbox)
+        # A message in the outbox may clear an estimate's topic, so those go first.
+        blocked = connection.session.congested or not connection.outbox_sent
+        self._statistics.estimates += connection.estimates.send(engine, flush, blocked)
+
+    @property
+    def due(self) -> float:
+        return connection.estimates.next_round if (connection := self._current) else math.inf
+
+    @property
+    def busy(self) -> bool:
+        connection = self._current
+        return connection is not None and (not connection.confirmed or self.due < math.inf)
+
+
+class _Connection:
+    """What was sent on one connection. The next starts the outbox again."""
+
+    def __init__(self, session: Session, config: Config) -> None:
+        self.session, self._number = session, session.connections
+        self.estimates = EstimatePublisher(session.publish_retained, session.client_id, config)
+        self.new, self.outbox_sent = True, False
         self._sent_up_to = 0
         self._in_flight: dict[int, tuple[int, str]] = {}  # by packet id
         self._refused: dict[str, set[int]] = {}  # by topic
         self._retry_at = math.inf
-        self._outbox_drained = False
+
+    @property
+    def open(self) -> bool:
+        return self.session.connections == self._number and self.session.connected
 
     @property
     def confirmed(self) -> bool:
-        """The broker has answered every letter."""
-        return self._outbox_drained and not self._in_flight
+        """The broker has answered every message."""
+        return self.outbox_sent and not self._in_flight
 
-    def wake(self, letters: bool) -> None:
-        """There may be new estimates, and new letters if so told."""
-        self.estimates.wake()
-        self._outbox_drained &= not letters
-
-    def collect(self) -> list[int]:
-        """The ids of the letters that the broker has taken, or that a later one has made pointless."""
+    def collect_answers(self) -> list[int]:
+        """The ids of the messages that the broker has taken, or that a later one has replaced."""
         delivered = []
-        for packet_id, rejection in self._link.answers:
-            letter, topic = self._in_flight.pop(packet_id, (0, ""))
-            if letter and rejection is None:
-                delivered += [letter, *(older for older in self._refused.pop(topic, ()) if older < letter)]
-            elif letter:
+        for packet_id, refusal in self.session.answers:
+            message, topic = self._in_flight.pop(packet_id, (0, ""))
+            if message and refusal is None:
+                delivered += [message, *(older for older in self._refused.pop(topic, ()) if older < message)]
+            elif message:
                 if self._retry_at == math.inf:
                     log.warning(
-                        "the broker refused an alert on %s (%s); check its access list", topic, rejection
+                        "the broker refused an alert on %s (%s); check its access list", topic, refusal
                     )
                     self._retry_at = time.monotonic() + _RETRY_REFUSED_SECONDS
-                self._refused.setdefault(topic, set()).add(letter)
-        self._link.answers.clear()
+                self._refused.setdefault(topic, set()).add(message)
+        self.session.answers.clear()
         return delivered
 
-    def send_letters(self) -> None:
+    def send_outbox(self, outbox: Outbox) -> None:
         if self._retry_at < time.monotonic() and not self._in_flight:
-            self._sent_up_to, self._retry_at, self._outbox_drained = 0, math.inf, False
-        room = self._link.send_window - len(self._in_flight)
-        if room > 0 and not self._outbox_drained:
-            letters = self._outbox.waiting(self._sent_up_to, room)
-            for self._sent_up_to, topic, payload in letters:
-                self._in_flight[self._link.publish(topic, payload, 1)] = self._sent_up_to, topic
-            self._outbox_drained = len(letters) < room
-
-    def send_estimates(self, engine: Engine, hurry: bool = False) -> int:
-        """Return how many went out. In a `hurry` the limits on rate do not apply."""
-        # A letter may clear an estimate's topic, so letters go first.
-        return self.estimates.send(engine, hurry, blocked=self._link.congested or not self._outbox_drained)
+            self._sent_up_to, self._retry_at, self.outbox_sent = 0, math.inf, False
+        room = self.session.send_window - len(self._in_flight)
+        if room > 0 and not self.outbox_sent:
+            messages = outbox.waiting(MqttOutput.name, self._sent_up_to, room)
+            for self._sent_up_to, topic, payload in messages:
+                self._in_flight[self.session.publish(topic, payload, 1)] = self._sent_up_to, topic
+            self.outbox_sent = len(messages) < room

@@ -14,7 +14,7 @@ from lifeleft.outputs.statistics import AgentStatistics
 VERSION = version("lifeleft")
 _PROCESS = ProcessCollector(registry=None)
 
-Censuses = Mapping[str, Mapping[str, int]]
+StatusCounts = Mapping[str, Mapping[str, int]]
 """Each monitor's devices, counted by status."""
 
 
@@ -27,11 +27,11 @@ def _counters(name: str, meaning: str, label: str, counts: Mapping[str, int]) ->
 
 class _Scrape(Collector):
     def __init__(
-        self, statistics: AgentStatistics, censuses: Censuses, alerting: Mapping[str, int], unlisted: int
+        self, statistics: AgentStatistics, statuses: StatusCounts, alerting: Mapping[str, int], unlisted: int
     ) -> None:
-        self._statistics, self._censuses, self._alerting, self._unlisted = (
+        self._statistics, self._statuses, self._alerting, self._unlisted = (
             statistics,
-            censuses,
+            statuses,
             alerting,
             unlisted,
         )
@@ -49,7 +49,7 @@ class _Scrape(Collector):
             ("outliers", "Accepted readings that were set aside as spikes.", statistics.outliers),
         ):
             yield _counters(
-                name, meaning, "monitor", {monitor: counts[monitor] for monitor in self._censuses}
+                name, meaning, "monitor", {monitor: counts[monitor] for monitor in self._statuses}
             )
         yield _counters(
             "rejected", "Messages, fields, readings and events left out.", "reason", dict(statistics.rejected)
@@ -86,8 +86,8 @@ class _Scrape(Collector):
 
     def _fleet(self) -> Iterator[Metric]:
         devices = GaugeMetricFamily("lifeleft_devices", "Devices followed.", labels=["monitor", "status"])
-        for monitor, census in self._censuses.items():
-            for status, count in census.items():
+        for monitor, counts in self._statuses.items():
+            for status, count in counts.items():
                 devices.add_metric([monitor, status], count)
         yield devices
         alerting = GaugeMetricFamily(
@@ -110,9 +110,9 @@ class _Scrape(Collector):
 
 
 def render_agent(
-    statistics: AgentStatistics, censuses: Censuses, alerting: Mapping[str, int], unlisted: int
+    statistics: AgentStatistics, statuses: StatusCounts, alerting: Mapping[str, int], unlisted: int
 ) -> bytes:
     """`alerting` counts each monitor's devices with an alert; `unlisted` devices have no series."""
     registry = CollectorRegistry(auto_describe=False)
-    registry.register(_Scrape(statistics, censuses, alerting, unlisted))
+    registry.register(_Scrape(statistics, statuses, alerting, unlisted))
     return generate_latest(registry)

@@ -38,30 +38,30 @@ def _label(name: str, value: str) -> str:
     return f',{name}="{value.translate(_ESCAPES)}"'
 
 
-def _series(outlook: FleetSnapshot) -> Iterator[Series]:
-    spec = outlook.spec
+def _series(fleet: FleetSnapshot) -> Iterator[Series]:
+    spec = fleet.spec
     kind, scale = ("usage", 1.0) if spec.basis.unit_seconds is None else ("seconds", spec.basis.unit_seconds)
-    unit = _label("unit", spec.monitor.age_unit) if kind == "usage" else ""
-    for name, lives in zip(_PERCENTILES, outlook.percentiles.T, strict=True):
+    unit = _label("unit", spec.config.age_unit) if kind == "usage" else ""
+    for name, lives in zip(_PERCENTILES, fleet.percentiles.T, strict=True):
         yield f"lifeleft_rul_{kind}", _label("percentile", name) + unit, lives * scale
-    yield f"lifeleft_age_{kind}", unit, outlook.ages * scale
-    for rule, chances in zip(spec.monitor.alerts, outlook.chances.T, strict=True):
-        yield "lifeleft_failure_probability", _label("alert", rule.name), chances
-    yield "lifeleft_level", "", outlook.levels
+    yield f"lifeleft_age_{kind}", unit, fleet.ages * scale
+    for rule, probabilities in zip(spec.config.alerts, fleet.probabilities.T, strict=True):
+        yield "lifeleft_failure_probability", _label("alert", rule.name), probabilities
+    yield "lifeleft_level", "", fleet.levels
     if spec.model.limit is not None:
-        yield "lifeleft_limit", "", np.full(len(outlook.devices), spec.model.limit)
+        yield "lifeleft_limit", "", np.full(len(fleet.devices), spec.model.limit)
     for status in Status:
         yield (
             "lifeleft_status",
             _label("status", status.name.lower()),
-            np.where(outlook.statuses == status.value, 1.0, np.nan),
+            np.where(fleet.statuses == status.value, 1.0, np.nan),
         )
-    for state, chances in enumerate(outlook.details.get("state_probabilities", np.zeros((0, 0))).T, 1):
-        yield "lifeleft_state_probability", _label("state", str(state)), chances
-    for which, name in enumerate(spec.alarms):
+    for state, probabilities in enumerate(fleet.details.get("state_probabilities", np.zeros((0, 0))).T, 1):
+        yield "lifeleft_state_probability", _label("state", str(state)), probabilities
+    for which, name in enumerate(spec.alert_names):
         labels = _label("alert", name) + _label("severity", severity_of(spec, which))
-        yield "lifeleft_alert_firing", labels, np.where(outlook.firing[:, which], 1.0, np.nan)
-    yield "lifeleft_last_seen_timestamp_seconds", "", outlook.heard
+        yield "lifeleft_alert_firing", labels, np.where(fleet.firing[:, which], 1.0, np.nan)
+    yield "lifeleft_last_seen_timestamp_seconds", "", fleet.last_seen
 
 
 def _lines(name: str, owners: Sequence[str], labels: str, values: Floats) -> Iterable[str]:
@@ -74,12 +74,12 @@ def _lines(name: str, owners: Sequence[str], labels: str, values: Floats) -> Ite
     )
 
 
-def render_devices(outlooks: Iterable[FleetSnapshot]) -> bytes:
+def render_devices(fleets: Iterable[FleetSnapshot]) -> bytes:
     families: dict[str, list[str]] = {name: [] for name in MEANINGS}
-    for outlook in outlooks:
-        monitor = _label("monitor", outlook.spec.monitor.name)[1:]
-        owners = [monitor + _label("device", device) for device in outlook.devices]
-        for name, labels, values in _series(outlook):
+    for fleet in fleets:
+        monitor = _label("monitor", fleet.spec.config.name)[1:]
+        owners = [monitor + _label("device", device) for device in fleet.devices]
+        for name, labels, values in _series(fleet):
             families[name] += _lines(name, owners, labels, values)
     return "".join(
         f"# HELP {name} {MEANINGS[name]}\n# TYPE {name} gauge\n{''.join(lines)}"

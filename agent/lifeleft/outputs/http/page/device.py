@@ -33,7 +33,7 @@ def device_panel(detail: Detail | None, address: Address, now: float) -> Content
         back,
         tag("header", "", tag("h2", "", tag("bdi", "", estimate.device)), badges(entry)),
         tag("p", "quiet", about),
-        _verdict(entry, now),
+        _headline(entry, now),
         (tag("p", "notice warning", _FLAGS.get(flag, flag)) for flag in estimate.flags),
         tag(
             "dl",
@@ -45,7 +45,7 @@ def device_panel(detail: Detail | None, address: Address, now: float) -> Content
     ]
 
 
-def _verdict(entry: Entry, now: float) -> Html:
+def _headline(entry: Entry, now: float) -> Html:
     estimate, words = entry.estimate, life_left(entry.spec, entry.estimate)
     low, _, high = estimate.percentiles
     if estimate.status == Status.FAILED:
@@ -76,7 +76,7 @@ def _facts(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
     spec, estimate = entry.spec, entry.estimate
     unit = estimate.age_unit, spec.basis.unit_seconds
     if estimate.status != Status.FAILED:
-        yield from _outlook(entry, now)
+        yield from _forecast_facts(entry, now)
     if math.isfinite(estimate.level):
         limit = "" if estimate.limit is None else f"limit {estimate.limit:.4g}"
         yield signal_name(entry), _aside(phrases.number(estimate.level), limit)
@@ -85,7 +85,7 @@ def _facts(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
     yield "Readings", f"{estimate.readings:,}"
 
 
-def _outlook(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
+def _forecast_facts(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
     spec, estimate = entry.spec, entry.estimate
     for dated, undated, life in (
         ("Replace by", "Replace within", estimate.replace_in),
@@ -96,8 +96,8 @@ def _outlook(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
                 yield dated, _aside(date, "" if spec.fixed_pace else "at its recent rate of use")
             else:
                 yield undated, phrases.amount(life, estimate.age_unit, spec.basis.unit_seconds)
-    for rule in spec.monitor.alerts:
-        if not math.isnan(chance := estimate.chances[rule.name]):
+    for rule in spec.config.alerts:
+        if not math.isnan(chance := estimate.failure_probabilities[rule.name]):
             yield f"Fails within {phrases.span(*rule.within, estimate.age_unit)}", phrases.percent(chance)
 
 

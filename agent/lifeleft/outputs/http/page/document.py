@@ -24,7 +24,7 @@ def render_page(view: View, address: Address) -> bytes:
             "header",
             "top",
             tag("h1", "", tag("a", "", "life", tag("b", "", "left"), href="?")),
-            _region("div", "pulse", health.pulse(summary, now)),
+            _region("div", "pulse", health.readiness(summary, now)),
         ),
         tag("p", "notice critical", id="stale", role="alert", hidden=""),
         _region("div", "notices", health.notices(summary)),

@@ -10,12 +10,12 @@ from lifeleft import phrases
 from lifeleft.config.section import SECONDS_IN
 from lifeleft.outputs.http.page.markup import Content, Html, tag
 from lifeleft.outputs.http.page.plot import Axis, Plot
-from lifeleft.outputs.http.page.trajectory import Course, course_of
+from lifeleft.outputs.http.page.trajectory import Trajectory, trajectory_of
 from lifeleft.outputs.http.view import Detail, Entry
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Status
 
-_CONE_POINTS = 40
+_BAND_POINTS = 40
 _FURTHEST_AHEAD = 6.0  # times the ages seen, so that the readings keep some of the width
 
 
@@ -36,9 +36,9 @@ class _Unit(NamedTuple):
 
 def figures(detail: Detail) -> Iterator[Html]:
     if len(detail.points):
-        course = course_of(detail)
-        yield _signal(detail, course)
-        yield _life(detail.entry, course)
+        trajectory = trajectory_of(detail)
+        yield _signal(detail, trajectory)
+        yield _life(detail.entry, trajectory)
     chances = detail.entry.estimate.details.get("state_probabilities")
     if isinstance(chances, list) and not any(map(math.isnan, chances)):
         yield _states(chances)
@@ -65,29 +65,29 @@ def _reach(entry: Entry, seen: float) -> float:
     return max(min(wanted, _FURTHEST_AHEAD * seen or wanted), 0.05 * seen)
 
 
-def _signal(detail: Detail, course: Course) -> Html:
+def _signal(detail: Detail, trajectory: Trajectory) -> Html:
     entry, estimate = detail.entry, detail.entry.estimate
     now, limit, (soonest, _, latest) = estimate.age, estimate.limit, estimate.percentiles
-    ahead = np.linspace(0.0, _reach(entry, now - course.ages[0]), _CONE_POINTS)
+    ahead = np.linspace(0.0, _reach(entry, now - trajectory.ages[0]), _BAND_POINTS)
     forecasting = estimate.status in (Status.STEADY, Status.DEGRADING)
-    cone = entry.spec.model.prediction_band(detail.belief, ahead) if forecasting else None
+    band = entry.spec.model.prediction_band(detail.belief, ahead) if forecasting else None
     unit = _Unit.suiting(now + ahead[-1], entry)
-    ages, future = course.ages / unit.size, (now + ahead) / unit.size
-    plot = Plot(Axis(ages[0], future[-1]), _signal_axis(course, limit, cone))
+    ages, future = trajectory.ages / unit.size, (now + ahead) / unit.size
+    plot = Plot(Axis(ages[0], future[-1]), _signal_axis(trajectory, limit, band))
     keys = {"reading": "readings"}
 
     if forecasting and soonest < ahead[-1]:
         plot.stretch("window", (now + soonest) / unit.size, (now + latest) / unit.size)
         keys["window"] = "likely failure"
-    if cone is not None:
-        plot.band("band", future, cone[0], cone[2])
-        plot.line("forecast", future, cone[1])
+    if band is not None:
+        plot.band("band", future, band[0], band[2])
+        plot.line("forecast", future, band[1])
         keys["band"] = "forecast, 90%"
-    plot.dots("reading", ages[~course.set_aside], course.observed[~course.set_aside])
-    if course.set_aside.any():
-        plot.dots("aside", ages[course.set_aside], course.observed[course.set_aside])
+    plot.dots("reading", ages[~trajectory.outliers], trajectory.observed[~trajectory.outliers])
+    if trajectory.outliers.any():
+        plot.dots("aside", ages[trajectory.outliers], trajectory.observed[trajectory.outliers])
         keys["aside"] = "set aside"
-    plot.line("believed", course.estimate_ages / unit.size, course.levels)
+    plot.line("believed", trajectory.estimate_ages / unit.size, trajectory.levels)
     if limit is not None:
         plot.level("limit", limit, f"limit {limit:.4g}")
     plot.moment("now", now / unit.size, "latest")
@@ -95,27 +95,27 @@ def _signal(detail: Detail, course: Course) -> Html:
     return _figure("signal", name, plot.render(f"{name} against age", f"age ({unit.name})"), keys)
 
 
-def _signal_axis(course: Course, limit: float | None, cone: Floats | None) -> Axis:
+def _signal_axis(trajectory: Trajectory, limit: float | None, band: Floats | None) -> Axis:
     """Neither a wild reading nor the cone's far end may flatten the rest."""
     shown = np.concatenate(
-        [course.observed[~course.set_aside], course.levels, [] if limit is None else [limit]]
+        [trajectory.observed[~trajectory.outliers], trajectory.levels, [] if limit is None else [limit]]
     )
-    if cone is not None:
-        shown = np.append(shown, cone[:, 0])
+    if band is not None:
+        shown = np.append(shown, band[:, 0])
     shown = shown[np.isfinite(shown)]
     return Axis(float(shown.min()), float(shown.max()), margin=0.12) if len(shown) else Axis(0.0, 1.0)
 
 
-def _life(entry: Entry, course: Course) -> Html:
-    title, (low, median, high) = "Life left over time", course.lives.T
+def _life(entry: Entry, trajectory: Trajectory) -> Html:
+    title, (low, median, high) = "Life left over time", trajectory.lives.T
     in_sight = np.isfinite(low)
     if in_sight.sum() < 2:
         return _figure(
             "life", title, tag("p", "quiet", "Drawn once there are two estimates with a number."), {}
         )
-    top = _longest_shown(course.lives)
+    top = _longest_shown(trajectory.lives)
     across, up = _Unit.suiting(entry.estimate.age, entry), _Unit.suiting(top, entry)
-    ages = course.estimate_ages / across.size
+    ages = trajectory.estimate_ages / across.size
     plot = Plot(Axis(ages[in_sight][0], ages[-1]), Axis(0.0, top / up.size))
     plot.band("band", ages, low / up.size, high / up.size)
     plot.line("believed", ages, median / up.size)
@@ -137,10 +137,10 @@ def _states(chances: list[float]) -> Html:
         tag(
             "li",
             "",
-            tag("span", "", f"State {state}{ends.get(state, '')}"),
+            tag("span", "", f"State {pipeline}{ends.get(pipeline, '')}"),
             tag("svg", "bar", tag("rect", "sure", width=f"{chance:.1%}", height="100%"), aria_hidden="true"),
             tag("span", "", phrases.percent(chance)),
         )
-        for state, chance in enumerate(chances, 1)
+        for pipeline, chance in enumerate(chances, 1)
     )
     return _figure("states", "Chance of each hidden state", tag("ol", "", rows), {})

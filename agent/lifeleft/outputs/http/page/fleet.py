@@ -16,8 +16,8 @@ PAGE_SIZE = 50
 
 def badges(entry: Entry) -> Html:
     status = entry.estimate.status.name.lower()
-    doubt = badge("in doubt", "warning") if entry.estimate.flags else None
-    return tag("div", "badges", badge(status, status), map(alert_badge, entry.alerts), doubt)
+    flagged = badge("in doubt", "warning") if entry.estimate.flags else None
+    return tag("div", "badges", badge(status, status), map(alert_badge, entry.alerts), flagged)
 
 
 def alert_badge(alert: Mapping[str, Any]) -> Html:

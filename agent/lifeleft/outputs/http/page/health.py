@@ -11,7 +11,7 @@ from lifeleft.phrases import printable
 Summary = Mapping[str, Any]
 
 
-def pulse(summary: Summary, now: float) -> Content:
+def readiness(summary: Summary, now: float) -> Content:
     refused = sum(rejection["count"] for rejection in summary["refusals"] if not rejection["routine"])
     return [
         tag("a", "", f"{refused:,} refused", href="#refusals") if refused else None,
@@ -38,7 +38,7 @@ def notices(summary: Summary) -> Content:
 
 def rejections(summary: Summary, now: float) -> Content:
     faults_first = sorted(summary["refusals"], key=lambda rejection: rejection["routine"])
-    items = [_refusal(rejection, now) for rejection in faults_first]
+    items = [_rejection(rejection, now) for rejection in faults_first]
     return (
         tag("h2", "", "Why messages were refused"),
         tag("ul", "", items)
@@ -47,7 +47,7 @@ def rejections(summary: Summary, now: float) -> Content:
     )
 
 
-def _refusal(rejection: Mapping[str, Any], now: float) -> Html:
+def _rejection(rejection: Mapping[str, Any], now: float) -> Html:
     example = rejection["example"]
     when = ago(now - datetime.fromisoformat(example["time"]).timestamp())
     return tag(

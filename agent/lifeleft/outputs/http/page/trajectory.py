@@ -9,35 +9,36 @@ from lifeleft.engine.spec import PROBABILITIES
 from lifeleft.outputs.http.view import Detail
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome
+from lifeleft_filters.data.history import History
+from lifeleft_filters.data.replay import replay
 
 _MOST_FORECASTS = 100
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """`ages` has one for each reading, and `estimate_ages` one for each row of `lives`."""
 
     ages: Floats
     observed: Floats  # on the scale of the limit
-    set_aside: Flags
+    outliers: Flags
     estimate_ages: Floats
     levels: Floats
     lives: Floats  # the 5th, 50th and 95th percentiles
 
 
-def course_of(detail: Detail) -> Course:
+def trajectory_of(detail: Detail) -> Trajectory:
     """Each estimate uses only the readings before it, and the last is the live one."""
     spec, live = detail.entry.spec, detail.entry.estimate
-    ages = np.array(detail.points[:, AGE])
-    values = np.array(detail.points[:, FIRST_INPUT:], order="C")
-    steps = spec.model.update(np.array([spec.model.prior()]), np.zeros(len(ages), np.int64), ages, values)
+    ages, values = np.array(detail.points[:, AGE]), np.array(detail.points[:, FIRST_INPUT:], order="C")
+    history = History((live.device,), np.array([0, len(ages)]), ages, spec.inputs, values)
     earlier = len(ages) - 1
     chosen = np.linspace(0, earlier - 1, min(earlier, _MOST_FORECASTS)).round().astype(np.int64)
-    beliefs = steps.beliefs[chosen]
+    beliefs, observed, outcomes = replay(spec.model.prior(), spec.model.update, history, chosen)
     lives, _ = spec.model.forecast(beliefs, PROBABILITIES, spec.horizon, mean=False)
-    return Course(
+    return Trajectory(
         ages,
-        steps.observed,
-        (steps.outcomes == Outcome.OUTLIER.value) | (steps.outcomes >= FIRST_REJECTED),
+        observed,
+        (outcomes == Outcome.OUTLIER.value) | (outcomes >= FIRST_REJECTED),
         np.append(ages[chosen], live.age),
         np.append(spec.model.health(beliefs).levels, live.level),
         np.vstack([lives, live.percentiles]),

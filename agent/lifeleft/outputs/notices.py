@@ -1,0 +1,44 @@
+"""What every output is told: that an alert fired or resolved, or that a device is gone."""
+
+import json
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lifeleft.engine.engine import Engine
+from lifeleft.engine.results import Alert, Forgotten
+from lifeleft.outputs.payloads import alert_document, encode
+from lifeleft.phrases import iso_time
+from lifeleft.store.outbox import AlertChange, AlertKey
+
+
+class DeviceRemoved(NamedTuple):
+    monitor: str
+    device: str
+    alert_names: tuple[str, ...]
+
+
+Notice = AlertChange | DeviceRemoved
+
+
+def notice_of(change: Alert | Forgotten, engine: Engine) -> Notice:
+    if isinstance(change, Forgotten):
+        return DeviceRemoved(*change, engine.monitors[change.monitor].spec.alert_names)
+    return AlertChange(_key(change), change.firing, encode(alert_document(change)))
+
+
+def corrections(announced: dict[AlertKey, bytes], engine: Engine, now: float) -> Iterator[Notice]:
+    """Bring the alerts that were `announced` as firing into line with an engine whose config may differ."""
+    firing = {_key(alert): alert for alert in engine.firing()}
+    for key, payload in announced.items():
+        document = json.loads(payload)
+        if key not in firing or firing[key].id != document["id"]:
+            summary = f"{key[1]} ({key[0]}) no longer has this alert, since the config has changed."
+            document |= {"state": "resolved", "time": iso_time(now), "summary": summary}
+            yield AlertChange(key, False, encode(document))
+        else:
+            del firing[key]
+    yield from (notice_of(alert, engine) for alert in firing.values())
+
+
+def _key(alert: Alert) -> AlertKey:
+    return alert.estimate.monitor, alert.estimate.device, alert.name
