@@ -8,6 +8,7 @@ from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.lives import lasting_crossing, true_lives
 from lifeleft_filters.scoring import scores as scoring
 from lifeleft_filters.scoring.age_only import fit_age_only
+from lifeleft_filters.scoring.folds import split_devices
 from lifeleft_filters.scoring.scores import PROBABILITIES
 
 
@@ -58,13 +59,22 @@ def test_checkpoints_never_look_past_their_moment_and_skip_running_devices():
 
 def test_folds_hold_out_every_device_once_and_share_the_failures():
     lives = Lifetimes(np.arange(20.0), np.arange(20) % 4 == 0)
-    folds = scoring.device_folds(lives, 5)
+    folds = [fold.held_out for fold in split_devices(lives, 5)]
     assert sorted(np.concatenate(folds)) == list(range(20))
     assert [lives.failed[fold].sum() for fold in folds] == [1] * 5
-    assert len(scoring.device_folds(Lifetimes(np.ones(3), np.ones(3, bool)), 5)) == 3
+    assert len(split_devices(Lifetimes(np.ones(3), np.ones(3, bool)), 5)) == 3
 
 
-def test_an_honest_normal_forecast_gets_its_known_scores():
+def test_a_baseline_knows_the_training_lives_and_earlier_ones_but_no_held_out_life():
+    lives = Lifetimes(np.array([100.0, 50.0]), np.array([True, False]))
+    first, second = split_devices(lives, 2)
+    assert (first.training.tolist(), first.held_out.tolist(), first.age_only) == ([1], [0], None)
+    assert second.age_only == fit_age_only(lives.subset(np.array([0])))
+    earlier = Lifetimes(np.array([900.0, 1000.0]), np.ones(2, bool))
+    assert np.exp(split_devices(lives, 2, earlier)[0].age_only.centre) == pytest.approx(950, rel=0.05)
+
+
+def test_a_calibrated_normal_forecast_gets_its_known_scores():
     truths = np.random.default_rng(0).normal(100, 10, 20_000)
     percentiles = np.tile(stats.norm.ppf(PROBABILITIES, 100, 10), (len(truths), 1))
     scores = scoring.score(Forecast(percentiles, np.full(len(truths), 100.0)), truths)

@@ -1,8 +1,6 @@
 """Lines of config for the user to paste."""
 
-import re
-
-from lifeleft.config.section import SECONDS_IN
+from lifeleft.api.arguments import unit_in_name
 
 UNKNOWN_UNIT = "units"
 
@@ -21,14 +19,6 @@ def _value(value: str | float) -> str:
         for each in value
     )
     return '"' + "".join(escaped).replace("${", "$${") + '"'
-
-
-def unit_in_name(age_field: str) -> str | None:
-    """The unit that a name such as "cycle", "time_s" or "Age (h)" shows."""
-    last: str = ["", *re.findall(r"[^\W\d_]+", age_field.lower())][-1]
-    if last in SECONDS_IN or last in ("km", "miles", "starts") or last.endswith("cycles"):
-        return last
-    return {"cycle": "cycles", "hr": "h", "hrs": "h", "sec": "s"}.get(last)
 
 
 def age_keys(age_field: str, stated_unit: str | None) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""What the desk commands say on stderr, and the files that they write."""
+"""What the offline commands say on stderr, and the files that they write."""
 
 import io
 import math
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TextIO
 
 from lifeleft.errors import InputError
-from lifeleft.phrases import printable
+from lifeleft_filters.core.phrases import printable
 
 _QUIET_SECONDS = 5.0
 
@@ -35,23 +35,31 @@ def progress() -> Iterator[Callable[[str, float], None]]:
         from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
         columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-        with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task("", total=1.0)
-            yield lambda doing, share: bar.update(task, description=printable(doing), completed=share)
+        bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        task = bar.add_task("", total=1.0)
+
+        def draw(doing: str, share: float) -> None:
+            bar.start()  # not sooner, so that the notes on reading a file come first
+            bar.update(task, description=printable(doing), completed=share)
+
+        try:
+            yield draw
+        finally:
+            bar.stop()
         return
-    said_at = -math.inf
+    shown_at = -math.inf
 
     def say(doing: str, share: float) -> None:
-        nonlocal said_at
-        if time.monotonic() - said_at >= _QUIET_SECONDS:
-            said_at = time.monotonic()
+        nonlocal shown_at
+        if time.monotonic() - shown_at >= _QUIET_SECONDS:
+            shown_at = time.monotonic()
             tell(f"{share:4.0%} {doing}")
 
     yield say
 
 
 def check_output(path: Path, option: str, *inputs: Path | None) -> None:
-    """Refuse before the work what would fail after it, or would overwrite what it reads."""
+    """Reject before the work what would fail after it, or would overwrite what it reads."""
     if path.is_dir():
         raise InputError(f"{option} {path} is a folder; name a file")
     if not path.parent.is_dir():

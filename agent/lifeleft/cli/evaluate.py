@@ -6,19 +6,10 @@ from typing import Annotated
 
 import typer
 
-from lifeleft.cli.config_lines import unit_in_name
+from lifeleft.api.arguments import Messages, ModelArguments
 from lifeleft.cli.console import check_output, progress, results, tell
 from lifeleft.cli.file_options import file_options
-from lifeleft.cli.model_options import (
-    KINDS_WITHOUT_HISTORY,
-    Horizon,
-    ModelFile,
-    Wishes,
-    fit_options,
-    load_for_model,
-    load_history,
-    model_options,
-)
+from lifeleft.cli.model_options import Horizon, ModelFile, model_options
 from lifeleft.cli.option_groups import positive, with_groups
 from lifeleft.files.layout import Layout
 
@@ -29,9 +20,9 @@ def _probability(number: float) -> float:
     return number
 
 
-@with_groups(wishes=model_options, layout=file_options)
+@with_groups(given=model_options, layout=file_options)
 def command(
-    wishes: Wishes,
+    given: ModelArguments,
     layout: Layout,
     history: Annotated[Path, typer.Argument(metavar="HISTORY", help="Past readings, with some failures.")],
     folds: Annotated[
@@ -55,31 +46,19 @@ def command(
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML page of plots.")] = None,
 ) -> None:
     """Show how well lives would have been predicted, on devices that the model did not learn from."""
-    if truth and not model_file and wishes.kind not in KINDS_WITHOUT_HISTORY:
-        raise typer.BadParameter("--truth scores a model that is already fitted; give it with --model")
     if report:
-        check_output(report, "--report", history, model_file, truth, wishes.lifetimes)
-    from lifeleft.evaluation.summary import summarise
+        check_output(report, "--report", history, model_file, truth, given.lifetimes)
+    from lifeleft.api.evaluate import evaluate
+    from lifeleft.evaluation.predictions import Settings
     from lifeleft.evaluation.text import format_summary
-    from lifeleft.evaluation.trial import Terms, cross_validate, try_on_own_lives, try_on_true_lives
-    from lifeleft.files.lives import read_true_lives
 
-    terms = Terms(folds, horizon, alert_within, alert_probability)
-    if truth:
-        model, loaded = load_for_model(history, layout, model_file, wishes, with_failures=False)
-        ages_at_failure, notes = read_true_lives(truth, layout, loaded)
-        tell(*notes, label="note")
-        trial = try_on_true_lives(model, loaded.history, terms, ages_at_failure)
-    elif model_file:
-        model, loaded = load_for_model(history, layout, model_file, wishes, with_failures=True)
-        trial = try_on_own_lives(model, loaded.history, terms, limit_given=wishes.limit is not None)
-    else:
-        loaded = load_history(history, layout)
-        options = fit_options(wishes, layout, loaded)
-        with progress() as report_progress:
-            trial = cross_validate(loaded.history, options, terms, report_progress)
-    tell(*trial.warnings, label="warning")
-    summary = summarise(trial, history.name, loaded.age_unit or unit_in_name(loaded.age_column))
+    settings = Settings(folds, horizon, alert_within, alert_probability)
+    with progress() as show_progress:
+        messages = Messages(tell, show_progress)
+        evaluation, summary, notes, warnings = evaluate(
+            history, layout, given, messages, settings, model_file, truth
+        )
+    tell(*warnings, label="warning")
     results().write(
         json.dumps(summary.to_document(), indent=1, allow_nan=False) + "\n"
         if as_json
@@ -88,5 +67,5 @@ def command(
     if report:
         from lifeleft.evaluation.report import render_report
 
-        report.write_text(render_report(trial, summary, loaded.notes), "utf-8", errors="replace")
+        report.write_text(render_report(evaluation, summary, notes), "utf-8", errors="replace")
         tell(f"Wrote {report}.")

@@ -1,17 +1,12 @@
 """The options with which every command reads a file of readings."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from lifeleft.cli.config_lines import unit_in_name
 from lifeleft.cli.option_groups import comma_list, with_groups
 from lifeleft.files.layout import Layout, Notation
-
-if TYPE_CHECKING:
-    from lifeleft_filters.model import Model
 
 Readings = Annotated[Path, typer.Argument(metavar="READINGS", help="A file of readings, or - for stdin.")]
 
@@ -104,31 +99,3 @@ def file_options(
         split_lives=split_lives,
         notation=notation,
     )
-
-
-def for_model(layout: Layout, model: "Model") -> Layout:
-    """The model's columns and unit, wherever the user named none."""
-    for option, given, own in (
-        ("--signals", layout.signals, model.signals),
-        ("--conditions", layout.conditions, model.conditions),
-    ):
-        if given and len(given) != len(own):
-            raise typer.BadParameter(
-                f"the model reads {len(own)} ({', '.join(own)}); name as many, in that order, "
-                "or leave it out",
-                param_hint=option,
-            )
-    if layout.age_unit and model.age_unit and layout.age_unit != model.age_unit:
-        raise typer.BadParameter(f"the model counts age in {model.age_unit}", param_hint="--age-unit")
-    return replace(
-        layout,
-        signals=_in_order(layout.signals, model.signals),
-        conditions=_in_order(layout.conditions, model.conditions),
-        age_unit=model.age_unit or layout.age_unit or unit_in_name(model.age_column),
-        usual_device=model.device_column,
-        usual_age=model.age_column,
-    )
-
-
-def _in_order(given: tuple[str, ...], own: tuple[str, ...]) -> tuple[str, ...]:
-    return given if given and set(given) != set(own) else own

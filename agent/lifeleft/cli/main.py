@@ -4,13 +4,17 @@ import importlib
 import io
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from lifeleft.api.arguments import UsageError
 from lifeleft.errors import InputError
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.spelling import Spelling, spelled
 
 # Each is `command` in the module of the same name: a function, or a Typer of subcommands.
 COMMANDS = {
@@ -28,6 +32,23 @@ _EXTRA_OF = {
     "quixstreams": "cluster",
     "confluent_kafka": "cluster",
 }
+
+
+class Flags(Spelling):
+    def option(self, name: str, value: str | None) -> str:
+        return f"--{name.replace('_', '-')}" + (f" {value}" if value else "")
+
+    def command(self, name: str) -> str:
+        return f"`lifeleft {name}`"
+
+
+@contextmanager
+def _in_command_line_terms() -> Iterator[None]:
+    try:
+        with spelled(Flags()):
+            yield
+    except UsageError as error:
+        raise typer.BadParameter(str(error), param_hint=error.about) from None
 
 
 def _print_version(asked: bool) -> None:
@@ -59,7 +80,7 @@ def build_app(only: str | None = None) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, rich_help_panel=panel)
         else:
-            app.command(name, rich_help_panel=panel)(command)
+            app.command(name, rich_help_panel=panel)(_in_command_line_terms()(command))
     return app
 
 

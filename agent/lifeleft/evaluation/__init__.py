@@ -1,1 +1,1 @@
-"""How well a model would have done: the trial, its scores, and their table and report."""
+"""How well a model would have done: its predictions, their scores, and the tables and report."""

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from lifeleft.evaluation.alerts import TOO_SOON, judge_alerts
-from lifeleft.evaluation.trial import Trial
+from lifeleft.evaluation.alerts import TOO_SOON, score_alerts
+from lifeleft.evaluation.predictions import Evaluation
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.scoring.scores import HIGH, LOW, MEDIAN, PROBABILITIES, reliability
 
@@ -63,7 +63,7 @@ def _title(text: str) -> str:
     return shown if len(shown) <= 32 else shown[:31] + "…"
 
 
-def _spread(count: int, most: int) -> Ints:
+def _evenly_spaced(count: int, most: int) -> Ints:
     """At most so many indices, evenly spaced, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
@@ -72,23 +72,24 @@ def _in_unit(label: str, unit: str | None) -> str:
     return f"{label} ({_title(unit)})" if unit else label
 
 
-def drawn_devices(trial: Trial) -> Ints:
+def drawn_devices(evaluation: Evaluation) -> Ints:
     """Sensors that need fusing are noisy, and many lines of them would be one blur."""
-    return _spread(
-        len(trial.history.devices), _MOST_LINES if trial.models[0].fusion is None else _MOST_NOISY_LINES
+    return _evenly_spaced(
+        len(evaluation.history.devices),
+        _MOST_LINES if evaluation.models[0].fusion is None else _MOST_NOISY_LINES,
     )
 
 
-def plot_signals(trial: Trial, unit: str | None) -> Figure:
-    history, model = trial.history, trial.models[0]
+def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
+    history, model = evaluation.history, evaluation.models[0]
     fused = model.fusion is not None
     shown = model.signals[: _MOST_SIGNALS - fused]
     figure, panels = _panels(len(shown) + fused, 3, 2.3 if fused else 3.0)
-    traced_owners = history.owners()[trial.traced]
-    for device in drawn_devices(trial):
+    traced_owners = history.owners()[evaluation.traced]
+    for device in drawn_devices(evaluation):
         span = history.span(device)
-        rows = span.start + _spread(span.stop - span.start, 100 if fused else 300)
-        ended = trial.lives.failed[device] and trial.method != "true-lives"
+        rows = span.start + _evenly_spaced(span.stop - span.start, 100 if fused else 300)
+        ended = evaluation.lives.failed[device] and evaluation.method != "true-lives"
         values = history.values[
             np.ix_(rows, [history.columns.index(name) for name in model.signals + model.conditions])
         ]
@@ -98,14 +99,11 @@ def plot_signals(trial: Trial, unit: str | None) -> Figure:
             _draw_life(panel, history.ages[rows], column, ended)
         if fused:
             own = traced_owners == device
-            _draw_life(panels[0], history.ages[trial.traced[own]], trial.observed[own], ended)
-    for panel, name in zip(
-        panels,
-        ["Health index" if len(model.signals) > 1 else "Corrected for conditions"] * fused + list(shown),
-        strict=True,
-    ):
+            _draw_life(panels[0], history.ages[evaluation.traced[own]], evaluation.observed[own], ended)
+    index = "Health index" if len(model.signals) > 1 else "Corrected for conditions"
+    for panel, name in zip(panels, [index] * fused + list(shown), strict=True):
         panel.set_title(_title(name))
-    if limits := [each.limit for each in trial.models if each.limit is not None]:
+    if limits := [each.limit for each in evaluation.models if each.limit is not None]:
         panels[0].axhline(
             float(np.median(limits)), color=_DANGER, linestyle="--", linewidth=1.2, label="limit"
         )
@@ -116,62 +114,36 @@ def plot_signals(trial: Trial, unit: str | None) -> Figure:
 
 def _draw_life(panel: Axes, ages: Floats, values: Floats, ended: bool) -> None:
     read = ~np.isnan(values)
-    colour, label = (
-        (_MODEL, "a device that failed")
-        if ended
-        else (_RUNNING, "a device still running at its last reading")
-    )
+    colour = _MODEL if ended else _RUNNING
+    label = "a device that failed" if ended else "a device still running at its last reading"
     panel.plot(ages[read], values[read], color=colour, linewidth=0.7, alpha=0.55, label=label)
 
 
-def plot_fans(trial: Trial, unit: str | None) -> Figure:
-    devices, ranks, count = _best_to_worst(trial)
+def plot_fans(evaluation: Evaluation, unit: str | None) -> Figure:
+    devices, ranks, count = _best_to_worst(evaluation)
     figure, panels = _panels(len(devices), 2 if len(devices) == 4 else 3, 2.2 if len(devices) > 4 else 2.8)
-    owners = trial.history.owners()[trial.traced]
+    owners = evaluation.history.owners()[evaluation.traced]
     for panel, device, rank in zip(panels, devices, ranks, strict=True):
-        own, life = owners == device, trial.lives.ages[device]
-        ages = trial.history.ages[trial.traced[own]]
+        own, life = owners == device, evaluation.lives.ages[device]
+        ages = evaluation.history.ages[evaluation.traced[own]]
         top = 1.6 * (life - ages[0]) or 1.0
-        said = np.minimum(trial.model.traced[own], 2 * top)
-        for (low, high), alpha, label in (
-            ((LOW, HIGH), 0.16, "90% interval"),
-            (_QUARTILES, 0.3, "50% interval"),
-        ):
+        forecast = np.minimum(evaluation.model.traced[own], 2 * top)
+        for ends, alpha, label in (((LOW, HIGH), 0.16, "90% interval"), (_QUARTILES, 0.3, "50% interval")):
             panel.fill_between(
-                ages, said[:, low], said[:, high], color=_MODEL, alpha=alpha, linewidth=0, label=label
+                ages, *forecast[:, ends].T, color=_MODEL, alpha=alpha, linewidth=0, label=label
             )
-        panel.plot(ages, said[:, MEDIAN], color=_MODEL, linewidth=1.4, label="median forecast")
-        panel.plot(
-            ages,
-            trial.age_only.traced[own, MEDIAN],
-            color=_BASELINE,
-            linewidth=1.1,
-            linestyle=":",
-            label="age alone",
-        )
-        panel.plot(
-            [ages[0], life],
-            [life - ages[0], 0],
-            color=_TRUTH,
-            linewidth=1.2,
-            linestyle="--",
-            label="true life left",
-        )
-        span = trial.history.span(device)
-        if len(fired := trial.history.ages[span][trial.model.firing[span]]) and fired[0] < life:
+        panel.plot(ages, forecast[:, MEDIAN], color=_MODEL, linewidth=1.4, label="median forecast")
+        by_age = evaluation.age_only.traced[own, MEDIAN]
+        panel.plot(ages, by_age, ":", color=_BASELINE, linewidth=1.1, label="age alone")
+        truth = [ages[0], life], [life - ages[0], 0]
+        panel.plot(*truth, "--", color=_TRUTH, linewidth=1.2, label="true life left")
+        span = evaluation.history.span(device)
+        if len(fired := evaluation.history.ages[span][evaluation.model.firing[span]]) and fired[0] < life:
             panel.plot(fired[0], life - fired[0], "v", color=_DANGER, markersize=7, label="first alert")
         panel.set_ylim(0, top)
-        name = trial.history.devices[device]
+        name = evaluation.history.devices[device]
         panel.set_title(_title(f"Device {name}" if name.isdecimal() else name))
-        place = (
-            ""
-            if count == 1
-            else "best"
-            if rank == 0
-            else "worst"
-            if rank == count - 1
-            else f"{rank + 1} of {count}"
-        )
+        place = "" if count == 1 else {0: "best", count - 1: "worst"}.get(rank, f"{rank + 1} of {count}")
         panel.text(0.98, 0.97, place, transform=panel.transAxes, ha="right", va="top", color="#5b6673")
     figure.supxlabel(_in_unit("Age", unit), fontsize=9)
     figure.supylabel(_in_unit("Life left", unit), fontsize=9)
@@ -179,23 +151,23 @@ def plot_fans(trial: Trial, unit: str | None) -> Figure:
     return figure
 
 
-def _best_to_worst(trial: Trial) -> tuple[Ints, Ints, int]:
+def _best_to_worst(evaluation: Evaluation) -> tuple[Ints, Ints, int]:
     """Devices at even steps through the ranking by error, their ranks, and how many were ranked."""
-    points = trial.points
-    errors = np.abs(trial.model.uncut.percentiles[:, MEDIAN] - points.truths)
-    lives = trial.lives.ages[points.devices]
+    points = evaluation.points
+    errors = np.abs(evaluation.model.uncut.percentiles[:, MEDIAN] - points.truths)
+    lives = evaluation.lives.ages[points.devices]
     devices, owners = np.unique(points.devices, return_inverse=True)
     totals = np.bincount(owners, np.fmin(errors, lives) / np.maximum(lives, 1e-300))
-    ranks = _spread(len(devices), _MOST_FANS)
+    ranks = _evenly_spaced(len(devices), _MOST_FANS)
     return devices[np.argsort(totals, kind="stable")][ranks], ranks, len(devices)
 
 
-def plot_calibration(trial: Trial, unit: str | None) -> Figure:
-    figure, (against, honesty) = _panels(2, 2, 3.4)
-    shown = _spread(len(trial.points.rows), _MOST_DOTS)
-    truths = trial.points.truths[shown]
-    top = 1.5 * trial.points.truths.max() or 1.0
-    low, median, high = np.minimum(trial.model.uncut.percentiles[shown][:, [LOW, MEDIAN, HIGH]], top).T
+def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
+    figure, (against, calibration) = _panels(2, 2, 3.4)
+    shown = _evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
+    truths = evaluation.points.truths[shown]
+    top = 1.5 * evaluation.points.truths.max() or 1.0
+    low, median, high = np.minimum(evaluation.model.uncut.percentiles[shown][:, [LOW, MEDIAN, HIGH]], top).T
     outside = (truths < low) | (truths > high)
     for chosen, colour, label in ((~outside, _MODEL, "the interval held"), (outside, _DANGER, "it missed")):
         against.vlines(truths[chosen], low[chosen], high[chosen], color=colour, alpha=0.25, linewidth=1)
@@ -205,26 +177,31 @@ def plot_calibration(trial: Trial, unit: str | None) -> Figure:
     against.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval against the truth")
     against.legend(loc="upper left")
 
-    honesty.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
-    for answers, colour, label in ((trial.age_only, _BASELINE, "age alone"), (trial.model, _MODEL, "model")):
-        shares = reliability(answers.uncut.percentiles, trial.points.truths)
-        honesty.plot(PROBABILITIES, shares, "o-", color=colour, markersize=3, linewidth=1.3, label=label)
-    for axis in (honesty.xaxis, honesty.yaxis):
+    calibration.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
+    for predictions, colour, label in (
+        (evaluation.age_only, _BASELINE, "age alone"),
+        (evaluation.model, _MODEL, "model"),
+    ):
+        shares = reliability(predictions.uncut.percentiles, evaluation.points.truths)
+        calibration.plot(PROBABILITIES, shares, "o-", color=colour, markersize=3, linewidth=1.3, label=label)
+    for axis in (calibration.xaxis, calibration.yaxis):
         axis.set_ticks([0, 0.25, 0.5, 0.75, 1])
         axis.set_major_formatter(PercentFormatter(1.0))
-    honesty.set(xlim=(0, 1), ylim=(-0.01, 1.01), title="Calibration", xlabel="Stated chance of having failed")
-    honesty.set_ylabel("Share that had failed")
-    honesty.legend(loc="upper left")
+    calibration.set(
+        xlim=(0, 1), ylim=(-0.01, 1.01), title="Calibration", xlabel="Stated chance of having failed"
+    )
+    calibration.set_ylabel("Share that had failed")
+    calibration.legend(loc="upper left")
     return figure
 
 
-def plot_leads(trial: Trial, unit: str | None) -> Figure:
+def plot_leads(evaluation: Evaluation, unit: str | None) -> Figure:
     figure, (panel,) = _panels(1, 1, 1.5)
-    within = trial.rule.within.amount
-    for height, answers, colour in ((1, trial.model, _MODEL), (0, trial.age_only, _BASELINE)):
-        record = judge_alerts(trial.history, trial.lives, answers.firing, within)
-        leads = record.leads[record.due]
-        leads = leads[_spread(len(leads), _MOST_DOTS)]
+    within = evaluation.rule.within.amount
+    for height, predictions, colour in ((1, evaluation.model, _MODEL), (0, evaluation.age_only, _BASELINE)):
+        scores = score_alerts(evaluation.history, evaluation.lives, predictions.firing, within)
+        leads = scores.leads[scores.due]
+        leads = leads[_evenly_spaced(len(leads), _MOST_DOTS)]
         heights = height + np.linspace(-0.28, 0.28, len(leads) + 2)[1:-1]
         panel.plot(leads, heights, "o", color=colour, markersize=4, alpha=0.7)
         if (missed := np.isnan(leads)).any():

@@ -12,27 +12,28 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from lifeleft.evaluation import plots
+from lifeleft.evaluation.findings import Finding, amount, describe_method, describe_rule, findings
+from lifeleft.evaluation.predictions import Evaluation
 from lifeleft.evaluation.summary import Summary
 from lifeleft.evaluation.text import ScoreTable, score_tables
-from lifeleft.evaluation.trial import Trial
-from lifeleft.evaluation.verdict import Finding, amount, describe_method, describe_rule, findings
+from lifeleft_filters.core.spelling import option
 
-_MARKS = {"good": "✓", "fair": "!", "poor": "✕"}
+_SYMBOLS = {"good": "✓", "fair": "!", "poor": "✕"}
 _MOST_LISTED = 2_000
 
 
-def render_report(trial: Trial, summary: Summary, notes: Sequence[str]) -> str:
-    def figure(heading: str, caption: str, plot: Callable[[Trial, str | None], Figure]) -> str:
+def render_report(evaluation: Evaluation, summary: Summary, notes: Sequence[str]) -> str:
+    def figure(heading: str, caption: str, plot: Callable[[Evaluation, str | None], Figure]) -> str:
         return (
             f"<section><h2>{heading}</h2><p>{escape(caption)}</p>"
             '<figure role="img" '
-            f'aria-label="{heading}">{_svg(plot, trial, summary.age_unit)}</figure></section>'
+            f'aria-label="{heading}">{_svg(plot, evaluation, summary.age_unit)}</figure></section>'
         )
 
     title = escape(f"How well remaining life can be forecast: {summary.file}")
     body = [
         f"<h1>{title}</h1><p>{escape(describe_method(summary))}</p>",
-        f'<ul class="verdict">{"".join(map(_finding, findings(summary)))}</ul>',
+        f'<ul class="findings">{"".join(map(_finding, findings(summary)))}</ul>',
         figure(
             "Forecasts against the truth",
             "What would have been said as each device aged. A good forecast keeps the dashed line inside its "
@@ -52,12 +53,12 @@ def render_report(trial: Trial, summary: Summary, notes: Sequence[str]) -> str:
         )
         if summary.model.alert["due"]
         else "",
-        figure("Signals", _signals_caption(trial), plots.plot_signals),
+        figure("Signals", _signals_caption(evaluation), plots.plot_signals),
         "<section><h2>Scores</h2><p>Age alone is a Weibull or log-normal table of the other devices' lives: "
         "the forecast to be had with no sensor.</p>",
         *map(_table, score_tables(summary)),
         f"</section><details><summary>Each forecast</summary>{_table(_each_forecast(summary))}</details>",
-        _remarks([*notes, *trial.warnings]),
+        _remarks([*notes, *evaluation.warnings]),
         f"<footer>Written by lifeleft {version('lifeleft')}.</footer>",
     ]
     style = files("lifeleft.evaluation").joinpath("report.css").read_text("utf-8")
@@ -70,11 +71,11 @@ def render_report(trial: Trial, summary: Summary, notes: Sequence[str]) -> str:
     )
 
 
-def _svg(plot: Callable[[Trial, str | None], Figure], trial: Trial, unit: str | None) -> str:
+def _svg(plot: Callable[[Evaluation, str | None], Figure], evaluation: Evaluation, unit: str | None) -> str:
     drawing = io.StringIO()
     with matplotlib.style.context(["default", plots.STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
-        plot(trial, unit).savefig(
+        plot(evaluation, unit).savefig(
             drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
         )
     inner = drawing.getvalue().partition("<svg")[2]
@@ -89,20 +90,20 @@ def _shorter(tag: re.Match[str]) -> str:
 
 def _finding(finding: Finding) -> str:
     return (
-        f'<li class="{finding.tone}"><span aria-hidden="true">{_MARKS[finding.tone]}</span>'
+        f'<li class="{finding.rating}"><span aria-hidden="true">{_SYMBOLS[finding.rating]}</span>'
         f"<div><strong>{escape(finding.headline)}</strong>{escape(finding.detail)}</div></li>"
     )
 
 
-def _signals_caption(trial: Trial) -> str:
-    signals, devices = trial.models[0].signals, len(trial.history.devices)
-    drawn = len(plots.drawn_devices(trial))
+def _signals_caption(evaluation: Evaluation) -> str:
+    signals, devices = evaluation.models[0].signals, len(evaluation.history.devices)
+    drawn = len(plots.drawn_devices(evaluation))
     caption = "A line a device" + (f", for {drawn} of the {devices:,}." if drawn < devices else ".")
     if len(signals) > 1:
         caption += (
             f" The model follows one health index, made from {len(signals)} sensors: {', '.join(signals)}."
         )
-        if trial.models[0].conditions:
+        if evaluation.models[0].conditions:
             caption += " Each is shown in standard units, with its operating condition taken out."
     return caption
 
@@ -124,7 +125,7 @@ def _each_forecast(summary: Summary) -> ScoreTable:
     ]
     title = "A dash is a forecast withheld, or beyond the horizon"
     if len(summary.forecasts) > _MOST_LISTED:
-        title += f". These are the first {_MOST_LISTED:,}; --json has all"
+        title += f". These are the first {_MOST_LISTED:,}; {option('json')} has all"
     return ScoreTable(title, ["", "Age", "True life left", "5%", "Median", "95%", "Mean"], rows)
 
 

@@ -1,4 +1,4 @@
-"""A trial's scores."""
+"""An evaluation's scores."""
 
 import math
 from collections import Counter
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft.evaluation.alerts import judge_alerts
-from lifeleft.evaluation.trial import Answers, Method, Trial
+from lifeleft.evaluation.alerts import score_alerts
+from lifeleft.evaluation.predictions import Evaluation, Method, Predictions
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.filter import Forecast
 from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, prognostic_horizon, score
@@ -33,7 +33,6 @@ class Summary:
     devices: int
     failures: int
     median_life: float  # of those that failed
-
     folds: int | None
     kinds: dict[str, int]  # how many folds chose each
     signals: list[str]
@@ -62,70 +61,75 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def summarise(trial: Trial, file: str, age_unit: str | None) -> Summary:
-    answered = ~np.isnan(trial.model.scored.percentiles[:, MEDIAN])
+def summarise(evaluation: Evaluation, file: str, age_unit: str | None) -> Summary:
+    answered = ~np.isnan(evaluation.model.scored.percentiles[:, MEDIAN])
     everywhere = np.ones_like(answered)
-    failed = np.unique(trial.points.devices)
+    failed = np.unique(evaluation.points.devices)
     return Summary(
-        method=trial.method,
+        method=evaluation.method,
         file=file,
-        devices=len(trial.history.devices),
+        devices=len(evaluation.history.devices),
         failures=len(failed),
-        median_life=_median(trial.lives.ages[failed]),
-        folds=trial.terms.folds if trial.method == "cross-validation" else None,
-        kinds=dict(Counter(model.kind for model in trial.models).most_common()),
-        signals=list(dict.fromkeys(signal for model in trial.models for signal in model.signals)),
+        median_life=_median(evaluation.lives.ages[failed]),
+        folds=len(evaluation.folds) if evaluation.method == "cross-validation" else None,
+        kinds=dict(Counter(model.kind for model in evaluation.models).most_common()),
+        signals=list(dict.fromkeys(signal for model in evaluation.models for signal in model.signals)),
         age_unit=age_unit,
-        horizon=trial.terms.horizon,
-        alert_rule={"within": trial.rule.within.amount, "probability": trial.rule.probability},
-        model=_performance(trial, trial.model, everywhere),
+        horizon=evaluation.horizon,
+        alert_rule={"within": evaluation.rule.within.amount, "probability": evaluation.rule.probability},
+        model=_performance(evaluation, evaluation.model, everywhere),
         # Early forecasts are the hard ones, so a model that withholds them is compared on the rest alone.
-        age_only=_performance(trial, trial.age_only, answered if answered.any() else everywhere),
-        forecasts=_forecasts(trial),
+        age_only=_performance(evaluation, evaluation.age_only, answered if answered.any() else everywhere),
+        forecasts=_forecasts(evaluation),
     )
 
 
-def _performance(trial: Trial, answers: Answers, among: Flags) -> Performance:
+def _performance(evaluation: Evaluation, predictions: Predictions, among: Flags) -> Performance:
     def scores(forecast: Forecast, chosen: Flags, horizon: float | None) -> Figures:
         part = Forecast(forecast.percentiles[chosen], forecast.means[chosen])
-        return dict(score(part, trial.points.truths[chosen], horizon)._asdict())
+        return dict(score(part, evaluation.points.truths[chosen], horizon)._asdict())
 
-    horizon, whole_lives = trial.terms.horizon, trial.method != "true-lives"
+    horizon, whole_lives = evaluation.horizon, evaluation.method != "true-lives"
     return Performance(
-        overall=scores(answers.scored, among, horizon)
-        | {"prognostic_horizon": _prognostic_horizon(trial, answers) if whole_lives else math.nan},
-        uncapped=scores(answers.uncut, among, None) if horizon else None,
+        overall=scores(predictions.scored, among, horizon)
+        | {"prognostic_horizon": _prognostic_horizon(evaluation, predictions) if whole_lives else math.nan},
+        uncapped=scores(predictions.uncut, among, None) if horizon else None,
         by_fraction={
-            f"{fraction:g}": scores(answers.scored, among & (trial.points.fractions == fraction), horizon)
+            f"{fraction:g}": scores(
+                predictions.scored, among & (evaluation.points.fractions == fraction), horizon
+            )
             for fraction in (FRACTIONS if whole_lives else ())
         },
-        alert=_alert_figures(trial, answers),
+        alert=_alert_figures(evaluation, predictions),
     )
 
 
-def _prognostic_horizon(trial: Trial, answers: Answers) -> float:
-    if np.isnan(answers.traced).all():
+def _prognostic_horizon(evaluation: Evaluation, predictions: Predictions) -> float:
+    if np.isnan(predictions.traced).all():
         return math.nan
-    devices, firsts = np.unique(trial.history.owners()[trial.traced], return_index=True)
+    devices, firsts = np.unique(evaluation.history.owners()[evaluation.traced], return_index=True)
     ages, medians = (
-        np.split(each, firsts[1:]) for each in (trial.history.ages[trial.traced], answers.traced[:, MEDIAN])
+        np.split(each, firsts[1:])
+        for each in (evaluation.history.ages[evaluation.traced], predictions.traced[:, MEDIAN])
     )
-    return _median(np.array(list(map(prognostic_horizon, ages, medians, trial.lives.ages[devices]))))
+    return _median(np.array(list(map(prognostic_horizon, ages, medians, evaluation.lives.ages[devices]))))
 
 
-def _alert_figures(trial: Trial, answers: Answers) -> Figures:
-    record = judge_alerts(trial.history, trial.lives, answers.firing, trial.rule.within.amount)
-    leads = record.leads[~np.isnan(record.leads)]
+def _alert_figures(evaluation: Evaluation, predictions: Predictions) -> Figures:
+    scores = score_alerts(
+        evaluation.history, evaluation.lives, predictions.firing, evaluation.rule.within.amount
+    )
+    leads = scores.leads[~np.isnan(scores.leads)]
     figures = {
-        "due": int(record.due.sum()),
+        "due": int(scores.due.sum()),
         "warned": len(leads),
-        "misses": int(record.missed.sum()),
-        "false_alarms": int(record.false_alarms.sum()),
+        "misses": int(scores.missed.sum()),
+        "false_alarms": int(scores.false_alarms.sum()),
         "lead_time": _median(leads),
         "shortest_lead_time": float(leads.min()) if len(leads) else math.nan,
     }
     # The baseline has no forecast for a device when no other one failed, which is not a miss.
-    unknown = answers is trial.age_only and np.isnan(answers.uncut.means).any()
+    unknown = predictions is evaluation.age_only and np.isnan(predictions.uncut.means).any()
     return dict.fromkeys(figures, math.nan) if unknown else figures
 
 
@@ -133,13 +137,18 @@ def _median(values: Floats) -> float:
     return float(np.median(values)) if len(values) else math.nan
 
 
-def _forecasts(trial: Trial) -> list[dict[str, str | float]]:
-    points, said = trial.points, trial.model.scored
+def _forecasts(evaluation: Evaluation) -> list[dict[str, str | float]]:
+    points, forecast = evaluation.points, evaluation.model.scored
     table = np.column_stack(
-        [trial.history.ages[points.rows], points.truths, said.percentiles[:, [LOW, MEDIAN, HIGH]], said.means]
+        [
+            evaluation.history.ages[points.rows],
+            points.truths,
+            forecast.percentiles[:, [LOW, MEDIAN, HIGH]],
+            forecast.means,
+        ]
     )
     keys = ("age", "truth", "p05", "p50", "p95", "mean")
     return [
-        {"device": trial.history.devices[device], **dict(zip(keys, row, strict=True))}
+        {"device": evaluation.history.devices[device], **dict(zip(keys, row, strict=True))}
         for device, row in zip(points.devices, table.tolist(), strict=True)
     ]

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from lifeleft.evaluation.alerts import TOO_SOON
+from lifeleft.evaluation.findings import amount, describe_method, describe_rule, findings
 from lifeleft.evaluation.summary import Figures, Summary
-from lifeleft.evaluation.verdict import amount, describe_method, describe_rule, findings
 
 _WIDTH = 100
 
@@ -92,7 +92,7 @@ def _side_by_side(title: str, measures: tuple[_Measure, ...], own: Figures, base
 
 
 def format_summary(summary: Summary) -> str:
-    verdict = [
+    bullets = [
         textwrap.fill(
             f"{finding.headline}. {finding.detail}", _WIDTH, initial_indent="- ", subsequent_indent="  "
         )
@@ -101,7 +101,7 @@ def format_summary(summary: Summary) -> str:
     parts = [
         textwrap.fill(describe_method(summary), _WIDTH),
         *map(_format_table, score_tables(summary)),
-        "\n".join(verdict),
+        "\n".join(bullets),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -10,22 +10,32 @@ from lifeleft_filters.core.errors import ModelError
 if TYPE_CHECKING:
     from lifeleft_filters.core.filter import Filter
 
+AUTO = "auto"
+"""In place of a kind: choose one by cross-validation."""
+
 
 @dataclass(frozen=True)
 class Kind:
-    """`package` has a module `model`, which is imported only when a model of this kind is used.
+    """`package` has two modules, each imported only when it is needed.
 
-    That module has `from_parameters`, and also `from_limit` unless the kind `needs_history`.
+    `model` has `from_parameters`, and also `from_limit` unless the kind `needs_history`.
+    `fit` is described in `kinds.fitting.fitter`.
     """
 
     name: str
     package: str
-    needs_history: bool = True
+    needs_history: bool = True  # if not, a limit alone gives a model
+    uses_history: bool = True  # if not, a history serves only to find the signal and the limit
+    uses_lifetimes: bool = False
     limit_takes_offset: bool = False  # whether `from_limit` can model the logarithm of the signal
 
     @property
     def model(self) -> ModuleType:
         return importlib.import_module(f"{self.package}.model")
+
+    @property
+    def fit(self) -> ModuleType:
+        return importlib.import_module(f"{self.package}.fit")
 
     def from_parameters(self, parameters: dict[str, Any]) -> "Filter":
         filter_: Filter = self.model.from_parameters(parameters)

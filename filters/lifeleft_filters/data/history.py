@@ -24,6 +24,11 @@ class History:
         """The rows of one device."""
         return slice(int(self.starts[device]), int(self.starts[device + 1]))
 
+    def rows_at(self, device: int, ages: Floats) -> Ints:
+        """The device's last row at or before each of `ages`."""
+        span = self.span(device)
+        return np.asarray(span.start + np.searchsorted(self.ages[span], ages, side="right") - 1)
+
     def owners(self) -> Ints:
         """The index of the device that owns each row."""
         return np.repeat(np.arange(len(self.devices), dtype=np.int64), np.diff(self.starts))
@@ -53,3 +58,9 @@ class Lifetimes(NamedTuple):
 
     ages: Floats
     failed: Flags
+
+    def subset(self, units: Ints | Flags) -> "Lifetimes":
+        return Lifetimes(self.ages[units], self.failed[units])
+
+    def joined(self, other: "Lifetimes") -> "Lifetimes":
+        return Lifetimes(np.append(self.ages, other.ages), np.append(self.failed, other.failed))

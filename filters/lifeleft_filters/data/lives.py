@@ -5,7 +5,7 @@ import numpy as np
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.data.history import History, Lifetimes
 
-# A stay past the limit is for good once it outnumbers the returns by this many readings, or this share.
+# A stay past the limit is permanent once it outnumbers the returns by this many readings, or this share.
 _LASTING_READINGS = 5
 _LASTING_SHARE = 0.05
 
@@ -33,13 +33,13 @@ def lasting_crossing(ages: Floats, excess: Floats) -> float | None:
     """The age at which `excess` reaches zero to stay, or None.
 
     It is the split that leaves the fewest readings on the wrong side, so that a lone dip is no failure and a
-    lone return is no reprieve. What follows a long stay, such as a repair, is not looked at.
+    lone return is no recovery. What follows a long stay, such as a repair, is not looked at.
     """
     read = np.isfinite(excess)
     ages, excess = ages[read], excess[read]
     balance = np.concatenate([[0], np.cumsum(np.where(excess >= 0, 1, -1))])
-    settled = balance - np.minimum.accumulate(balance) >= max(_LASTING_READINGS, _LASTING_SHARE * len(ages))
-    first = int(np.argmin(balance[: np.argmax(settled)] if settled.any() else balance))
+    stays = balance - np.minimum.accumulate(balance) >= max(_LASTING_READINGS, _LASTING_SHARE * len(ages))
+    first = int(np.argmin(balance[: np.argmax(stays)] if stays.any() else balance))
     if first == len(ages):
         return None
     if first == 0:

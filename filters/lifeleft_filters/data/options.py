@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.data.history import Lifetimes
 
 
@@ -9,7 +10,7 @@ from lifeleft_filters.data.history import Lifetimes
 class FitOptions:
     """Anything left unset is chosen from the history."""
 
-    kind: str = "auto"
+    kind: str = AUTO
     signals: tuple[str, ...] = ()
     conditions: tuple[str, ...] = ()
     limit: float | None = None

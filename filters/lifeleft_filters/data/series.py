@@ -7,6 +7,7 @@ import numpy as np
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.data.history import History
 
+FEWEST_AGES = 3  # at which a device must be read to show a trend
 _SPIKE = 4.0  # typical steps between readings
 
 
@@ -28,13 +29,19 @@ def single(history: History, name: str, values: Floats) -> History:
     return keep_rows(replace(history, columns=(name,), values=values[:, None]), np.isfinite(values))
 
 
+def count_with_trend(history: History) -> int:
+    """How many devices were read at enough ages to show a trend."""
+    spans = map(history.span, range(len(history.devices)))
+    return sum(len(np.unique(history.ages[rows])) >= FEWEST_AGES for rows in spans)
+
+
 def steps_of(series: History) -> Floats:
     """The changes from each reading of a single column to the next of the same device."""
     return np.asarray(np.diff(series.values[:, 0])[np.diff(series.owners()) == 0])
 
 
 def despiked(series: History) -> Floats:
-    """A single column, with each lone wild reading or pair of them replaced by a running median."""
+    """A single column, with each lone outlier or pair of them replaced by a running median."""
     values, steps = series.values[:, 0], np.abs(steps_of(series))
     if len(steps) == 0:
         return values.copy()

@@ -8,7 +8,7 @@ from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.data.history import History
 from lifeleft_filters.data.series import age_correlations, despiked, single, steps_of
 
-_NAMES_THE_ANSWER = re.compile(
+_TARGET_NAME = re.compile(
     r"(^|[^a-z])(rul|ttf|remaining.?(useful|life|cycles|hours|days|time)|(life|cycles|hours|days|time).?"
     r"(left|remaining|to.?fail\w*))($|[^a-z])"
 )
@@ -16,13 +16,13 @@ _EXACT = 1e-6  # 1 − |r| of a straight line that has been rounded
 _LEAST_EXPLAINED = 0.04  # of a sensor's variance, by age, beyond what chance explains
 
 
-def objection(series: History) -> str | None:
+def exclusion_reason(series: History) -> str | None:
     """Why a single column is no measurement of wear, as a clause; None if it may be one."""
     steps = steps_of(series)
     if not steps.any():
         return "never changes within a device"
     values, owners = series.values[:, 0], series.owners()
-    if _NAMES_THE_ANSWER.search(series.columns[0].lower()):
+    if _TARGET_NAME.search(series.columns[0].lower()):
         return "gives the remaining life away"
     whole = bool((values == np.round(values)).all())
     if whole and ((np.abs(steps) == 1).all() or _numbers_the_rows(values, steps)):
@@ -42,8 +42,8 @@ def _is_straight(series: History) -> bool:
     """An exact line in age for every device, leaving aside a cap such as min(life left, 125)."""
     values = series.values[:, 0]
     free = single(series, series.columns[0], np.where(values < values.max(), values, np.nan))
-    telling = np.diff(free.starts) > 3
-    return bool(telling.any() and (1 - np.abs(age_correlations(free)[telling]) < _EXACT).all())
+    informative = np.diff(free.starts) > 3
+    return bool(informative.any() and (1 - np.abs(age_correlations(free)[informative]) < _EXACT).all())
 
 
 def _follows(values: Floats, clock: Floats) -> bool:
@@ -59,15 +59,15 @@ def explained_by_age(series: History) -> float:
     if not (counts > 2).any():
         return 0.0
     squares, counts = age_correlations(series)[counts > 2] ** 2, counts[counts > 2]
-    by_chance = np.mean(1 / (counts - 1)) + 2 * np.sqrt(np.mean(2 / (counts**2 - 1)) / len(counts))
-    return float(squares.mean() - by_chance)
+    from_noise = np.mean(1 / (counts - 1)) + 2 * np.sqrt(np.mean(2 / (counts**2 - 1)) / len(counts))
+    return float(squares.mean() - from_noise)
 
 
 def follows_wear(series: History) -> bool:
     return explained_by_age(series) > _LEAST_EXPLAINED
 
 
-def heads_for(series: History, limit: float, rising: bool) -> float:
+def progress_to_limit(series: History, limit: float, rising: bool) -> float:
     """How much of the way from new to the limit a single column gets; 0 if it starts past it or goes back."""
     sign = 1.0 if rising else -1.0
     values = sign * despiked(series)

@@ -6,12 +6,13 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.spelling import option
 from lifeleft_filters.fusion.index import FusionPart, Regime
 
 _GAPS = (0.02, 0.05, 0.1, 0.25, 1.0)  # shares of a condition's range that may part one regime from the next
 _MOST_REGIMES = 32
 _FEWEST_ROWS = 8  # in a regime
-_MOST_STRAYS = 0.02  # the share of rows that may belong to no regime
+_MOST_UNASSIGNED = 0.02  # the share of rows that may belong to no regime
 _RANGE_MARGIN = 0.05  # of the regime's own range
 _FULL_MARGIN = 0.005  # of the range across all regimes
 _ELLIPSOID_MARGIN = 1.25
@@ -19,8 +20,8 @@ _HIGHEST_DEGREE = 3
 _MOST_ROWS = 100_000
 _RUN = 50
 _ROWS_A_TERM = 10
-_WORTHWHILE = 0.99  # a higher degree must leave no more than this share of some sensor's roughness
-_CARRY_OVER = 0.95
+_REQUIRED_RATIO = 0.99  # a higher degree must leave no more than this share of some sensor's roughness
+_AUTOCORRELATION = 0.95
 
 
 def fit_conditions(sensors: Floats, settings: Floats, owners: Ints) -> FusionPart:
@@ -61,14 +62,16 @@ def _regime_labels(settings: Floats) -> Ints:
     if settings.shape[1] == 0:
         return labels + 1
     if read.sum() < _FEWEST_ROWS:
-        raise ModelError(f"{_FEWEST_ROWS} rows should give all of --conditions, but only {read.sum()} do")
+        raise ModelError(
+            f"{_FEWEST_ROWS} rows should give all of {option('conditions')}, but only {read.sum()} do"
+        )
     for gap in _GAPS:
         cells = np.zeros(read.sum(), dtype=np.int64)
         for column in settings[read].T:
             cells = np.unique(cells * 64 + _clusters(column, gap), return_inverse=True)[1]
         counts = np.bincount(cells)
         common = counts >= _FEWEST_ROWS
-        if common.sum() <= _MOST_REGIMES and counts[~common].sum() <= _MOST_STRAYS * len(cells):
+        if common.sum() <= _MOST_REGIMES and counts[~common].sum() <= _MOST_UNASSIGNED * len(cells):
             break
     ranks = np.argsort(np.argsort(-counts, kind="stable"))
     labels[read] = np.where(common, ranks, -1)[cells]
@@ -94,7 +97,7 @@ def _range(own: Floats, everything: Floats) -> tuple[Floats, Floats]:
 
 
 def _ellipsoid(positions: Floats) -> Floats:
-    """Shuts out a pairing that was never seen, such as full load at low speed."""
+    """Excludes a combination that was never seen, such as full load at low speed."""
     centre = positions.mean(axis=0)
     spread = (positions - centre).T @ (positions - centre) / len(positions)
     spread += np.diag(np.where(np.ptp(positions, axis=0) > 0, 1e-3, 1.0))
@@ -125,7 +128,7 @@ def _baselines(sensors: Floats, positions: Floats, members: list[Flags], owners:
         terms = _terms(positions, powers)
         design = np.hstack([terms * rows[:, None] for rows in members])
         coefficients, roughness = _regress(sensors, design, len(powers), owners)
-        if best is not None and not (roughness < _WORTHWHILE * best[2]).any():
+        if best is not None and not (roughness < _REQUIRED_RATIO * best[2]).any():
             if degree > 1:
                 break
             continue  # an effect that is symmetric about the middle shows only at degree 2
@@ -150,7 +153,7 @@ def _terms(positions: Floats, powers: Ints) -> Floats:
 
 
 def _regress(sensors: Floats, design: Floats, terms: int, owners: Ints) -> tuple[Floats, Floats]:
-    """Least squares, mostly on the change from row to row, so that wear is not put down to a condition."""
+    """Least squares, mostly on the change from row to row, so that wear is not attributed to a condition."""
     coefficients, roughness = np.zeros((design.shape[1], sensors.shape[1])), np.zeros(sensors.shape[1])
     read = np.isfinite(sensors)
     groups: dict[bytes, list[int]] = {}
@@ -171,9 +174,9 @@ def _regress(sensors: Floats, design: Floats, terms: int, owners: Ints) -> tuple
 
 
 def _changes(rows: Floats, owners: Ints) -> Floats:
-    changes = rows * np.sqrt(1 - _CARRY_OVER**2)
+    changes = rows * np.sqrt(1 - _AUTOCORRELATION**2)
     follows = np.flatnonzero(np.diff(owners) == 0) + 1
-    changes[follows] = rows[follows] - _CARRY_OVER * rows[follows - 1]
+    changes[follows] = rows[follows] - _AUTOCORRELATION * rows[follows - 1]
     return np.asarray(changes)
 
 

@@ -19,14 +19,14 @@ from lifeleft_filters.fusion.conditions_fit import fit_conditions
 from lifeleft_filters.fusion.index import FusionPart
 
 METHODS = ("snr", "lifetime")
-MOST_SIDES = 4
+MOST_AUXILIARIES = 4
 
 _END_SHARE = 0.08  # of a life's readings, from which its level at either end is taken
-_STRETCHES_A_LIFE = 25
+_BLOCKS_A_LIFE = 25
 _NOISE_RIDGE = 1e-3
 _LEAST_SIGNAL = 0.02  # variance in a direction, over that of the noise
-_LEAST_SIDE_CHANGE = 1.0  # from new to failed, in standard deviations of the noise
-_BREADTH = 10.0  # an absent sensor's error lasts, so it is counted this many times over
+_LEAST_AUXILIARY_CHANGE = 1.0  # from new to failed, in standard deviations of the noise
+_SIGNAL_INFLATION = 10.0  # an absent sensor's error lasts, so it is counted this many times over
 
 
 class Recipe(NamedTuple):
@@ -66,15 +66,15 @@ def corrected_signal(standard: FusionPart) -> FusionPart:
     return standard.model_copy(update={"weights": usual.scale, "intercept": usual.baseline[0][0]})
 
 
-def study_sensors(history: History, standard: FusionPart, standardised: Floats) -> Sensors:
+def analyse_sensors(history: History, standard: FusionPart, standardised: Floats) -> Sensors:
     values = np.column_stack([_filled(history, column) for column in standardised.T])
-    noise = _lasting_noise(values, np.isfinite(standardised), history)
+    noise = _long_run_noise(values, np.isfinite(standardised), history)
     strengths, axes = linalg.eigh(values.T @ values / len(values), noise)
     signal = np.maximum(strengths - 1, 0.0)
     loadings = noise @ axes
-    covariance = noise + _BREADTH * (loadings * signal) @ loadings.T
-    by_chance = 4 * np.sqrt(len(noise) / len(values))
-    axes = axes[:, signal >= min(_LEAST_SIGNAL + by_chance, signal.max())]
+    covariance = noise + _SIGNAL_INFLATION * (loadings * signal) @ loadings.T
+    from_noise = 4 * np.sqrt(len(noise) / len(values))
+    axes = axes[:, signal >= min(_LEAST_SIGNAL + from_noise, signal.max())]
     along = values @ axes
     spans = [history.span(device) for device in range(len(history.devices))]
     firsts = [_end_level(history.ages[rows][::-1], along[rows][::-1])[0] for rows in spans]
@@ -96,32 +96,32 @@ def _filled(history: History, column: Floats) -> Floats:
     return filled
 
 
-def _lasting_noise(values: Floats, read: Flags, history: History) -> Floats:
+def _long_run_noise(values: Floats, read: Flags, history: History) -> Floats:
     """The covariance of white noise that would blur a stretch of readings as much as the real noise does."""
     owners = history.owners()
-    white = _bend_covariance(values, owners)
+    white = _noise_covariance(values, owners)
     # Bridged gaps are smooth, and would make a patchy sensor look a quiet one.
     stretch = 1 / np.maximum(read.mean(axis=0), 0.1)
     white *= np.outer(stretch, stretch)
-    size = max(int(np.median(np.diff(history.starts))) // _STRETCHES_A_LIFE, 1)
+    size = max(int(np.median(np.diff(history.starts))) // _BLOCKS_A_LIFE, 1)
     white += np.diag([size * _rounding_error(column, owners) for column in values.T])
     firsts = np.concatenate(
         [np.arange(start, end - size + 1, size) for start, end in pairwise(history.starts)]
     )
     sums = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
-    lasting = _bend_covariance((sums[firsts + size] - sums[firsts]) / np.sqrt(size), owners[firsts])
-    excess, axes = linalg.eigh(lasting, white)
+    long_run = _noise_covariance((sums[firsts + size] - sums[firsts]) / np.sqrt(size), owners[firsts])
+    excess, axes = linalg.eigh(long_run, white)
     loadings = white @ axes
     excess = np.where(excess > (1 + 2 * np.sqrt(len(white) / len(firsts))) ** 2, excess, 1.0)
     return np.asarray((loadings * excess) @ loadings.T)
 
 
-def _bend_covariance(values: Floats, owners: Ints) -> Floats:
+def _noise_covariance(values: Floats, owners: Ints) -> Floats:
     """From second differences, which a steady trend does not enter."""
-    bends = np.diff(values, n=2, axis=0)[owners[2:] == owners[:-2]]
-    noise = bends.T @ bends / (6 * max(len(bends), 1))
-    doubt = max(len(noise) / (len(noise) + len(bends)), _NOISE_RIDGE)
-    return np.asarray((1 - doubt) * noise + np.diag(doubt * np.diag(noise) + 1e-6))
+    differences = np.diff(values, n=2, axis=0)[owners[2:] == owners[:-2]]
+    noise = differences.T @ differences / (6 * max(len(differences), 1))
+    shrinkage = max(len(noise) / (len(noise) + len(differences)), _NOISE_RIDGE)
+    return np.asarray((1 - shrinkage) * noise + np.diag(shrinkage * np.diag(noise) + 1e-6))
 
 
 def _rounding_error(column: Floats, owners: Ints) -> float:
@@ -139,25 +139,25 @@ def _end_level(ages: Floats, values: Floats) -> tuple[Floats, float]:
     return weights @ values[-count:], float(weights @ weights)
 
 
-def fit_index(sensors: Sensors, failed: Ints, lives: Floats, recipe: Recipe) -> FusionPart:
+def fit_index(sensors: Sensors, failed: Ints, lives: Floats, settings: Recipe) -> FusionPart:
     """Weights from the devices `failed`, whose `lives` ended at their last rows."""
     firsts, lasts = sensors.firsts[failed], sensors.lasts[failed]
     ends, noise = lasts, sensors.last_noise[failed].mean()
-    if recipe.own_baselines:
+    if settings.own_baselines:
         ends, noise = lasts - firsts, 2 * noise
-    weights = _snr_weights((lasts - firsts).mean(axis=0), ends, noise, recipe.agreement)
+    weights = _snr_weights((lasts - firsts).mean(axis=0), ends, noise, settings.agreement)
     if not (lasts - firsts).mean(axis=0) @ weights > 0:
         raise ModelError("the sensors read the same at failure as when new, so they show no wear")
     weights /= (lasts - firsts).mean(axis=0) @ weights
-    if recipe.method == "lifetime":
+    if settings.method == "lifetime":
         weights = _lifetime_weights(firsts, lasts, lives, weights)
-    sides = _side_directions(lasts - firsts, weights, recipe.sides)
+    auxiliaries = _auxiliary_directions(lasts - firsts, weights, settings.sides)
     return sensors.standard.model_copy(
         update={
-            "method": recipe.method,
+            "method": settings.method,
             "weights": tuple((sensors.axes @ weights).tolist()),
             "intercept": float(-firsts.mean(axis=0) @ weights),
-            "side_weights": _table(sides @ sensors.axes.T),
+            "side_weights": _table(auxiliaries @ sensors.axes.T),
         }
     )
 
@@ -184,18 +184,18 @@ def _lifetime_weights(firsts: Floats, lasts: Floats, lives: Floats, start: Float
     def cost(point: Floats) -> float:
         weights = start + free @ point[1:]
         misses = lives * (point[0] - lasts @ weights) / np.maximum(changes @ weights, 0.05)
-        # The last term settles directions in which there are too few devices to tell.
+        # The last term regularises directions in which there are too few devices to tell.
         return float(np.mean(misses**2) + 1e-5 * point[1:] @ point[1:])
 
     guess = np.append(lasts.mean(axis=0) @ start, np.zeros(free.shape[1]))
     return np.asarray(start + free @ optimize.minimize(cost, guess, method="BFGS", tol=1e-8).x[1:])
 
 
-def _side_directions(changes: Floats, weights: Floats, most: int) -> Floats:
+def _auxiliary_directions(changes: Floats, weights: Floats, most: int) -> Floats:
     """The largest changes that the index leaves out, each with unit noise of its own."""
     rest = changes - np.outer(changes @ weights, weights) / (weights @ weights)
     _, sizes, directions = np.linalg.svd(rest / np.sqrt(len(rest)), full_matrices=False)
-    return np.asarray(directions[sizes > _LEAST_SIDE_CHANGE][:most])
+    return np.asarray(directions[sizes > _LEAST_AUXILIARY_CHANGE][:most])
 
 
 def _table(rows: Floats) -> tuple[tuple[float, ...], ...]:

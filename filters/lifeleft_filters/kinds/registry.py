@@ -1,5 +1,7 @@
 """Every kind of model. No other code outside a kind's folder names one."""
 
+from collections.abc import Callable
+
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.kind import Kind
 from lifeleft_filters.kinds import exponential, fleet, hmm, power, trend, wiener
@@ -7,6 +9,12 @@ from lifeleft_filters.kinds import exponential, fleet, hmm, power, trend, wiener
 KINDS: dict[str, Kind] = {}
 DEFAULT_KIND = trend.KIND.name
 """The kind of a monitor that has only a limit."""
+LIFETIMES_KIND = wiener.KIND.name
+"""The kind for failure ages with few readings or none."""
+AGE_ONLY_KIND = hmm.KIND.name
+"""The kind that holds a forecast from age alone. Its `fit` module has `fit_by_age`."""
+AUTO_KINDS = fleet.KIND.name, power.KIND.name, wiener.KIND.name, hmm.KIND.name
+"""Automatic selection tunes the first, and then tries the others in this order."""
 
 
 def register(kind: Kind) -> None:
@@ -18,6 +26,11 @@ def kind_named(name: str) -> Kind:
     if name not in KINDS:
         raise ModelError(f'there is no kind "{name}"; the kinds are {", ".join(sorted(KINDS))}')
     return KINDS[name]
+
+
+def quoted_kinds(chosen: Callable[[Kind], bool], conjunction: str) -> str:
+    """For a message: the names of the kinds that have some property."""
+    return f" {conjunction} ".join(f'"{kind.name}"' for kind in KINDS.values() if chosen(kind))
 
 
 for _package in (wiener, power, exponential, hmm, fleet, trend):

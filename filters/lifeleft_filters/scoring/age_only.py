@@ -50,7 +50,7 @@ class AgeOnly:
 
 def fit_age_only(lives: Lifetimes) -> AgeOnly:
     """The likelier of a Weibull and a log-normal life, counting the devices that are still running."""
-    lives = Lifetimes(lives.ages[lives.ages > 0], lives.failed[lives.ages > 0])
+    lives = lives.subset(lives.ages > 0)
     if not lives.failed.any():
         raise ModelError("no device failed, so age alone says nothing about life")
     fits = [fit_family(weibull, lives) for weibull in (False, True)]

@@ -1,4 +1,4 @@
-"""How good forecasts were: where to test them, and the measures of the prognostics literature."""
+"""How good forecasts were: where to score them, and the measures of the prognostics literature."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,11 +18,11 @@ ALPHA = 0.2
 # Each percentile stands for the probabilities nearest to it.
 _WEIGHTS = np.diff(np.concatenate([[0.0], (PROBABILITIES[1:] + PROBABILITIES[:-1]) / 2, [1.0]]))
 # With no horizon, "no failure in sight" is scored as at least this many times the longest true life left.
-_FAR = 3.0
+_FURTHEST = 3.0
 
 
 class Checkpoints(NamedTuple):
-    """The moments at which forecasts are judged, in the order of the history's rows."""
+    """The moments at which forecasts are scored, in the order of the history's rows."""
 
     rows: Ints
     devices: Ints
@@ -44,32 +44,18 @@ class Scores(NamedTuple):
     alpha_lambda: float  # the share of medians within 20% of the truth
 
 
-def device_folds(lives: Lifetimes, count: int) -> list[Ints]:
-    """The devices held out in each of at most `count` folds, with failures and long lives dealt evenly."""
-    order = np.lexsort((lives.ages, ~lives.failed)).astype(np.int64)
-    count = min(count, len(order))
-    return [np.sort(order[fold::count]) for fold in range(count)]
-
-
 def checkpoints(history: History, lives: Lifetimes, fractions: Sequence[float] = FRACTIONS) -> Checkpoints:
     """The last row at or before each fraction of each finished life, counted from its first reading."""
-    rows: list[int] = []
-    devices: list[int] = []
-    shares: list[float] = []
-    for device in np.flatnonzero(lives.failed):
-        span = history.span(int(device))
-        ages = history.ages[span]
-        if lives.ages[device] > ages[0]:
-            moments = ages[0] + np.asarray(fractions) * (lives.ages[device] - ages[0])
-            rows += (span.start + np.searchsorted(ages, moments, side="right") - 1).tolist()
-            devices += [int(device)] * len(fractions)
-            shares += fractions
-    at, owners = np.array(rows, dtype=np.int64), np.array(devices, dtype=np.int64)
-    return Checkpoints(at, owners, np.array(shares, dtype=np.float64), lives.ages[owners] - history.ages[at])
+    entries, shares = history.ages[history.starts[:-1]], np.array(fractions, dtype=np.float64)
+    scored = np.flatnonzero(lives.failed & (lives.ages > entries))
+    moments = entries[:, None] + shares * (lives.ages - entries)[:, None]
+    rows = np.array([history.rows_at(at, moments[at]) for at in scored.tolist()], np.int64).ravel()
+    devices = np.repeat(scored, len(shares))
+    return Checkpoints(rows, devices, np.tile(shares, len(scored)), lives.ages[devices] - history.ages[rows])
 
 
 def score(forecast: Forecast, truths: Floats, horizon: float | None = None) -> Scores:
-    """Judge forecasts at `PROBABILITIES`. With a horizon, both they and the truth are cut there."""
+    """Score forecasts at `PROBABILITIES`. With a horizon, both they and the truth are cut there."""
     given = ~np.isnan(forecast.percentiles[:, MEDIAN])
     if not given.any():
         return Scores(0, len(truths), *[np.nan] * 7)
@@ -94,7 +80,7 @@ def score(forecast: Forecast, truths: Floats, horizon: float | None = None) -> S
 def _cut(lives: Floats, truths: Floats, horizon: float | None) -> Floats:
     if horizon is not None:
         return np.minimum(lives, horizon)
-    return np.minimum(lives, float(lives.max(initial=_FAR * truths.max(), where=np.isfinite(lives))))
+    return np.minimum(lives, float(lives.max(initial=_FURTHEST * truths.max(), where=np.isfinite(lives))))
 
 
 def crps(percentiles: Floats, truths: Floats) -> Floats:
@@ -110,7 +96,7 @@ def phm08(errors: Floats) -> float:
 
 
 def reliability(percentiles: Floats, truths: Floats) -> Floats:
-    """The share of truths at or below each percentile. Honest forecasts give back `PROBABILITIES`."""
+    """The share of truths at or below each percentile. Calibrated forecasts give back `PROBABILITIES`."""
     given = ~np.isnan(percentiles[:, MEDIAN])
     if not given.any():
         return np.full(len(PROBABILITIES), np.nan)
@@ -122,5 +108,5 @@ def prognostic_horizon(ages: Floats, medians: Floats, life: float, alpha: float 
     before = ages < life
     ages, medians = ages[before], medians[before]
     wrong = np.flatnonzero(~(np.abs(ages + medians - life) <= alpha * life))
-    settled = wrong[-1] + 1 if len(wrong) else 0
-    return float(life - ages[settled]) if settled < len(ages) else 0.0
+    stays = wrong[-1] + 1 if len(wrong) else 0
+    return float(life - ages[stays]) if stays < len(ages) else 0.0

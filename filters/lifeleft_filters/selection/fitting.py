@@ -6,18 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.kind import AUTO
+from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.data.series import FEWEST_AGES, count_with_trend
 from lifeleft_filters.fusion.index_fit import METHODS
-from lifeleft_filters.kinds.fleet.fit import FEWEST_AGES
-from lifeleft_filters.kinds.registry import kind_named
-from lifeleft_filters.model import Model, limit_model
-from lifeleft_filters.selection import report as account
+from lifeleft_filters.kinds.fitting.fitter import Fitter
+from lifeleft_filters.kinds.registry import AUTO_KINDS, DEFAULT_KIND, LIFETIMES_KIND, kind_named
+from lifeleft_filters.model import Model
+from lifeleft_filters.selection import report
 from lifeleft_filters.selection.calibrate import calibrate
-from lifeleft_filters.selection.candidates import FITS, Builder
-from lifeleft_filters.selection.cross_validation import Trial
-from lifeleft_filters.selection.inputs import Inputs, check_limit, prepare
-from lifeleft_filters.selection.search import Progress, Search, first_candidate
+from lifeleft_filters.selection.candidates import Builder
+from lifeleft_filters.selection.cross_validation import CrossValidation
+from lifeleft_filters.selection.inputs import check_limit, prepare
+from lifeleft_filters.selection.search import Progress, Search
 
 _FEWEST_TO_TEST = 2, 3  # failures, and devices
 _LONGEST_LIVES_IN_HORIZON = 10  # for a kind that has no horizon of its own
@@ -32,23 +35,27 @@ class Fitted(NamedTuple):
 
 def fit_model(history: History | None, options: FitOptions, progress: Progress | None = None) -> Fitted:
     """The same input always gives the same model. `progress` is told the step and the share that is done."""
-    report = progress or (lambda step, share: None)
-    if options.kind != "auto":
-        kind_named(options.kind)
+    progress = progress or (lambda step, share: None)
+    uses_history = options.kind == AUTO or kind_named(options.kind).uses_history
     if options.fusion not in (None, *METHODS):
         raise ModelError(f'there is no fusion "{options.fusion}"; there are {" and ".join(METHODS)}')
-    if history is None or (options.kind == "trend" and _needs_nothing_learnt(options)):
+    if history is None or (not uses_history and _needs_nothing_learnt(options)):
         return _without_history(options)
-    report("choosing the signals", 0.0)
+    progress("choosing the signals", 0.0)
     inputs = prepare(history, options)
-    if options.kind == "auto" and options.lifetimes is not None and _followed(inputs) < _FEWEST_TO_TEST[1]:
-        options = replace(options, kind="wiener")
+    if options.kind == AUTO and options.lifetimes and count_with_trend(inputs.history) < _FEWEST_TO_TEST[1]:
+        options = replace(options, kind=LIFETIMES_KIND)
     builder = Builder(inputs, options)
-    fitted = _chosen(builder, report) if options.kind in ("auto", "fleet") else _as_asked(builder, report)
-    report("done", 1.0)
-    notes = inputs.notes + account.of_fusion(fitted.model, inputs) + fitted.notes
+    first = builder.fitter(AUTO_KINDS[0] if options.kind == AUTO else options.kind)
+    if first.tuned:
+        fitted = _chosen(builder, first, progress)
+    else:
+        progress(f"fitting kind {options.kind}", 0.1)
+        fitted = Fitted(*builder.build(first.first_candidate(), builder.everyone, describe=True), [])
+    progress("done", 1.0)
+    notes = inputs.notes + report.describe_fusion(fitted.model, inputs) + fitted.notes
     return Fitted(
-        fitted.model, notes, inputs.warnings + fitted.warnings + account.unused(fitted.model, options)
+        fitted.model, notes, inputs.warnings + fitted.warnings + report.unused_options(fitted.model, options)
     )
 
 
@@ -67,56 +74,42 @@ def _needs_nothing_learnt(options: FitOptions) -> bool:
 
 def _without_history(options: FitOptions) -> Fitted:
     if len(options.signals) != 1 or options.conditions:
-        raise ModelError("without a history, name exactly one signal with --signals, and no --conditions")
+        raise ModelError(
+            f"without a history, name exactly one signal with {option('signals')}, "
+            f"and no {option('conditions')}"
+        )
     if options.limit is None:
-        raise ModelError("without a history, give the limit with --fails-above or --fails-below")
-    kind = options.kind
-    if kind == "auto":
-        kind = "trend" if options.lifetimes is None else "wiener"
-    if kind in FITS:
-        filter_, notes = FITS[kind](None, replace(options, kind=kind))
-        model = Model(kind, filter_, options.signals)
-    elif kind == "trend":
-        model = limit_model(kind, options.signals[0], options.limit, bool(options.rising), options.offset)
-        notes = ["each device is learnt from its own readings"]
-    else:
-        raise ModelError(f'kind "{kind}" is learnt from readings: give a history file')
-    return Fitted(model, [f'kind "{kind}"', *notes], account.unused(model, options))
+        raise ModelError(f"without a history, give the limit with {limit_options()}")
+    default = LIFETIMES_KIND if options.lifetimes else DEFAULT_KIND
+    kind = kind_named(default if options.kind == AUTO else options.kind)
+    if kind.needs_history and not kind.uses_lifetimes:
+        raise ModelError(f'kind "{kind.name}" is learnt from readings: give a history file')
+    filter_, notes = kind.fit.fit(None, options)
+    model = Model(kind.name, filter_, options.signals)
+    return Fitted(model, [f'kind "{kind.name}"', *notes], report.unused_options(model, options))
 
 
-def _followed(inputs: Inputs) -> int:
-    """How many devices have enough readings to show a trend."""
-    history = inputs.history
-    return sum(
-        len(np.unique(history.ages[history.span(at)])) >= FEWEST_AGES for at in range(len(history.devices))
-    )
-
-
-def _as_asked(builder: Builder, report: Progress) -> Fitted:
-    report(f"fitting kind {builder.options.kind}", 0.1)
-    return Fitted(*builder.build(first_candidate(builder), builder.everyone, explain=True), [])
-
-
-def _chosen(builder: Builder, report: Progress) -> Fitted:
+def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
     inputs, lives = builder.inputs, builder.inputs.lives
-    if (followed := _followed(inputs)) < 2:
+    if (with_trend := count_with_trend(inputs.history)) < 2:
         raise ModelError(
             f"a model is learnt from at least 2 devices with readings at {FEWEST_AGES} or more ages each, "
-            f"and the history has {followed}; with a limit alone, --kind trend needs no history"
+            f"and the history has {with_trend}; with a limit alone, "
+            f"{option('kind', DEFAULT_KIND)} needs no history"
         )
     check_limit(inputs, builder.options)
     failures = int((lives.failed & (lives.ages > inputs.history.ages[inputs.history.starts[:-1]])).sum())
-    if failures < _FEWEST_TO_TEST[0] or followed < _FEWEST_TO_TEST[1]:
-        report("fitting", 0.1)
-        model, _ = builder.build(first_candidate(builder), builder.everyone)
+    if failures < _FEWEST_TO_TEST[0] or with_trend < _FEWEST_TO_TEST[1]:
+        progress("fitting", 0.1)
+        model, notes = builder.build(first.first_candidate(), builder.everyone, describe=True)
         return Fitted(
-            model, [f'kind "{model.kind}"', *account.of_filter(model)], [account.untested(failures, followed)]
+            model, [f'kind "{model.kind}"', *notes], [report.untested_warning(failures, with_trend)]
         )
-    trial = Trial(builder)
-    result = Search(builder, trial).run(lambda step, share: report(step, _SEARCH_SHARE * share))
-    report("fitting the chosen model to every device", _SEARCH_SHARE)
-    model, notes = builder.build(result.candidate, builder.everyone, explain=True)
+    validation = CrossValidation(builder)
+    result = Search(builder, validation, first).run(lambda step, share: progress(step, _SEARCH_SHARE * share))
+    progress("fitting the chosen model to every device", _SEARCH_SHARE)
+    model, notes = builder.build(result.candidate, builder.everyone, describe=True)
     horizon = getattr(model.filter, "horizon", _LONGEST_LIVES_IN_HORIZON * float(lives.ages.max()))
-    model = replace(model, calibration=calibrate(result.marks, lives, horizon))
-    verdict, warnings = account.of_trial(result, trial, model)
-    return Fitted(model, [verdict[0], *notes, *account.of_filter(model), *verdict[1:]], warnings)
+    model = replace(model, calibration=calibrate(result.scores, lives, horizon))
+    (choice, *scores), warnings = report.describe_scores(result, validation, model)
+    return Fitted(model, [choice, *notes, *scores], warnings)

@@ -4,16 +4,16 @@ import json
 import numpy as np
 import pytest
 
-from lifeleft.evaluation import trial
+from lifeleft.evaluation import predictions
 from tests.fixtures.command_line import PUMP_MODEL, run_command
 
 
-def refuse_constant(name):
+def reject_constant(name):
     raise AssertionError(f"{name} is not JSON")
 
 
 def scores(*arguments):
-    return json.loads(run_command("evaluate", *arguments, "--json").out, parse_constant=refuse_constant)
+    return json.loads(run_command("evaluate", *arguments, "--json").out, parse_constant=reject_constant)
 
 
 @pytest.fixture
@@ -29,12 +29,14 @@ def plant(tmp_path, monkeypatch):
 
 def test_no_fold_learns_from_a_device_that_it_is_tested_on(plant, monkeypatch):
     learnt, tested = [], []
-    fit_model, backtest = trial.fit_model, trial.backtest
+    fit_model, backtest = predictions.fit_model, predictions.backtest
     monkeypatch.setattr(
-        trial, "fit_model", lambda part, *rest: learnt.append(set(part.devices)) or fit_model(part, *rest)
+        predictions,
+        "fit_model",
+        lambda part, *rest: learnt.append(set(part.devices)) or fit_model(part, *rest),
     )
     monkeypatch.setattr(
-        trial,
+        predictions,
         "backtest",
         lambda model, part, *rest: tested.append(set(part.devices)) or backtest(model, part, *rest),
     )

@@ -63,19 +63,19 @@ def test_a_limit_alone_is_enough(readings):
     assert "degrading" in {row["status"] for row in rows}
 
 
-def test_what_was_set_aside_flagged_or_refused_is_said_on_stderr(model, readings):
+def test_what_was_set_aside_flagged_or_rejected_is_said_on_stderr(model, readings):
     rows = [
         *ROWS[:50],
         ("pump-01", 600, 40),
         *ROWS[51:240],
         *(("pump-01", 2880 + 12 * step, 2) for step in range(12)),
     ]
-    said = run_command("predict", readings(rows), "--model", model).err
-    assert 'set aside as a spike or a drop-out: "pump-01" at 600' in said
-    assert "likely maintenance" in said
+    notes = run_command("predict", readings(rows), "--model", model).err
+    assert 'set aside as a spike or a drop-out: "pump-01" at 600' in notes
+    assert "likely maintenance" in notes
     limit = ("--kind", "exponential", "--fails-above", 7.1, "--offset", 1)
-    said = run_command("predict", readings([*ROWS[:9], ("pump-01", 500, 0.5)]), *limit).err
-    assert "1 reading refused, since it is at or below the offset 1" in said
+    notes = run_command("predict", readings([*ROWS[:9], ("pump-01", 500, 0.5)]), *limit).err
+    assert "1 reading rejected, since it is at or below the offset 1" in notes
 
 
 def test_other_names_for_the_model_s_columns_give_the_same_forecast(model, readings):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lifeleft.evaluation.alerts import judge_alerts
+from lifeleft.evaluation.alerts import score_alerts
 from lifeleft_filters.data.history import History, Lifetimes
 
 
@@ -24,6 +24,6 @@ from lifeleft_filters.data.history import History, Lifetimes
 def test_an_alert_counts_if_it_stands_before_the_failure(firing, life, failed, lead, missed, false_alarm):
     history = History(("a",), np.array([0, 10]), np.arange(10.0), (), np.empty((10, 0)))
     lives = Lifetimes(np.array([life], float), np.array([failed]))
-    record = judge_alerts(history, lives, np.array([mark == "#" for mark in firing]), within=2.0)
-    assert (None if np.isnan(record.leads[0]) else record.leads[0]) == lead
-    assert (record.missed[0], record.false_alarms[0]) == (missed, false_alarm)
+    scores = score_alerts(history, lives, np.array([mark == "#" for mark in firing]), within=2.0)
+    assert (None if np.isnan(scores.leads[0]) else scores.leads[0]) == lead
+    assert (scores.missed[0], scores.false_alarms[0]) == (missed, false_alarm)

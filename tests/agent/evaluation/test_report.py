@@ -24,7 +24,7 @@ def test_the_page_stands_alone_in_a_browser_and_shows_names_as_text(tmp_path):
         assert requests == [report.as_uri()]
         assert page.locator("img, script, b, i").count() == 0
         assert "<b>pumps.csv" in page.inner_text("h1")
-        assert f"{result['model']['coverage']:.0%} of 16 forecasts" in page.inner_text(".verdict")
+        assert f"{result['model']['coverage']:.0%} of 16 forecasts" in page.inner_text(".findings")
         figures = page.locator("figure svg")
         assert [figure.bounding_box()["height"] > 100 for figure in figures.all()] == [True] * 4
         assert MARKUP in figures.first.text_content()

@@ -11,7 +11,7 @@ from lifeleft_filters.kinds.fleet.curve import Curve
 
 _MOST_PIECES = 24
 _PIECES_A_DEVICE = 2
-_ROUNDS = 5
+_ITERATIONS = 5
 
 
 def fit_curve(history: History, rising: bool) -> Curve:
@@ -28,7 +28,7 @@ def fit_curve(history: History, rising: bool) -> Curve:
         raise ModelError("the devices have too few levels in common for a wear curve")
     times, seen = np.nan_to_num(times[seen.any(axis=1)]), seen[seen.any(axis=1)]
     slowness = np.ones(len(times))
-    for _ in range(_ROUNDS):
+    for _ in range(_ITERATIONS):
         shares = times.sum(axis=0) / (slowness @ seen) + 1e-6 * times.mean()
         slowness = times.sum(axis=1) / (seen @ shares)
     wears = np.append(0.0, np.cumsum(shares)) / shares.sum()

@@ -12,20 +12,20 @@ from lifeleft_filters.kinds.fleet.regression import (
     Noise,
     Sums,
     Trends,
-    heard_from,
+    auxiliary_evidence,
+    auxiliary_sums,
     level_sums,
-    side_sums,
     trends_of,
 )
 
 POWERS = (Family(None),)
 EXPONENTIALS = (Family(1.0), Family(0.5), Family(1.5), Family(2.0), Family(3.0))
 
-_MOST_DEVICES = 64  # enough to settle four numbers
+_MOST_DEVICES = 64  # enough to estimate four numbers
 _SHAPES = 32
 _WIDEST_POWERS = np.log([0.15, 40.0])
 _WIDEST_GROWTHS = np.log([0.02, 60.0])  # b·T^power
-_WANDERS = (
+_DIFFUSIONS = (
     0.0,
     *np.logspace(-0.5, 4.5, 11),
 )  # over a life, against the noise in the mean of a life's readings
@@ -43,30 +43,30 @@ class Design(NamedTuple):
 
 class _Choice(NamedTuple):
     family: Family
-    wander: float
+    diffusion: float
     wear_share: float
 
 
-def choose_design(records: Records, families: tuple[Family, ...], wanders: bool) -> Design:
+def choose_design(records: Records, families: tuple[Family, ...], has_diffusion: bool) -> Design:
     """A search along one choice at a time. Each tuple of choices starts with the simplest."""
-    telling = np.flatnonzero(
+    informative = np.flatnonzero(
         ((records.counts > 0).sum(axis=1) >= 3) & (records.ages[:, -1] > records.ages[:, 0])
     )
-    records = records.subset(telling[:: -(-len(telling) // _MOST_DEVICES)])
+    records = records.subset(informative[:: -(-len(informative) // _MOST_DEVICES)])
     readings = float(np.median(records.counts.sum(axis=1)))
 
     @functools.cache
-    def ground(family: Family) -> tuple[Trends, list[Sums], Floats]:
+    def basis(family: Family) -> tuple[Trends, list[Sums], Floats]:
         trends = trends_of(records, family, _covering_shapes(records, family))
-        return trends, side_sums(records, trends), rough_wear(records, trends)
+        return trends, auxiliary_sums(records, trends), rough_wear(records, trends)
 
     @functools.cache
     def design(choice: _Choice) -> Design:
-        trends, sides, wear = ground(choice.family)
-        wander = choice.wander / readings
-        noise = Noise(1.0, wander * (1 - choice.wear_share), wander * choice.wear_share)
+        trends, auxiliaries, wear = basis(choice.family)
+        diffusion = choice.diffusion / readings
+        noise = Noise(1.0, diffusion * (1 - choice.wear_share), diffusion * choice.wear_share)
         main = level_sums(records, trends, noise, wear)
-        log_likelihood, size = _integrate(records, trends.shapes, main, sides)
+        log_likelihood, size = _integrate(records, trends.shapes, main, auxiliaries)
         sensor = max(size, records.white_noise, _LEAST_NOISE**2)
         noise = noise.times(size)._replace(sensor=sensor)
         return Design(choice.family, trends.shapes, noise, log_likelihood)
@@ -74,11 +74,11 @@ def choose_design(records: Records, families: tuple[Family, ...], wanders: bool)
     def likeliest(choices: list[_Choice]) -> _Choice:
         return max(choices, key=lambda each: design(each).log_likelihood + _LEAST_GAIN * (each is choices[0]))
 
-    sizes = _WANDERS if wanders else (0.0,)
+    sizes = _DIFFUSIONS if has_diffusion else (0.0,)
     best = _Choice(families[0], sizes[len(sizes) // 3], 0.0)
     for _ in range(2):
         best = likeliest([best._replace(family=family) for family in families])
-        best = likeliest([best._replace(wander=size) for size in sizes])
+        best = likeliest([best._replace(diffusion=size) for size in sizes])
         best = likeliest([best._replace(wear_share=share) for share in _WEAR_SHARES])
     return design(best)
 
@@ -90,12 +90,12 @@ def rough_wear(records: Records, trends: Trends) -> Floats:
     return np.asarray((trends.shares[:, devices, best] * np.abs(changes[devices, best])).T)
 
 
-def side_deviations(records: Records, trends: Trends, main: Sums) -> Floats:
-    """The noise of each side index, which is above one where it does not quite follow the trend."""
-    sides = side_sums(records, trends)
-    best = main.likeliest(heard_from(sides, trends))
+def auxiliary_noise(records: Records, trends: Trends, main: Sums) -> Floats:
+    """The noise of each auxiliary index, which is above one where it does not quite follow the trend."""
+    auxiliaries = auxiliary_sums(records, trends)
+    best = main.likeliest(auxiliary_evidence(auxiliaries, trends))
     freedom = max(np.maximum(_freedoms(records) - 0.5, 0.0).sum(), 1.0)
-    return np.sqrt([max(side.line()[2][best].sum() / freedom, 1.0) for side in sides])
+    return np.sqrt([max(aux.line()[2][best].sum() / freedom, 1.0) for aux in auxiliaries])
 
 
 def _covering_shapes(records: Records, family: Family) -> Floats:
@@ -106,9 +106,11 @@ def _covering_shapes(records: Records, family: Family) -> Floats:
         low, high = _WIDEST_GROWTHS - family.power * log_ends
     trends = trends_of(records, family, np.linspace(low, high, _SHAPES))
     main = level_sums(records, trends, Noise(1.0), records.ages)
-    sides = side_sums(records, trends)
+    auxiliaries = auxiliary_sums(records, trends)
     weights = _posterior(
-        records, trends.shapes, _log_likelihoods(records, main, sides, _best_sizes(records, main, sides))
+        records,
+        trends.shapes,
+        _log_likelihoods(records, main, auxiliaries, _best_sizes(records, main, auxiliaries)),
     )[1]
     shares = weights.mean(axis=0)
     centre = shares @ trends.shapes
@@ -116,12 +118,12 @@ def _covering_shapes(records: Records, family: Family) -> Floats:
     return np.linspace(max(centre - reach, low), min(centre + reach, high), _SHAPES)
 
 
-def _integrate(records: Records, shapes: Floats, main: Sums, sides: list[Sums]) -> tuple[float, float]:
+def _integrate(records: Records, shapes: Floats, main: Sums, auxiliaries: list[Sums]) -> tuple[float, float]:
     """The likelihood with each device's start, change and shape integrated out, and the noise's size."""
-    sizes = _best_sizes(records, main, sides)
+    sizes = _best_sizes(records, main, auxiliaries)
     for _ in range(3):
-        total, weights = _posterior(records, shapes, _log_likelihoods(records, main, sides, sizes))
-        sizes = _sizes(records, main, sides, weights)
+        total, weights = _posterior(records, shapes, _log_likelihoods(records, main, auxiliaries, sizes))
+        sizes = _sizes(records, main, auxiliaries, weights)
     return total, sizes[0]
 
 
@@ -129,18 +131,20 @@ def _freedoms(records: Records) -> Floats:
     return np.asarray((records.counts > 0).sum(axis=1, keepdims=True) - 2.0)
 
 
-def _best_sizes(records: Records, main: Sums, sides: list[Sums]) -> list[float]:
+def _best_sizes(records: Records, main: Sums, auxiliaries: list[Sums]) -> list[float]:
     residuals = main.line()[2]
-    return _sizes(records, main, sides, np.eye(residuals.shape[1])[residuals.argmin(axis=1)])
+    return _sizes(records, main, auxiliaries, np.eye(residuals.shape[1])[residuals.argmin(axis=1)])
 
 
-def _sizes(records: Records, main: Sums, sides: list[Sums], weights: Floats) -> list[float]:
-    return [float((weights * sums.line()[2]).sum() / _freedoms(records).sum()) for sums in (main, *sides)]
+def _sizes(records: Records, main: Sums, auxiliaries: list[Sums], weights: Floats) -> list[float]:
+    return [
+        float((weights * sums.line()[2]).sum() / _freedoms(records).sum()) for sums in (main, *auxiliaries)
+    ]
 
 
-def _log_likelihoods(records: Records, main: Sums, sides: list[Sums], sizes: list[float]) -> Floats:
+def _log_likelihoods(records: Records, main: Sums, auxiliaries: list[Sums], sizes: list[float]) -> Floats:
     total = -0.5 * main.log_variances
-    for sums, variance in zip((main, *sides), sizes, strict=True):
+    for sums, variance in zip((main, *auxiliaries), sizes, strict=True):
         _, _, residuals, determinants = sums.line()
         total = total - 0.5 * (
             residuals / variance + _freedoms(records) * np.log(variance) + np.log(determinants)
@@ -149,9 +153,9 @@ def _log_likelihoods(records: Records, main: Sums, sides: list[Sums], sizes: lis
 
 
 def _posterior(records: Records, shapes: Floats, log_likelihoods: Floats) -> tuple[float, Floats]:
-    """Expectation-maximisation of a normal law for the shape: the likelihood, and each device's weights.
+    """Expectation-maximisation of a normal shape: the likelihood, and each device's weights.
 
-    The law's mean follows the length of the record, as the shape of some families must.
+    Its mean follows the length of the record, as the shape of some families must.
     """
     design = np.vander(np.log(records.ages[:, -1]), 2)
     fitted = design @ np.linalg.pinv(design)

@@ -1,193 +1,126 @@
-"""Learning kind `fleet` from a history of one signal, or of a health index and its side indices."""
+"""Learning kind `fleet`: the choices that cross-validation makes, and a description of the result."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.document import limit_key
-from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.data.history import History, Lifetimes
-from lifeleft_filters.data.lives import true_lives
-from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.data.series import age_correlations
-from lifeleft_filters.kinds.fleet import model as fleet
-from lifeleft_filters.kinds.fleet.curve_fit import fit_curve
-from lifeleft_filters.kinds.fleet.design import (
-    EXPONENTIALS,
-    POWERS,
-    Design,
-    choose_design,
-    rough_wear,
-    side_deviations,
-)
-from lifeleft_filters.kinds.fleet.limit import Limit, learn_limit
-from lifeleft_filters.kinds.fleet.members import Members, Mode, lay_out_members
-from lifeleft_filters.kinds.fleet.modes import find_modes, fit_side_law
-from lifeleft_filters.kinds.fleet.population import SHAPE, Devices, fit_population, for_the_next_device
-from lifeleft_filters.kinds.fleet.records import Records, Scales, in_service, summarise
-from lifeleft_filters.kinds.fleet.regression import (
-    Noise,
-    Sums,
-    Trends,
-    heard_from,
-    level_sums,
-    side_sums,
-    trends_of,
-)
+from lifeleft_filters.data.history import History
+from lifeleft_filters.data.series import prefers_logarithm
+from lifeleft_filters.fusion.index_fit import MOST_AUXILIARIES
+from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fit, Fitter
+from lifeleft_filters.kinds.fleet.bank_fit import Plan, Style, fit_planned, plan_fit
+from lifeleft_filters.kinds.fleet.model import Parameters
 
-FEWEST_AGES = 3
-
-_LONGEST_LIVES_IN_HORIZON = 3
-_LEAST_WANDER = 1e-4  # a hundredth of a life's wear, squared
+_AGREEMENTS = 15.0, 0.5
+_DIFFUSION_FACTORS = 0.0, 3.0, 10.0
+_MOST_MODES = 3
 
 
-class Style(NamedTuple):
-    """The choices that likelihood makes badly, and cross-validation can make instead."""
+class KindFitter(Fitter):
+    tuned = True
+    most_rows = 100_000
 
-    shape: str | None = None  # "power", "exponential", or None for the likelier
-    curved: bool = False  # whether to learn a wear curve
-    wander: float = 1.0  # times the variance that the likelihood gives
-    modes: int = 1  # at most
+    def __init__(self, *given: Any) -> None:
+        super().__init__(*given)
+        self._plans: dict[Candidate, Plan] = {}  # the slow part, which the folds share
 
-    def planned(self) -> "Style":
-        """With only what `plan_fit` heeds."""
-        return Style(self.shape, self.curved, float(self.wander > 0))
+    def fit(self, history: History, candidate: Candidate, describe: bool) -> Fit:
+        options = replace(self.options, offset=candidate.offset)
+        found = fit_planned(history, options, _own(candidate), self._plan(candidate))
+        return found, _describe(found.given)
 
+    def first_candidate(self) -> Candidate:
+        first = super().first_candidate()._replace(hyperparameters=Style())
+        if self.inputs.sensors is not None and not self.few_failures:
+            return _fused(first, sides=MOST_AUXILIARIES)
+        if self._may_take_logarithm() and prefers_logarithm(self.inputs.signal()):
+            return first._replace(offset=0.0)
+        return first
 
-class Plan(NamedTuple):
-    """What is settled once for a whole history, and kept while its devices are cross-validated."""
-
-    scales: Scales
-    design: Design
-
-
-def plan_fit(history: History, options: FitOptions, style: Style) -> Plan:
-    """`history` holds the signal and then any side indices."""
-    history, lives = _in_service(history, options)
-    if options.offset is not None and (lowest := history.values[:, 0].min()) <= options.offset:
-        raise ModelError(f'"{history.columns[0]}" falls to {lowest:g}, so the offset should be below that')
-    rising = bool(age_correlations(history).mean() > 0) if options.rising is None else options.rising
-    plain = Scales(1.0, 0.0, 1.0, 1.0, options.offset, fit_curve(history, rising) if style.curved else None)
-    signal = plain.level(history.values[:, 0])
-    scales = replace(
-        plain,
-        age=float(np.quantile(history.ages[history.starts[1:] - 1], 0.75)) or float(history.ages.max()),
-        origin=float(np.median(signal[history.starts[:-1]])),
-        size=float(np.ptp(np.quantile(signal, [0.02, 0.99])) or np.ptp(signal)) or 1.0,
-        sign=1.0 if rising else -1.0,
-    )
-    families = {"power": POWERS, "exponential": EXPONENTIALS, None: EXPONENTIALS + POWERS}[style.shape]
-    return Plan(scales, choose_design(summarise(history, lives, scales), families, style.wander > 0))
-
-
-def fit_planned(history: History, options: FitOptions, style: Style, plan: Plan) -> fleet.Fleet:
-    history, lives = _in_service(history, options)
-    scales = replace(plan.scales, curve=fit_curve(history, plan.scales.sign > 0) if style.curved else None)
-    design = plan.design._replace(noise=_wandering(plan.design.noise, style.wander))
-    records = summarise(history, lives, scales)
-    trends = trends_of(records, design.family, design.shapes)
-    sums = level_sums(records, trends, design.noise, rough_wear(records, trends))
-    side_sds = side_deviations(records, trends, sums)
-    sides = side_sums(replace(records, sides=records.sides / side_sds), trends)
-    heard = heard_from(sides, trends)
-    if options.limit is None:
-        limit = learn_limit(records, trends, sums, heard, design.noise)
-    else:
-        limit = Limit(float(scales.level(np.array(options.limit))), 0.0, None)
-    if not limit.level > np.median(records.levels[:, 0]):
-        raise ModelError(
-            f'"{history.columns[0]}" is no nearer failure at the end of a life than at its start, so it '
-            "shows no wear; check the limit, or choose another signal with --signals"
-        )
-    modes = _modes(records, trends, sums, sides, heard, limit.level, style.modes)
-    members = lay_out_members(modes, design.family, limit.level)
-    longest = max(records.ends.max(), *(mode.population.long_life() for mode in modes))
-    parameters = {
-        **limit_key(scales.signal(limit.level) if options.limit is None else options.limit, scales.sign > 0),
-        "limit_sd": scales.size * limit.spread,
-        "offset": scales.offset,
-        "wear_curve": np.transpose(scales.curve).tolist() if scales.curve else None,
-        "age_scale": scales.age,
-        "horizon": _LONGEST_LIVES_IN_HORIZON * scales.age * longest,
-        "noise_sd": scales.size * np.sqrt(design.noise.sensor),
-        "diffusion_sd": scales.size * np.sqrt(design.noise.by_age / scales.age),
-        "baseline": limit.baseline and limit.baseline.in_units(scales),
-        "members": _member_parts(members, Plan(scales, design)),
-    }
-    if sides:
-        parameters["sides"] = {
-            "noise_sds": side_sds.tolist(),
-            "jump": 1.5 * records.side_step + 1.0,
-            "axes": [mode.side_law.axes.tolist() for mode in modes if mode.side_law],
+    def stages(self) -> dict[str, Callable[[Best], Iterator[Candidate]]]:
+        return {
+            "the auxiliary indices": self._auxiliary_indices,
+            "the sensors' weights": self._weights,
+            "the scale of the signal": self._scales,
+            "the shape of the wear": self._shapes,
+            "the process noise": self._diffusions,
         }
-    return fleet.from_parameters(parameters)
+
+    def _auxiliary_indices(self, best: Best) -> Iterator[Candidate]:
+        if best.candidate.fusion.sides:
+            yield from (_changed(best.candidate, modes=_MOST_MODES), _fused(best.candidate, sides=0))
+
+    def _weights(self, best: Best) -> Iterator[Candidate]:
+        if self.inputs.sensors is not None and best.candidate.fusion.method == "snr":
+            yield _fused(best.candidate, own_baselines=True)
+            for agreement in _AGREEMENTS:
+                yield _fused(best.candidate, agreement=agreement)
+            if self.options.fusion is None:
+                yield _fused(best.candidate, method="lifetime")
+
+    def _scales(self, best: Best) -> Iterator[Candidate]:
+        if self._may_take_logarithm():
+            yield best.candidate._replace(offset=0.0 if best.candidate.offset is None else None)
+        if not best.candidate.fusion.sides and self.options.offset is None:
+            yield _changed(best.candidate, curved=True)._replace(offset=None)
+
+    def _shapes(self, best: Best) -> Iterator[Candidate]:
+        is_power = best.gain is not None and self._plan(best.candidate).design.family.power is None
+        yield _changed(best.candidate, shape="exponential" if is_power else "power")
+
+    def _diffusions(self, best: Best) -> Iterator[Candidate]:
+        for factor in _DIFFUSION_FACTORS:
+            yield _changed(best.candidate, diffusion=factor)
+
+    def _may_take_logarithm(self) -> bool:
+        if self.inputs.sensors is not None or self.options.offset is not None:
+            return False
+        limit = self.options.limit
+        return bool(self.inputs.signal().values.min() > 0 and (limit is None or limit > 0))
+
+    def _plan(self, candidate: Candidate) -> Plan:
+        key = candidate._replace(hyperparameters=_own(candidate).planned())
+        if key not in self._plans:
+            everyone = np.arange(len(self.inputs.history.devices), dtype=np.int64)
+            history = self.inputs.indexed(self.inputs.fusion(everyone, key.fusion), everyone)
+            self._plans[key] = plan_fit(history, replace(self.options, offset=key.offset), _own(key))
+        return self._plans[key]
 
 
-def _wandering(noise: Noise, factor: float) -> Noise:
-    by_age = factor * noise.by_age + max(factor - 1, 0.0) * _LEAST_WANDER
-    return noise._replace(by_age=by_age, by_wear=factor * noise.by_wear)
+def _own(candidate: Candidate) -> Style:
+    return candidate.hyperparameters or Style()
 
 
-def _in_service(history: History, options: FitOptions) -> tuple[History, Lifetimes]:
-    name = history.columns[0]
-    history, lives = in_service(history, true_lives(history, name, options.limit, options.rising))
-    if options.limit is None and not lives.failed.any():
-        raise ModelError(f'no device that failed has a reading of "{name}"')
-    moves = np.bincount(history.owners()[1:], np.diff(history.ages) > 0, len(history.devices))
-    if not (moves >= FEWEST_AGES - 1).any():
-        raise ModelError(f'no device has readings of "{name}" at {FEWEST_AGES} or more ages before it fails')
-    return history, lives
+def _changed(candidate: Candidate, **changes: Any) -> Candidate:
+    return candidate._replace(hyperparameters=_own(candidate)._replace(**changes))
 
 
-def _modes(
-    records: Records, trends: Trends, sums: Sums, sides: list[Sums], heard: Floats, limit: float, most: int
-) -> list[Mode]:
-    def learn(shares: Floats) -> tuple[Mode, Devices]:
-        population, devices = fit_population(trends, sums, heard, limit, shares)
-        doubt = float(np.sqrt(np.quantile(devices.scatter[:, SHAPE, SHAPE], 0.25)))
-        return Mode(shares.mean(), for_the_next_device(population, shares.sum()), doubt, None), devices
-
-    whole, devices = learn(np.ones(len(heard)))
-    if not sides:
-        return [whole]
-    failed = np.flatnonzero(records.failed)
-    cells = failed, sums.likeliest(heard)[1][failed]
-    starts, changes = (np.column_stack([side.line()[part][cells] for side in sides]) for part in (0, 1))
-    ratios = changes / np.maximum(sums.line()[1][cells][:, None], 0.1)
-    labels = find_modes(np.hstack([starts, ratios]), most)
-    modes = []
-    for label in np.argsort(-np.bincount(labels), kind="stable"):
-        own = labels == label
-        # Which way a device that is still running will fail is not known, so it counts a little in each.
-        shares = np.where(records.failed, 0.0, own.mean())
-        shares[failed[own]] = 1.0
-        law = fit_side_law(starts[own], ratios[own], devices.traits[failed[own]])
-        modes.append((whole if own.all() else learn(shares)[0])._replace(side_law=law))
-    return modes
+def _fused(candidate: Candidate, **changes: Any) -> Candidate:
+    return candidate._replace(fusion=candidate.fusion._replace(**changes))
 
 
-def _member_parts(members: Members, plan: Plan) -> list[dict[str, Any]]:
-    scales, priors = plan.scales, members.priors
-    starts, rates, start_variances, covariances, rate_variances = priors.normal()
-    start_sds, rate_sds = np.sqrt(start_variances), np.sqrt(rate_variances)
-    parts = []
-    for at, shape in enumerate(priors.shapes):
-        power, exponent = plan.design.family.course(shape)
-        part: dict[str, Any] = {
-            "weight": max(np.exp(priors.log_weights[at]), 1e-12),
-            "power": power,
-            "exponent": exponent,
-            "start": scales.unscaled(starts[at]),
-            "rate": scales.sign * scales.size * rates[at],
-            "start_sd": scales.size * start_sds[at],
-            "rate_sd": scales.size * rate_sds[at],
-            "correlation": np.clip(covariances[at] / (start_sds[at] * rate_sds[at] or 1.0), -1, 1),
-            "wear_diffusion_sd": scales.size * np.sqrt(plan.design.noise.by_wear * rates[at]),
-        }
-        if members.sides is not None:
-            sides = members.sides[at] / np.repeat([1, scales.sign * scales.size], [5, 2])
-            part |= {"mode": int(members.modes[at]), "sides": sides.tolist()}
-        parts.append(part)
-    return parts
+def _describe(given: Parameters) -> list[str]:
+    usual = max(given.members, key=lambda member: member.weight)
+    growth = f"about as age^{usual.power:.2g}"
+    if usual.exponent:
+        growth = "exponentially with age" + ("" if usual.power == 1 else f"^{usual.power:g}")
+    if given.wear_curve:
+        growth += ", on a scale learnt from how fast the signal moves at each level"
+    elif given.offset is not None:
+        growth += ", on a logarithmic scale"
+    if given.diffusion_sd or usual.wear_diffusion_sd:
+        growth += ", with process noise"
+    notes = [f"wear grows {growth}"]
+    if given.limit_sd:
+        notes.append(f"devices failed at a level of about {given.limit:.4g}")
+        if not given.wear_curve:
+            notes[-1] += ", give or take " + format(given.limit_sd, ".2g" if given.offset is None else ".0%")
+        if given.baseline:
+            notes[-1] += "; one that starts higher fails higher"
+    if given.sides:
+        notes.append("what the index leaves out of the sensors sharpens the forecast")
+        if len(given.sides.axes) > 1:
+            notes[-1] += f", and tells {len(given.sides.axes)} ways of wearing apart"
+    return notes

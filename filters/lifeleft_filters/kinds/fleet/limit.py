@@ -12,7 +12,7 @@ from lifeleft_filters.kinds.fleet.regression import Noise, Sums, Trends, end_lev
 _USUAL_SPREAD = 0.1  # of a life's wear; it counts for less with every failure seen
 _EARLY_SHARE = 0.1  # of a life, in which a device shows its own starting level
 _FEWEST_FOR_BASELINE = 8
-_CLEAR = 3.0  # standard errors
+_SIGNIFICANT = 3.0  # standard errors
 
 
 class Baseline(NamedTuple):
@@ -34,32 +34,34 @@ class Limit(NamedTuple):
     baseline: Baseline | None
 
 
-def learn_limit(records: Records, trends: Trends, sums: Sums, heard: Floats, noise: Noise) -> Limit:
+def learn_limit(records: Records, trends: Trends, sums: Sums, aux_evidence: Floats, noise: Noise) -> Limit:
     """From fitted levels, so that the sensor's noise is not counted as a spread of the limit."""
     starts, changes, _, determinants = sums.line()
-    best = sums.likeliest(heard)
+    best = sums.likeliest(aux_evidence)
     curves = (starts[best] + changes[best] * trends.shares[:, best[0], best[1]]).T
-    levels, doubts = end_levels(records, curves, noise)
+    levels, variances = end_levels(records, curves, noise)
     ahead = (
         trends.family.log_trend(trends.shapes[best[1]], np.log(records.ends + 1e-12))
         - trends.log_reaches[best]
     )
     levels += changes[best] * np.expm1(np.clip(ahead, 0.0, 1.0))
-    curve_doubts = ((sums.xx - 2 * sums.x + sums.ones) / determinants)[best]
-    doubts = np.minimum(curve_doubts, doubts) if noise.by_age or noise.by_wear else curve_doubts
-    levels, doubt = levels[records.failed], float(np.median(doubts[records.failed]))
-    baseline = _baseline(records.subset(np.flatnonzero(records.failed)), levels, doubt)
-    return Limit(float(levels.mean()), _spread(levels - levels.mean(), doubt), baseline)
+    curve_variances = ((sums.xx - 2 * sums.x + sums.ones) / determinants)[best]
+    variances = np.minimum(curve_variances, variances) if noise.by_age or noise.by_wear else curve_variances
+    levels, fit_variance = levels[records.failed], float(np.median(variances[records.failed]))
+    baseline = _baseline(records.subset(np.flatnonzero(records.failed)), levels, fit_variance)
+    return Limit(float(levels.mean()), _spread(levels - levels.mean(), fit_variance), baseline)
 
 
-def _spread(departures: Floats, doubt: float) -> float:
+def _spread(departures: Floats, fit_variance: float) -> float:
     count = len(departures)
     variance = departures @ departures / max(count - 1, 1)
-    variance = max(variance - doubt, variance * min(np.sqrt(2 / count), 1.0)) + (_USUAL_SPREAD / count) ** 2
+    variance = (
+        max(variance - fit_variance, variance * min(np.sqrt(2 / count), 1.0)) + (_USUAL_SPREAD / count) ** 2
+    )
     return float(np.sqrt(variance * (1 + 1 / count)) * special.stdtrit(count + 1, 0.95) / special.ndtri(0.95))
 
 
-def _baseline(records: Records, levels: Floats, doubt: float) -> Baseline | None:
+def _baseline(records: Records, levels: Floats, fit_variance: float) -> Baseline | None:
     """Where sensors have offsets of their own, a device that starts high also fails high."""
     age = _EARLY_SHARE * float(np.median(records.ages[:, -1]))
     counts = records.counts * (records.ages <= age)
@@ -72,7 +74,7 @@ def _baseline(records: Records, levels: Floats, doubt: float) -> Baseline | None
         return None
     slope = across @ up / (across @ across)
     left = up - slope * across
-    if slope * np.linalg.norm(across) <= _CLEAR * np.linalg.norm(left) / np.sqrt(len(left) - 2):
+    if slope * np.linalg.norm(across) <= _SIGNIFICANT * np.linalg.norm(left) / np.sqrt(len(left) - 2):
         return None
     usual = starts.mean() + (levels.mean() - levels[seen].mean()) / slope
-    return Baseline(age, float(usual), float(slope), _spread(left, doubt))
+    return Baseline(age, float(usual), float(slope), _spread(left, fit_variance))

@@ -1,4 +1,4 @@
-"""Fault modes, told apart by which way the side indices move, and each mode's priors for those indices."""
+"""Fault modes, told apart by which way the auxiliary indices move, and each mode's priors for them."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.kinds.fleet.population import Priors, node_covariance, node_mean
 
 _FEWEST_IN_MODE = 12
-_LEAST_GAIN = 1.5  # times the Bayesian information criterion's price, since every mode costs memory
+_LEAST_GAIN = 1.5  # times the Bayesian information criterion's penalty, since every mode costs memory
 
 
-class SideLaw(NamedTuple):
-    """Along `axes`, each side's start and the ratio of its rate to the health index's, given the traits."""
+class AuxiliaryPrior(NamedTuple):
+    """Along `axes`, each index's start and its rate relative to the health index's, given the traits."""
 
     axes: Floats
     centre: Floats  # of the traits
@@ -21,7 +21,7 @@ class SideLaw(NamedTuple):
     covariance: Floats
 
     def priors(self, members: Priors, widening: float = 1.0) -> Floats:
-        """A `kinds.fleet.SidePrior` for each member and side."""
+        """A `kinds.fleet.SidePrior` for each member and auxiliary index."""
         means = self.coefficients[0] + (members.traits - self.centre) @ self.coefficients[1:]
         starts, ratios = np.split(means, 2, axis=2)
         own = members.rates[:, :, None]
@@ -39,9 +39,9 @@ class SideLaw(NamedTuple):
         return np.stack(columns, axis=-1)
 
 
-def fit_side_law(starts: Floats, ratios: Floats, traits: Floats) -> SideLaw:
+def fit_auxiliary_prior(starts: Floats, ratios: Floats, traits: Floats) -> AuxiliaryPrior:
     """A row a failed device. `traits` are its shape, ln life and start."""
-    count, sides = starts.shape
+    count, auxiliaries = starts.shape
     centre = traits.mean(axis=0)
     design = np.column_stack([np.ones(count), traits - centre])
     normal = design.T @ design
@@ -51,33 +51,35 @@ def fit_side_law(starts: Floats, ratios: Floats, traits: Floats) -> SideLaw:
     residuals = observed - design @ coefficients
     covariance = residuals.T @ residuals / max(count - 4, 1) * (1 + 4 / count)
     covariance += np.diag(np.diag(covariance) / count + 0.01)
-    axes = np.linalg.eigh(covariance[:sides, :sides] + covariance[sides:, sides:])[1].T
+    axes = np.linalg.eigh(covariance[:auxiliaries, :auxiliaries] + covariance[auxiliaries:, auxiliaries:])[
+        1
+    ].T
     both = np.kron(np.eye(2), axes)
-    return SideLaw(axes, centre, coefficients @ both.T, both @ covariance @ both.T)
+    return AuxiliaryPrior(axes, centre, coefficients @ both.T, both @ covariance @ both.T)
 
 
 def find_modes(features: Floats, most: int) -> Ints:
     """Each row's mode, by splitting for as long as a mixture of normals clearly gains by it."""
     features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-12)
     count, size = features.shape
-    price = _LEAST_GAIN * np.log(count) * (size + 1) * (size + 2) / 4
-    best, labels = _settle(features, np.zeros(count, dtype=np.int64))
+    penalty = _LEAST_GAIN * np.log(count) * (size + 1) * (size + 2) / 4
+    best, labels = _hard_em(features, np.zeros(count, dtype=np.int64))
     for modes in range(1, most):
         splits = []
         for mode in range(modes):
             own = features - features[labels == mode].mean(axis=0)
             for direction in np.linalg.svd(own[labels == mode], full_matrices=False)[2][:3]:
                 splits.append(
-                    _settle(features, np.where((labels == mode) & (own @ direction > 0), modes, labels))
+                    _hard_em(features, np.where((labels == mode) & (own @ direction > 0), modes, labels))
                 )
         likelihood, found = max(splits, key=lambda split: split[0])
-        if not likelihood > best + price or found.max() < modes:
+        if not likelihood > best + penalty or found.max() < modes:
             break
         best, labels = likelihood, found
     return labels
 
 
-def _settle(features: Floats, labels: Ints) -> tuple[float, Ints]:
+def _hard_em(features: Floats, labels: Ints) -> tuple[float, Ints]:
     """Move each row to its likeliest normal until none moves; the log-likelihood, and the labels."""
     modes = int(labels.max()) + 1
     for _ in range(20):

@@ -14,9 +14,9 @@ from lifeleft_filters.kinds.fleet.regression import Family, Sums, Trends
 
 SHAPE, LOG_LIFE, START = range(3)
 
-_MOST_ROUNDS = 25
-_SETTLED = 0.01  # the change in a round, in standard deviations
-_HOPELESS = 25.0  # a shape's log-likelihood below a device's best
+_ITERATIONS = 25
+_TOLERANCE = 0.01  # the change in a round, in standard deviations
+_NEGLIGIBLE = 25.0  # a shape's log-likelihood below a device's best
 _FITTING_SLICES = 5, 40
 _WIDEST_RATE_SPREAD = 0.4
 _RATE_SPREAD_A_SLICE = 0.22
@@ -51,7 +51,7 @@ class Population(NamedTuple):
 
 
 class Normal(NamedTuple):
-    """Normal laws of a start and a rate."""
+    """Normal distributions of a start and a rate."""
 
     starts: Floats
     rates: Floats
@@ -94,8 +94,8 @@ def node_covariance(left: Floats, right: Floats) -> Floats:
     return node_mean((left - node_mean(left)[:, None]) * (right - node_mean(right)[:, None]))
 
 
-class Devices(NamedTuple):
-    """What is believed of each device, given the population."""
+class DevicePosteriors(NamedTuple):
+    """The posterior of each device, given the population."""
 
     traits: Floats  # shape, ln life and start
     scatter: Floats  # the covariance of those
@@ -104,13 +104,13 @@ class Devices(NamedTuple):
 def slice_population(
     population: Population, family: Family, shapes: Floats, slices: int, limit: float
 ) -> Priors:
-    """For each shape, `slices` overlapping ranges of life, since a normal law fits only a narrow one."""
+    """For each shape, `slices` overlapping ranges of life, since a normal fits only a narrow one."""
     slopes, rest = population.given_shape()
     life_sd = np.sqrt(rest[LOG_LIFE, LOG_LIFE])
     reach = _REACH * (1 - 1 / slices) ** 1.5
     own_variance = min((1.2 * reach / max(slices - 1, 1)) ** 2, 0.6) if slices > 1 else 1.0
     if slices > 1:
-        # A wider normal law would give the rate a real chance of being negative.
+        # A wider normal distribution would give the rate a real probability of being negative.
         own_variance = min(own_variance, (_WIDEST_RATE_SPREAD / population.rate_spread(family)) ** 2)
     places = np.linspace(-reach, reach, slices)
     place_weights = special.softmax(-0.5 * places**2 / (1.15 - own_variance))
@@ -130,27 +130,29 @@ def slice_population(
 
 
 def fit_population(
-    trends: Trends, sums: Sums, heard: Floats, limit: float, shares: Floats
-) -> tuple[Population, Devices]:
-    """Expectation-maximisation. `heard` is the sides' log-likelihood, and device `i` counts `shares[i]`."""
-    population = _first_guess(trends, sums, heard, limit, shares)
-    for _ in range(_MOST_ROUNDS):
-        devices = _believe(population, trends, sums, heard, limit)
-        before, population = population, _pooled(devices.traits, devices.scatter, shares, trends)
+    trends: Trends, sums: Sums, aux_evidence: Floats, limit: float, shares: Floats
+) -> tuple[Population, DevicePosteriors]:
+    """Expectation-maximisation, in which device `i` has the weight `shares[i]`."""
+    population = _first_guess(trends, sums, aux_evidence, limit, shares)
+    for _ in range(_ITERATIONS):
+        devices = _e_step(population, trends, sums, aux_evidence, limit)
+        before, population = population, _m_step(devices.traits, devices.scatter, shares, trends)
         sds = np.sqrt([np.diag(each.covariance) for each in (before, population)])
-        if (np.abs(population.mean - before.mean) + np.abs(sds[1] - sds[0]) < _SETTLED * sds[1]).all():
+        if (np.abs(population.mean - before.mean) + np.abs(sds[1] - sds[0]) < _TOLERANCE * sds[1]).all():
             break
     return population, devices
 
 
-def for_the_next_device(population: Population, count: float) -> Population:
+def predictive_population(population: Population, count: float) -> Population:
     """Widened for having been learnt from `count` devices, so that a 90% range is Student's."""
     widening = (1 + 1 / count) * (special.stdtrit(count + 1, 0.95) / special.ndtri(0.95)) ** 2
     return population._replace(covariance=population.covariance * widening)
 
 
-def _first_guess(trends: Trends, sums: Sums, heard: Floats, limit: float, shares: Floats) -> Population:
-    best = sums.likeliest(heard)
+def _first_guess(
+    trends: Trends, sums: Sums, aux_evidence: Floats, limit: float, shares: Floats
+) -> Population:
+    best = sums.likeliest(aux_evidence)
     starts, changes = (part[best] for part in sums.line()[:2])
     shapes = trends.shapes[best[1]]
     progress = np.clip(changes / np.maximum(limit - starts, 1e-9), 1e-6, 3.0)
@@ -158,24 +160,26 @@ def _first_guess(trends: Trends, sums: Sums, heard: Floats, limit: float, shares
     # A device that has hardly worn says nothing yet of its shape or its life.
     weights = shares * np.minimum(progress, 1.0) ** 2
     traits, scatter = np.column_stack([shapes, log_lives, starts]), np.zeros((len(starts), 3, 3))
-    return _pooled(traits, scatter, weights * (weights.sum() / (weights @ weights)), trends)
+    return _m_step(traits, scatter, weights * (weights.sum() / (weights @ weights)), trends)
 
 
-def _believe(population: Population, trends: Trends, sums: Sums, heard: Floats, limit: float) -> Devices:
+def _e_step(
+    population: Population, trends: Trends, sums: Sums, aux_evidence: Floats, limit: float
+) -> DevicePosteriors:
     slices = int(np.clip(population.slices_wanted(trends.family), *_FITTING_SLICES))
     priors = slice_population(population, trends.family, trends.shapes, slices, limit)
     # The pairs of a device and a member that are worth working out.
-    fits = heard - 0.5 * sums.line()[2]
-    owners, columns = np.nonzero(fits > fits.max(axis=1, keepdims=True) - _HOPELESS)
+    fits = aux_evidence - 0.5 * sums.line()[2]
+    owners, columns = np.nonzero(fits > fits.max(axis=1, keepdims=True) - _NEGLIGIBLE)
     owners, columns = np.repeat(owners, slices), np.repeat(columns, slices)
     members = columns * slices + np.arange(len(owners)) % slices
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
 
     log_reaches = np.clip(trends.log_reaches[owners, columns], -100, 100)
-    pairs = Sums(*(np.broadcast_to(table, heard.shape)[owners, columns] for table in sums))
+    pairs = Sums(*(np.broadcast_to(table, aux_evidence.shape)[owners, columns] for table in sums))
     prior = Normal(*(moment[members] for moment in priors.normal()))
     evidence, found = _regress(prior.stretched(np.exp(log_reaches)), pairs)
-    evidence += priors.log_weights[members] + heard[owners, columns]
+    evidence += priors.log_weights[members] + aux_evidence[owners, columns]
     weights = np.exp(evidence - np.maximum.reduceat(evidence, firsts)[owners])
     weights /= np.bincount(owners, weights)[owners]
 
@@ -187,15 +191,15 @@ def _believe(population: Population, trends: Trends, sums: Sums, heard: Floats, 
     reach = 2 * np.sqrt(life_variance) + 0.3  # so that one device that never wears cannot drag all others
     expected = node_mean(priors.traits[:, :, LOG_LIFE])[members]
     log_lives = np.clip(log_lives, expected - reach, expected + reach)
-    doubts = found.rate_variances / (worn * trends.family.steepness(shapes, log_lives)) ** 2
+    life_variances = found.rate_variances / (worn * trends.family.steepness(shapes, log_lives)) ** 2
 
     nodes = np.column_stack([shapes, log_lives, found.starts])
     traits = np.add.reduceat(weights[:, None] * nodes, firsts)
     moves = nodes - traits[owners]
     scatter = np.add.reduceat((weights[:, None] * moves)[:, :, None] * moves[:, None], firsts)
-    scatter[:, LOG_LIFE, LOG_LIFE] += np.bincount(owners, weights * np.minimum(doubts, life_variance))
+    scatter[:, LOG_LIFE, LOG_LIFE] += np.bincount(owners, weights * np.minimum(life_variances, life_variance))
     scatter[:, START, START] += np.bincount(owners, weights * found.start_variances)
-    return Devices(traits, scatter)
+    return DevicePosteriors(traits, scatter)
 
 
 def _regress(prior: Normal, sums: Sums) -> tuple[Floats, Normal]:
@@ -203,22 +207,22 @@ def _regress(prior: Normal, sums: Sums) -> tuple[Floats, Normal]:
     start, change, own, shared, other = prior
     prior_volume = np.maximum(own * other - shared**2, 0.0)
     volume = np.maximum(sums.ones * sums.xx - sums.x**2, 0.0)
-    occam = 1 + own * sums.ones + 2 * shared * sums.x + other * sums.xx + prior_volume * volume
-    start_variance = (own + prior_volume * sums.xx) / occam
-    joint = (shared - prior_volume * sums.x) / occam
-    change_variance = (other + prior_volume * sums.ones) / occam
+    determinant = 1 + own * sums.ones + 2 * shared * sums.x + other * sums.xx + prior_volume * volume
+    start_variance = (own + prior_volume * sums.xx) / determinant
+    joint = (shared - prior_volume * sums.x) / determinant
+    change_variance = (other + prior_volume * sums.ones) / determinant
     first, second = sums.y - start * sums.ones - change * sums.x, sums.xy - start * sums.x - change * sums.xx
     new_start = start + start_variance * first + joint * second
     new_change = change + joint * first + change_variance * second
     misfit = sums.yy - start * sums.y - change * sums.xy - new_start * first - new_change * second
     # A member whose prior is absurd for a device leaves only rounding in these sums.
     misfit = np.where(np.abs(change) < 1e4, np.maximum(misfit, 0.0), 1e30)
-    return -0.5 * (misfit + np.log(occam)), Normal(
+    return -0.5 * (misfit + np.log(determinant)), Normal(
         new_start, new_change, start_variance, joint, change_variance
     )
 
 
-def _pooled(traits: Floats, scatter: Floats, shares: Floats, trends: Trends) -> Population:
+def _m_step(traits: Floats, scatter: Floats, shares: Floats, trends: Trends) -> Population:
     mean = shares @ traits / shares.sum()
     moves = traits - mean
     # A device that lives longer for the same curve has a smaller exponent.

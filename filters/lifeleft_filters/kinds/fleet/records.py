@@ -1,4 +1,4 @@
-"""A history boiled down to a few dozen means a device, on scales near one.
+"""A history reduced to a few dozen means a device, on scales near one.
 
 Means make a fit's cost independent of how often sensors are read. They also show the noise as it is over
 long spans, which is what a forecast depends on: correlated errors do not average away as white ones do.
@@ -53,13 +53,13 @@ class Records:
 
     ages: Floats
     counts: Floats
-    blurs: Floats  # half the mean distance between the ages within a bin
+    age_spreads: Floats  # half the mean distance between the ages within a bin
     levels: Floats
-    sides: Floats  # a third axis for the side indices
+    auxiliaries: Floats  # a third axis for the auxiliary indices
     failed: Flags
     ends: Floats  # the age at failure, which may come after the last reading
     white_noise: float  # the variance of a reading's own error, as neighbouring readings show it
-    side_step: float  # a large move of the sides from one reading to the next
+    auxiliary_step: float  # a large change of the auxiliary indices between two readings
 
     def subset(self, devices: Ints) -> "Records":
         rows = {name: value[devices] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
@@ -76,7 +76,7 @@ def in_service(history: History, lives: Lifetimes) -> tuple[History, Lifetimes]:
 
 
 def summarise(history: History, lives: Lifetimes, scales: Scales) -> Records:
-    """`history` holds the signal and then any side indices, with no gaps."""
+    """`history` holds the signal and then any auxiliary indices, with no gaps."""
     owners, lengths = history.owners(), np.diff(history.starts)
     columns = [scales.level(history.values[:, 0]), *history.values[:, 1:].T]
     values = np.column_stack([despiked(single(history, "index", column)) for column in columns])
@@ -99,11 +99,11 @@ def summarise(history: History, lives: Lifetimes, scales: Scales) -> Records:
     return Records(
         ages=np.maximum.accumulate(means(ages), axis=1),
         counts=means(counts[groups]),
-        blurs=np.maximum(means(places * ages), 0.0),
+        age_spreads=np.maximum(means(places * ages), 0.0),
         levels=binned[:, :, 0],
-        sides=binned[:, :, 1:],
+        auxiliaries=binned[:, :, 1:],
         failed=lives.failed,
         ends=lives.ages / scales.age,
         white_noise=max(-float(np.mean(steps[1:, 0] * steps[:-1, 0])), 0.0) if len(steps) > 1 else 0.0,
-        side_step=float(np.quantile(np.linalg.norm(steps[:, 1:], axis=1), 0.995)),
+        auxiliary_step=float(np.quantile(np.linalg.norm(steps[:, 1:], axis=1), 0.995)),
     )

@@ -1,4 +1,4 @@
-"""Each device's regression on each of a grid of trends, under noise that also wanders."""
+"""Each device's regression on each of a grid of trends, under sensor noise and process noise."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ class Family(NamedTuple):
 
     power: float | None  # None for the plain powers
 
-    def course(self, shape: float) -> tuple[float, float]:
+    def power_and_exponent(self, shape: float) -> tuple[float, float]:
         """The power and the exponent of a member of the bank."""
         return (float(np.exp(shape)), 0.0) if self.power is None else (self.power, float(np.exp(shape)))
 
@@ -37,7 +37,7 @@ class Family(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """Variances: of a reading, and of the level's wander for each unit of age and of wear."""
+    """Variances: of a reading, and of the level's diffusion for each unit of age and of wear."""
 
     sensor: float
     by_age: float = 0.0
@@ -75,9 +75,9 @@ class Sums(NamedTuple):
         residual = np.maximum(self.yy - start * self.y - change * self.xy, 1e-12 * self.yy + 1e-200)
         return start, change, residual, determinant
 
-    def likeliest(self, heard: Floats) -> tuple[Ints, Ints]:
-        """The cell of each device's best shape, given the sides' log-likelihood too."""
-        return np.arange(len(heard)), (heard - 0.5 * self.line()[2]).argmax(axis=1)
+    def likeliest(self, aux_evidence: Floats) -> tuple[Ints, Ints]:
+        """The cell of each device's best shape, given the auxiliary indices' log-likelihood too."""
+        return np.arange(len(aux_evidence)), (aux_evidence - 0.5 * self.line()[2]).argmax(axis=1)
 
 
 def trends_of(records: Records, family: Family, shapes: Floats) -> Trends:
@@ -86,7 +86,7 @@ def trends_of(records: Records, family: Family, shapes: Floats) -> Trends:
 
 
 def level_sums(records: Records, trends: Trends, noise: Noise, wear: Floats) -> Sums:
-    """Generalised least squares, by whitening 1, x and y alike with the Kalman filter of the wander.
+    """Generalised least squares, by whitening 1, x and y alike with the Kalman filter of the diffusion.
 
     `wear` is each device's fitted wear at each bin, which is the clock of `noise.by_wear`.
     """
@@ -96,16 +96,16 @@ def level_sums(records: Records, trends: Trends, noise: Noise, wear: Floats) -> 
     return _sums(weights, ones, _innovations(trends.shares, gains), ys, log_variances)
 
 
-def side_sums(records: Records, trends: Trends) -> list[Sums]:
-    """Ordinary least squares for each side index, with unit noise."""
+def auxiliary_sums(records: Records, trends: Trends) -> list[Sums]:
+    """Ordinary least squares for each auxiliary index, with unit noise."""
     weights, nothing = records.counts.T[:, :, None], np.zeros((len(records.counts), 1))
     ones = np.ones_like(weights)
-    return [_sums(weights, ones, trends.shares, side[:, :, None], nothing) for side in records.sides.T]
+    return [_sums(weights, ones, trends.shares, aux[:, :, None], nothing) for aux in records.auxiliaries.T]
 
 
-def heard_from(sides: list[Sums], trends: Trends) -> Floats:
-    """The sides' log-likelihood for each device and shape."""
-    return -0.5 * sum((side.line()[2] for side in sides), np.zeros(trends.log_reaches.shape))
+def auxiliary_evidence(auxiliaries: list[Sums], trends: Trends) -> Floats:
+    """The auxiliary indices' log-likelihood for each device and shape."""
+    return -0.5 * sum((aux.line()[2] for aux in auxiliaries), np.zeros(trends.log_reaches.shape))
 
 
 def end_levels(records: Records, curves: Floats, noise: Noise) -> tuple[Floats, Floats]:
@@ -113,17 +113,17 @@ def end_levels(records: Records, curves: Floats, noise: Noise) -> tuple[Floats, 
     clock = noise.by_age * records.ages + noise.by_wear * np.maximum(curves - curves[:, :1], 0.0)
     gains = _whitening(records, clock, noise.sensor)[0]
     residuals = (records.levels - curves).T[:, :, None]
-    wandered = (gains * _innovations(residuals, gains)).sum(axis=0)[:, 0]
+    deviation = (gains * _innovations(residuals, gains)).sum(axis=0)[:, 0]
     last = (records.counts > 0).sum(axis=1) - 1, np.arange(len(curves))
-    return curves[:, -1] + wandered, gains[(*last, 0)] * noise.sensor / records.counts.T[last]
+    return curves[:, -1] + deviation, gains[(*last, 0)] * noise.sensor / records.counts.T[last]
 
 
 def _whitening(records: Records, clock: Floats, sensor: float) -> tuple[Floats, Floats, Floats]:
     read = records.counts.T > 0
     steps = np.diff(clock, prepend=0.0).T
     spans = np.diff(records.ages, prepend=0.0).T
-    # The mean of a wandering level over a bin varies less than the level at the bin's middle.
-    smoothing = steps * np.minimum(records.blurs.T / (spans + 1e-300), 0.2)
+    # The mean of a diffusing level over a bin varies less than the level at the bin's middle.
+    smoothing = steps * np.minimum(records.age_spreads.T / (spans + 1e-300), 0.2)
     smoothing[:-1] = np.minimum(smoothing[:-1], 0.2 * steps[1:])  # which keeps the covariance positive
     errors = sensor / np.maximum(records.counts.T, 1.0) - smoothing
     gains, variances, left = np.zeros(read.shape), np.ones(read.shape), np.zeros(len(clock))

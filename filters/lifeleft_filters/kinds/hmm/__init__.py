@@ -2,4 +2,4 @@
 
 from lifeleft_filters.core.kind import Kind
 
-KIND = Kind("hmm", __name__)
+KIND = Kind("hmm", __name__, uses_lifetimes=True)

@@ -1,5 +1,6 @@
 """Fits kind `hmm`: tells grades from a continuous signal, and chooses the period and the number of states."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,14 +9,18 @@ from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.document import limit_key
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.filter import Filter
+from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.spikes import find_spikes
 from lifeleft_filters.kalman.belief import LARGEST_READING
-from lifeleft_filters.kinds.hmm.baum_welch import Estimate, baum_welch
+from lifeleft_filters.kinds.fitting.fitter import Best, Fitter
+from lifeleft_filters.kinds.hmm.baum_welch import ChainEstimate, baum_welch
 from lifeleft_filters.kinds.hmm.model import MOST_STATES, from_parameters
-from lifeleft_filters.kinds.hmm.periods import Periods, choose_period, lay_out
+from lifeleft_filters.kinds.hmm.periods import Periods, choose_period, to_periods
+from lifeleft_filters.kinds.registry import LIFETIMES_KIND
+from lifeleft_filters.scoring.age_only import fit_family
 
 MOST_GRADES = 12
 _STATE_COUNTS = (2, 3, 4, 6, 8, 12, 16)
@@ -34,13 +39,23 @@ class _Readings(NamedTuple):
         return _Readings(self.owners[kept], self.ages[kept], self.values[kept])
 
 
+class KindFitter(Fitter):
+    def challenges(self, best: Best) -> bool:
+        return self.options.offset is None and (best.weak or self.preferred())
+
+    def preferred(self) -> bool:
+        return self.inputs.sensors is None and _are_grades(self.inputs.signal().values[:, 0])
+
+
 def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]]:
     if history is None:
-        raise ModelError('kind "hmm" needs a history of readings; with failure ages alone, use kind "wiener"')
+        raise ModelError(
+            f'kind "hmm" needs a history of readings; with failure ages alone, use kind "{LIFETIMES_KIND}"'
+        )
     lives = true_lives(history, history.columns[0], options.limit, options.rising)
     everything = _Readings(history.owners(), history.ages, history.values[:, 0])
     usable = np.abs(everything.values) < LARGEST_READING
-    graded = are_grades(everything.values[usable])
+    graded = _are_grades(everything.values[usable])
     if not graded:
         usable &= ~find_spikes(history, np.where(usable, everything.values, 0.0))
     everything = everything.only(usable)
@@ -48,9 +63,10 @@ def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]
     readings = everything.only((everything.ages < ends) | ~failed)
     # A device could not be in the history had it failed before its first row.
     entries = np.minimum(history.ages[history.starts[:-1]], lives.ages)
-    lives, entries = _with_lifetimes(
-        Lifetimes(lives.ages, lives.failed & (entries < lives.ages)), entries, options
-    )
+    lives = Lifetimes(lives.ages, lives.failed & (entries < lives.ages))
+    if earlier := options.lifetimes:
+        lives = lives.joined(Lifetimes(earlier.ages, earlier.failed & (earlier.ages > 0)))
+        entries = np.append(entries, np.zeros(len(earlier.ages)))
     _check_enough(history.columns[0], readings, lives)
 
     rising = _rises(readings) if options.rising is None else options.rising
@@ -64,7 +80,9 @@ def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]
 
     grades = _grade_scale(readings.values, limit) if graded else None
     period = choose_period(readings.owners, readings.ages, lives)
-    periods = lay_out(readings.owners, readings.ages, _terms(readings.values, grades), lives, entries, period)
+    periods = to_periods(
+        readings.owners, readings.ages, _terms(readings.values, grades), lives, entries, period
+    )
     seen = len(np.unique(readings.values))
     counts = tuple(range(seen, MOST_STATES + 1, seen)) if graded else _STATE_COUNTS
     best = _best_estimate(periods, grades, sign, counts, len(readings.values))
@@ -78,14 +96,14 @@ def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]
     return from_parameters(parameters), notes
 
 
-def _with_lifetimes(lives: Lifetimes, entries: Floats, options: FitOptions) -> tuple[Lifetimes, Floats]:
-    if options.lifetimes is None:
-        return lives, entries
-    ages, failed = options.lifetimes
-    joined = Lifetimes(
-        np.concatenate([lives.ages, ages]), np.concatenate([lives.failed, failed & (ages > 0)])
-    )
-    return joined, np.concatenate([entries, np.zeros(len(ages))])
+def fit_by_age(history: History) -> Filter:
+    """A chain of one state, so that readings cannot move its Weibull forecast."""
+    lives = true_lives(history)
+    weibull = fit_family(True, lives.subset(lives.ages > 0))
+    scale, signal = math.exp(weibull.centre), history.values[:, 0]
+    hazard = {"shape": min(max(1 / weibull.spread, 0.1), 50), "scale": scale, "state_effect": 0}
+    emissions = {"means": [np.nanmean(signal)], "sds": [np.nanstd(signal)]}
+    return from_parameters({"period": scale / 50, "transitions": [[1]], "hazard": hazard, **emissions})
 
 
 def _check_enough(signal: str, readings: _Readings, lives: Lifetimes) -> None:
@@ -93,7 +111,7 @@ def _check_enough(signal: str, readings: _Readings, lives: Lifetimes) -> None:
     if failures < _FEWEST_FAILURES:
         raise ModelError(
             f'kind "hmm" learns its hazard from at least {_FEWEST_FAILURES} failures, and the history has '
-            f"{failures}; mark them with --failed, or give a limit with --fails-above or --fails-below"
+            f"{failures}; mark them with {option('failed')}, or give a limit with {limit_options()}"
         )
     if len(readings.values) < _FEWEST_READINGS:
         raise ModelError(
@@ -103,7 +121,7 @@ def _check_enough(signal: str, readings: _Readings, lives: Lifetimes) -> None:
     if np.ptp(readings.values) == 0:
         raise ModelError(
             f'"{signal}" is constant at {readings.values[0]:g} on working devices, so it shows no wear; '
-            "choose another signal with --signals"
+            f"choose another signal with {option('signals')}"
         )
 
 
@@ -111,7 +129,7 @@ def _rises(readings: _Readings) -> bool:
     return bool((readings.ages - readings.ages.mean()) @ (readings.values - np.median(readings.values)) >= 0)
 
 
-def are_grades(values: Floats) -> bool:
+def _are_grades(values: Floats) -> bool:
     distinct = np.unique(values)
     return len(distinct) <= MOST_GRADES and bool((distinct == np.round(distinct)).all())
 
@@ -140,14 +158,14 @@ def _terms(values: Floats, grades: Floats | None) -> Floats:
 
 def _best_estimate(
     periods: Periods, grades: Floats | None, sign: float, counts: tuple[int, ...], readings: int
-) -> Estimate:
+) -> ChainEstimate:
     """Add states for as long as the Bayesian information criterion improves."""
     graded, wear = grades is not None, _apparent_wear(periods, grades, sign)
     lengths = np.diff(periods.starts)
     spent = (np.arange(len(wear)) - np.repeat(periods.starts[:-1], lengths) + 0.5) / np.repeat(
         lengths, lengths
     )
-    fits: list[tuple[float, Estimate]] = []
+    fits: list[tuple[float, ChainEstimate]] = []
     for count in counts:
         # Grades alone cannot tell apart the states that share one, nor noisy grades any; age can.
         guesses = [
@@ -155,7 +173,7 @@ def _best_estimate(
         ]
         estimates = [baum_welch(periods, graded, guess) for guess in guesses]
         estimate = max(estimates, key=lambda each: each.log_likelihood)
-        free = estimate.shows.size + count * (count + 1) / 2 - count * graded
+        free = estimate.emissions.size + count * (count + 1) / 2 - count * graded
         fits.append((free * np.log(readings) - 2 * estimate.log_likelihood, estimate))
         if len(fits) > 1 and fits[-1][0] > fits[-2][0]:
             break
@@ -177,7 +195,9 @@ def _guess(positions: Floats, count: int) -> Floats:
     return np.asarray(closeness / closeness.sum(axis=1, keepdims=True))
 
 
-def _parameters(estimate: Estimate, unit: float, values: Floats, grades: Floats | None) -> dict[str, Any]:
+def _parameters(
+    estimate: ChainEstimate, unit: float, values: Floats, grades: Floats | None
+) -> dict[str, Any]:
     hazard = {
         "shape": estimate.shape,
         "scale": unit * float(np.exp(-estimate.log_rate / estimate.shape)),
@@ -189,8 +209,8 @@ def _parameters(estimate: Estimate, unit: float, values: Floats, grades: Floats 
         "hazard": hazard,
     }
     if grades is not None:
-        return chain | {"grades": grades.tolist(), "grade_chances": _short(estimate.shows)}
-    means, variances = estimate.shows.T
+        return chain | {"grades": grades.tolist(), "grade_chances": _short(estimate.emissions)}
+    means, variances = estimate.emissions.T
     return chain | {
         "means": (values.mean() + values.std() * means).tolist(),
         "sds": _short(values.std() * np.sqrt(variances)),

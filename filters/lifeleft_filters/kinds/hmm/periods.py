@@ -1,4 +1,4 @@
-"""Lays readings taken at any ages onto the chain's regular periods."""
+"""Assigns readings taken at any ages to the chain's regular periods."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ class Periods(NamedTuple):
 
     starts: Ints
     sums: Floats  # of its readings: a count for each grade, or Σ1, Σx and Σx² of a standardised signal
-    watched: Floats  # the distinct pairs of ages between which a failure would have been recorded
-    watch: Ints  # which of those pairs is this period's
+    intervals: Floats  # the distinct pairs of ages between which a failure would have been recorded
+    interval_of: Ints  # which of those pairs is this period's
     failures: Ints  # the rows that ended in failure
-    unit: float  # of the ages in `watched`: the longest life, so that no power of them overflows
+    unit: float  # of the ages in `intervals`: the longest life, so that no power of them overflows
 
 
 def choose_period(owners: Ints, ages: Floats, lives: Lifetimes) -> float:
@@ -33,10 +33,10 @@ def choose_period(owners: Ints, ages: Floats, lives: Lifetimes) -> float:
     return float(f"{gap * np.ceil(shortest / gap):.12g}")
 
 
-def lay_out(
+def to_periods(
     owners: Ints, ages: Floats, terms: Floats, lives: Lifetimes, entries: Floats, period: float
 ) -> Periods:
-    """`terms` has a row for each reading, to sum by period. Device `i` was watched from `entries[i]`."""
+    """`terms` has a row for each reading, to sum by period. Device `i` was observed from `entries[i]`."""
     # A failure on a boundary closes the period before it; a reading there opens the next.
     lasts = np.maximum(lives.ages / period + np.where(lives.failed, -ON_TIME, ON_TIME), 0).astype(np.int64)
     starts = np.concatenate([[0], np.cumsum(lasts + 1)])
@@ -46,6 +46,6 @@ def lay_out(
     devices = np.repeat(np.arange(len(lasts)), lasts + 1)
     bounds = ((np.arange(starts[-1]) - starts[devices])[:, None] + np.arange(2)) * period
     bounds = np.clip(bounds, entries[devices, None], lives.ages[devices, None])
-    watched, watch = np.unique(bounds, axis=0, return_inverse=True)
+    intervals, interval_of = np.unique(bounds, axis=0, return_inverse=True)
     unit = float(lives.ages.max())
-    return Periods(starts, sums, watched / unit, watch.ravel(), starts[1:][lives.failed] - 1, unit)
+    return Periods(starts, sums, intervals / unit, interval_of.ravel(), starts[1:][lives.failed] - 1, unit)

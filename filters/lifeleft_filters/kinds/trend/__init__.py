@@ -2,4 +2,4 @@
 
 from lifeleft_filters.core.kind import Kind
 
-KIND = Kind("trend", __name__, needs_history=False)
+KIND = Kind("trend", __name__, needs_history=False, uses_history=False)

@@ -2,4 +2,4 @@
 
 from lifeleft_filters.core.kind import Kind
 
-KIND = Kind("wiener", __name__)
+KIND = Kind("wiener", __name__, uses_lifetimes=True)

@@ -16,8 +16,8 @@ from scipy import special
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.data.history import Lifetimes
 
-_ROUNDS = 2000
-_SETTLED = 1e-5  # of the mean rate
+_ITERATIONS = 2000
+_TOLERANCE = 1e-5  # of the mean rate
 
 
 class Rates(NamedTuple):
@@ -61,7 +61,7 @@ def _given_survival(ages: Floats, rates: Rates, wear: Wear) -> tuple[Floats, Flo
     """The rate's mean and variance in units still running, which are derivatives of ln R in μ (Tweedie)."""
     step = 0.01 * math.sqrt(rates.variance + wear.diffusion * abs(rates.mean) / wear.distance)
     lower, middle, upper = (
-        log_survival(ages, Rates(rates.mean + side * step, rates.variance), wear) for side in (-1, 0, 1)
+        log_survival(ages, Rates(rates.mean + way * step, rates.variance), wear) for way in (-1, 0, 1)
     )
     means = rates.mean + rates.variance * (upper - lower) / (2 * step)
     variances = rates.variance + rates.variance**2 * (upper - 2 * middle + lower) / step**2
@@ -72,9 +72,9 @@ def converge(lives: Lifetimes, wear: Wear, measured: tuple[int, Rates] | None = 
     """Start, as the paper does, from the mean of δ/T, and with a spread too wide to get stuck at zero."""
     mean = measured[1].mean if measured else float(np.mean(wear.distance / lives.ages[lives.failed]))
     rates = Rates(mean, mean**2)
-    for _ in range(_ROUNDS):
+    for _ in range(_ITERATIONS):
         last, rates = rates, em_step(rates, lives, wear, measured)
         moved = abs(rates.mean - last.mean) + abs(math.sqrt(rates.variance) - math.sqrt(last.variance))
-        if moved < _SETTLED * abs(rates.mean):
+        if moved < _TOLERANCE * abs(rates.mean):
             break
     return rates

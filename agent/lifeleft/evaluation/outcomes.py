@@ -1,10 +1,10 @@
-"""The readings of a backtest that the model set aside, refused or remarked on."""
+"""The readings of a backtest that the model set aside, rejected or remarked on."""
 
 import numpy as np
 
 from lifeleft.engine.backtest import Backtest
-from lifeleft.files.table import counted, quoted
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome
+from lifeleft_filters.core.phrases import counted, quoted
 from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
 
@@ -16,14 +16,14 @@ _REMARKS = {
 }
 
 
-def describe_flags(model: Model, history: History, said: Backtest) -> list[str]:
+def describe_outcomes(model: Model, history: History, result: Backtest) -> list[str]:
     """A line for each thing that happened, with the first few places."""
     owners = history.owners()
     lines = []
     for outcome in (each for each in Outcome if each != Outcome.USED):
-        if not len(rows := np.flatnonzero(said.outcomes == outcome)):
+        if not len(rows := np.flatnonzero(result.outcomes == outcome)):
             continue
-        what = f"refused, since {model.explain(outcome)}" if outcome >= FIRST_REJECTED else _REMARKS[outcome]
+        what = f"rejected, since {model.explain(outcome)}" if outcome >= FIRST_REJECTED else _REMARKS[outcome]
         places = [
             f"{quoted(history.devices[owners[row]])} at {history.ages[row]:.10g}" for row in rows[:_EXAMPLES]
         ]

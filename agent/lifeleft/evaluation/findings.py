@@ -1,33 +1,31 @@
-"""What the scores come to, in plain words."""
+"""What the scores mean, in plain words."""
 
 import math
 from typing import Literal, NamedTuple
 
 from lifeleft.evaluation.alerts import TOO_SOON
 from lifeleft.evaluation.summary import Summary
-from lifeleft.files.table import counted
+from lifeleft_filters.core.phrases import counted, number
+from lifeleft_filters.core.spelling import option
 
-Tone = Literal["good", "fair", "poor"]
+Rating = Literal["good", "fair", "poor"]
 
 _CLEAR_GAIN = 0.1
 _FEW_FAILURES = 10
 _MOSTLY_FAILED = 0.7
-_HONEST_COVERAGE = (0.85, 0.97)
+_ACCEPTED_COVERAGE = (0.85, 0.97)
 _FAR_TOO_NARROW = 0.75
 
 
 class Finding(NamedTuple):
-    tone: Tone
+    rating: Rating
     headline: str
     detail: str
 
 
 def amount(value: float, unit: str | None = None) -> str:
-    """Three significant digits, in full where that is short."""
-    if not math.isfinite(value):
-        return "-"
-    plain = 1e3 <= abs(rounded := float(f"{value:.3g}")) < 1e9
-    return (f"{rounded:,.0f}" if plain else f"{value:.3g}") + (f" {unit}" if unit else "")
+    """Rounded to three significant figures."""
+    return number(float(f"{value:.3g}")) + (f" {unit}" if unit else "") if math.isfinite(value) else "-"
 
 
 def describe_method(summary: Summary) -> str:
@@ -40,7 +38,7 @@ def describe_method(summary: Summary) -> str:
         text += "." if summary.folds == 1 else f", in {summary.folds} folds."
     elif summary.method == "model":
         text = f"{size} {moments}, by the given model ({kinds}). "
-        text += "If it was fitted to these devices, the figures flatter it."
+        text += "If it was fitted to these devices, the figures are optimistic."
     else:
         text = f"{counted(summary.devices, 'device')}, each forecast at its last reading by the given model "
         text += f"({kinds}) and compared with its true life, which was typically {life} in all."
@@ -52,21 +50,9 @@ def describe_method(summary: Summary) -> str:
 def findings(summary: Summary) -> list[Finding]:
     """The first is the answer to "is it worth using?"."""
     if not summary.model.overall["answered"]:
-        return [
-            Finding(
-                "poor",
-                "The model gave no forecast",
-                "It was still learning at each test; it needs more readings a life.",
-            )
-        ]
-    found = [
-        _gain(summary),
-        _honesty(summary),
-        _alerts(summary),
-        _withheld(summary),
-        _unseen(summary),
-        _evidence(summary),
-    ]
+        detail = "It was still learning at each test; it needs more readings a life."
+        return [Finding("poor", "The model gave no forecast", detail)]
+    found = (check(summary) for check in (_gain, _coverage, _alerts, _withheld, _unbounded, _evidence))
     return [finding for finding in found if finding]
 
 
@@ -76,15 +62,12 @@ def _gain(summary: Summary) -> Finding:
     if not base["crps"] > 0 or base["answered"] < own["answered"]:
         return Finding("fair", "Too few failures to compare with age alone", f"{error}.")
     gain = 1 - own["crps"] / base["crps"]
+    change = f"{abs(gain):.0%} {'lower' if gain > 0 else 'higher'}"
+    if gain < -1:
+        change = f"{own['crps'] / base['crps']:.1f} times as large"
     detail = (
         f"{error}, against {amount(base['rmse'], unit)} from age alone. Over the whole range of each "
-        "forecast "
-        f"(CRPS), the error was "
-        + (
-            f"{own['crps'] / base['crps']:.1f} times as large."
-            if gain < -1
-            else f"{abs(gain):.0%} {'lower' if gain > 0 else 'higher'}."
-        )
+        f"forecast (CRPS), the error was {change}."
     )
     if gain >= _CLEAR_GAIN and own["rmse"] > base["rmse"]:
         return Finding("fair", "The readings help, but some forecasts were far off", detail)
@@ -95,16 +78,16 @@ def _gain(summary: Summary) -> Finding:
     return Finding("poor", "Age alone forecasts better than this model", detail)
 
 
-def _honesty(summary: Summary) -> Finding:
+def _coverage(summary: Summary) -> Finding:
     coverage = summary.model.overall["coverage"]
     forecasts = counted(int(summary.model.overall["answered"]), "forecast")
     detail = f"The 90% interval held the true life in {coverage:.0%} of {forecasts}."
-    if coverage > _HONEST_COVERAGE[1] and summary.failures >= _FEW_FAILURES:
-        return Finding("fair", "The intervals err on the wide side", detail)
-    if coverage >= _HONEST_COVERAGE[0]:
+    if coverage > _ACCEPTED_COVERAGE[1] and summary.failures >= _FEW_FAILURES:
+        return Finding("fair", "The intervals are wider than needed", detail)
+    if coverage >= _ACCEPTED_COVERAGE[0]:
         return Finding("good", "The intervals hold", detail)
-    tone: Tone = "poor" if coverage < _FAR_TOO_NARROW else "fair"
-    return Finding(tone, "The intervals are too narrow", f"{detail} Allow more margin than they show.")
+    rating: Rating = "poor" if coverage < _FAR_TOO_NARROW else "fair"
+    return Finding(rating, "The intervals are too narrow", f"{detail} Allow more margin than they show.")
 
 
 def describe_rule(summary: Summary) -> str:
@@ -129,11 +112,8 @@ def _alerts(summary: Summary) -> Finding | None:
         f"on {false_alarms} of {counted(summary.devices, 'device')}."
     )
     if warned < due:
-        return Finding(
-            "poor" if warned < 0.9 * due else "fair",
-            f"{counted(due - warned, 'failure')} came without warning",
-            detail,
-        )
+        headline = f"{counted(due - warned, 'failure')} came without warning"
+        return Finding("poor" if warned < 0.9 * due else "fair", headline, detail)
     if false_alarms > 0.2 * summary.devices:
         return Finding("fair", "Every failure was warned of, but often too soon", detail)
     return Finding("good", "Every failure was warned of", detail)
@@ -147,30 +127,28 @@ def _withheld(summary: Summary) -> Finding | None:
         "fair",
         "Some forecasts were withheld",
         f"The model was still learning at {own['unanswered']} of {own['answered'] + own['unanswered']} "
-        "tests. "
-        "The errors, those of age alone too, leave these out.",
+        "tests. The errors, those of age alone too, leave these out.",
     )
 
 
-def _unseen(summary: Summary) -> Finding | None:
-    unseen = sum(forecast["p50"] == math.inf for forecast in summary.forecasts)
-    if summary.horizon or not unseen:
+def _unbounded(summary: Summary) -> Finding | None:
+    unbounded = sum(forecast["p50"] == math.inf for forecast in summary.forecasts)
+    if summary.horizon or not unbounded:
         return None
     return Finding(
         "fair",
         "At times no failure was in sight",
-        f"{unseen} of {len(summary.forecasts)} forecasts saw no end yet. Each counts as a very long life, "
-        "which "
-        "swells the errors; --horizon judges only as far ahead as you plan.",
+        f"{unbounded} of {len(summary.forecasts)} forecasts saw no end yet. Each counts as a very long life, "
+        f"which increases the errors; {option('horizon')} scores only as far ahead as you plan.",
     )
 
 
 def _evidence(summary: Summary) -> Finding | None:
-    doubts = []
+    caveats = []
     if summary.failures < _FEW_FAILURES:
-        doubts.append(f"With only {counted(summary.failures, 'failure')}, every figure here is rough.")
+        caveats.append(f"With only {counted(summary.failures, 'failure')}, every figure here is rough.")
     if summary.failures < _MOSTLY_FAILED * summary.devices:
-        doubts.append(
-            "Only devices that failed are scored. They are the short-lived ones, which is hard on age alone."
+        caveats.append(
+            "Only devices that failed are scored. They are the short-lived ones, so age alone scores badly."
         )
-    return Finding("fair", "The evidence is thin", " ".join(doubts)) if doubts else None
+    return Finding("fair", "The evidence is limited", " ".join(caveats)) if caveats else None

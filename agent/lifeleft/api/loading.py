@@ -1,0 +1,94 @@
+"""Reads the files that fit, predict and evaluate take, and checks them against the arguments."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from lifeleft.api.arguments import Messages, ModelArguments, UsageError, unit_in_name
+from lifeleft.errors import InputError
+from lifeleft.files.history import Loaded, read_history
+from lifeleft.files.layout import Layout
+from lifeleft.files.lives import read_lifetimes
+from lifeleft.model_file import read_model
+from lifeleft_filters.core.kind import AUTO
+from lifeleft_filters.core.phrases import listed
+from lifeleft_filters.core.spelling import command, limit_options, option
+from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kinds.registry import DEFAULT_KIND, kind_named
+from lifeleft_filters.model import Model, limit_model
+
+
+def load_history(path: Path, layout: Layout, messages: Messages, with_failures: bool = True) -> Loaded:
+    loaded = read_history(path, layout, with_failures)
+    messages.note(*loaded.notes)
+    return loaded
+
+
+def fit_options(
+    given: ModelArguments, layout: Layout, loaded: Loaded | None, messages: Messages
+) -> FitOptions:
+    lifetimes, notes = read_lifetimes(given.lifetimes, layout) if given.lifetimes else (None, [])
+    messages.note(*notes)
+    columns = loaded or layout
+    named = {"signals": columns.signals, "conditions": columns.conditions, "lifetimes": lifetimes}
+    return FitOptions(**vars(given) | named)
+
+
+def load_for_model(
+    path: Path,
+    layout: Layout,
+    model_file: Path | None,
+    given: ModelArguments,
+    messages: Messages,
+    with_failures: bool = False,
+) -> tuple[Model, Loaded]:
+    """A model that is not learnt here, from its file or from a limit, and readings under its names."""
+    if model_file is None:
+        kind = kind_named(DEFAULT_KIND if given.kind == AUTO else given.kind)
+        if (
+            kind.needs_history
+            or given.lifetimes
+            or given.fusion
+            or given.start is not None
+            or layout.conditions
+        ):
+            raise UsageError(
+                f"such a model is learnt: run {command('fit')}, and pass its file as {option('model')}"
+            )
+        if given.limit is None:
+            raise UsageError(f"give {option('model')}, or else a limit with {limit_options()}")
+        loaded = load_history(path, layout, messages, with_failures)
+        if len(names := loaded.history.columns) > 1:
+            raise InputError(
+                f"a limit belongs to one signal; name one of {listed(names)} with {option('signals')}"
+            )
+        return limit_model(kind.name, names[0], given.limit, bool(given.rising), given.offset), loaded
+    model = read_model(model_file)
+    others = replace(given, kind=AUTO, limit=None, rising=None)
+    if (
+        given.kind not in (AUTO, model.kind)
+        or given.limit not in (None, model.limit)
+        or others != ModelArguments()
+    ):
+        raise UsageError("a model file holds its own kind, limit and settings; to change them, fit again")
+    loaded = load_history(path, _layout_for(layout, model), messages, with_failures)
+    if len(loaded.history.columns) != len(model.signals + model.conditions):
+        raise UsageError(f"{option('signals')} and {option('conditions')} name one column twice")
+    return model, replace(loaded, history=replace(loaded.history, columns=model.signals + model.conditions))
+
+
+def _layout_for(layout: Layout, model: Model) -> Layout:
+    """The model's columns and unit, wherever the user named none."""
+    signals = _in_order("signals", layout.signals, model.signals)
+    conditions = _in_order("conditions", layout.conditions, model.conditions)
+    if layout.age_unit and model.age_unit and layout.age_unit != model.age_unit:
+        raise UsageError(f"the model counts age in {model.age_unit}", "age_unit")
+    unit = model.age_unit or layout.age_unit or unit_in_name(model.age_column)
+    layout = replace(layout, signals=signals, conditions=conditions, age_unit=unit)
+    return replace(layout, usual_device=model.device_column, usual_age=model.age_column)
+
+
+def _in_order(name: str, given: tuple[str, ...], own: tuple[str, ...]) -> tuple[str, ...]:
+    if given and len(given) != len(own):
+        advice = "name as many, in that order, or leave it out"
+        raise UsageError(f"the model reads {len(own)} ({', '.join(own)}); {advice}", name)
+    return given if given and set(given) != set(own) else own
