@@ -6,7 +6,7 @@ Rules are evaluated after every update, so alerts do not depend on how readings 
 import math
 from typing import NamedTuple
 
-from lifeleft.engine.records import Devices, Record, Records, Settings, Updates
+from lifeleft.engine.records import Devices, KernelConfig, Record, Records, Updates
 from lifeleft.engine.thinning import stride_at
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome, Status
@@ -131,7 +131,7 @@ def _note_update(track: Record, fields: Records, settings: Record, update: Recor
 
 @kernel
 def evaluate_alerts(
-    config: Settings, devices: Devices, updates: Updates, evaluation: Evaluation
+    config: KernelConfig, devices: Devices, updates: Updates, evaluation: Evaluation
 ) -> tuple[int, int, int]:
     """Return the number of alerts that changed, of updates to keep, and of outcomes other than `USED`."""
     settings: Record = config.monitor[0]

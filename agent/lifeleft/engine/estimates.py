@@ -11,6 +11,8 @@ from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft_filters import replacement
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.filter import Settings
+from lifeleft_filters.model import Model
 
 NO_OVERRIDE = -1
 
@@ -29,7 +31,13 @@ class DeviceSnapshot(NamedTuple):
     overrides: Codes  # a status that overrides the belief's, as after a reported failure, or NO_VERDICT
     firing: Flags  # a column for each alert
     last_seen: Floats
+    settings: Settings
     warm: Floats | None = None
+
+    def limits(self, model: Model) -> Floats:
+        """NaN for a model that has none."""
+        own = np.full(len(self.devices), np.nan) if self.settings is None else self.settings["limit"]
+        return own if model.limit is None else np.where(np.isnan(own), model.limit, own)
 
 
 def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floats:
@@ -41,8 +49,10 @@ def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floa
 
 def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
     model, monitor, overrides = spec.model, spec.config, snapshot.overrides
-    health = model.health(snapshot.beliefs)
-    forecast = model.forecast(snapshot.beliefs, PROBABILITIES, spec.horizon, snapshot.warm)
+    health = model.health(snapshot.beliefs, snapshot.settings)
+    forecast = model.forecast(
+        snapshot.beliefs, PROBABILITIES, spec.horizon, snapshot.warm, True, snapshot.settings
+    )
     statuses = np.where(overrides == NO_OVERRIDE, health.statuses, overrides).tolist()
     percentiles = apply_overrides(forecast.percentiles, overrides, 0.0).tolist()
     means = apply_overrides(forecast.means, overrides, 0.0).tolist()
@@ -51,6 +61,7 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
     waits = _replacement_waits(spec, snapshot)
     times, ages, levels = snapshot.times.tolist(), snapshot.ages.tolist(), health.levels.tolist()
     readings, paces, flags = snapshot.readings.tolist(), snapshot.paces.tolist(), snapshot.flags.tolist()
+    limits = snapshot.limits(model).tolist()
     rules = [rule.name for rule in monitor.alerts]
     return [
         Estimate(
@@ -64,7 +75,7 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
             tuple(percentiles[index]),
             means[index],
             levels[index],
-            model.limit,
+            None if model.limit is None else limits[index],
             dict(zip(rules, probabilities[index], strict=True)),
             [name for bit, name in enumerate(FLAGS) if flags[index] >> bit & 1] if flags[index] else [],
             spec.fixed_pace or paces[index],
@@ -79,6 +90,8 @@ def _replacement_waits(spec: MonitorSpec, snapshot: DeviceSnapshot) -> Sequence[
     planned, failure = spec.config.planned_cost, spec.config.failure_cost
     if planned is None or failure is None:
         return [None] * len(snapshot.devices)
-    lives, _ = spec.model.forecast(snapshot.beliefs, replacement.PROBABILITIES, spec.horizon, mean=False)
+    lives, _ = spec.model.forecast(
+        snapshot.beliefs, replacement.PROBABILITIES, spec.horizon, mean=False, settings=snapshot.settings
+    )
     lives = apply_overrides(lives, snapshot.overrides, 0.0)
     return list(replacement.best_replacement(lives, snapshot.ages, planned, failure).tolist())

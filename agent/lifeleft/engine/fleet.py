@@ -22,6 +22,7 @@ class FleetSnapshot(NamedTuple):
     percentiles: Floats
     ages: Floats
     levels: Floats
+    limits: Floats
     probabilities: Floats
     firing: Flags  # a column for each of the monitor's alerts
     last_seen: Floats
@@ -78,7 +79,8 @@ def _forecast_facts(state: MonitorState, rows: Ints) -> FleetSnapshot:
         statuses_of(state, rows),
         apply_overrides(table["percentiles"][rows], snapshot.overrides, 0.0),
         snapshot.ages,
-        model.health(snapshot.beliefs).levels,
+        model.health(snapshot.beliefs, snapshot.settings).levels,
+        snapshot.limits(model),
         apply_overrides(snapshot.probabilities, snapshot.overrides, 1.0),
         state.firing(rows),
         snapshot.last_seen,

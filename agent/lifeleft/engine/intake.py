@@ -17,7 +17,7 @@ from lifeleft.engine.ageing import (
     pass_time,
     recent_pace,
 )
-from lifeleft.engine.records import Devices, Record, Records, Settings, Updates
+from lifeleft.engine.records import Devices, KernelConfig, Record, Records, Updates
 from lifeleft.engine.windows import median, sample_slot, window_of
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.jit import kernel
@@ -214,7 +214,7 @@ def _add_to_window(track: Record, settings: Record, window: Floats, frame: Float
 
 
 @kernel
-def admit(config: Settings, devices: Devices, batch: Batch, updates: Updates, counts: Ints) -> int:
+def admit(config: KernelConfig, devices: Devices, batch: Batch, updates: Updates, counts: Ints) -> int:
     """Return the number of updates written; `updates` needs room for two a reading, and one more.
 
     `counts` gets each admission's count in its first row, and the index of an example in its second.

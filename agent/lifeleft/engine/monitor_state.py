@@ -19,7 +19,7 @@ from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.engine.table import Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome, Status
-from lifeleft_filters.core.filter import Steps
+from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings, Steps
 
 STORED = ("track", "fields", "alarms", "belief", "window")
 """The columns that are state. The others follow from them."""
@@ -41,6 +41,7 @@ class MonitorState:
     def __init__(self, spec: MonitorSpec, most_devices: int) -> None:
         self.spec, self.name, self._most_devices = spec, spec.config.name, most_devices
         self._chunk = max(_CHUNK_FLOATS // (spec.model.width + len(spec.fields) + 30), 1)
+        self._has_settings = False
         self.table = Table(
             {
                 "track": TRACK,
@@ -51,6 +52,7 @@ class MonitorState:
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
                 "failure_ages": np.full(len(PROBABILITIES), np.nan),
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
+                "settings": DEVICE_SETTINGS,
                 "touched": np.array(False),
                 "unpublished": np.array(False),
                 "published": np.array(-np.inf),  # when, for whoever publishes
@@ -115,7 +117,7 @@ class MonitorState:
         spec, table, size = self.spec, self.table, 2 * len(rows) + 1
         batch = Batch(rows, readings.stamps[part], readings.arrivals[part], values, readings.whole)
         updates, counts = empty_updates(size, len(spec.inputs)), np.zeros((2, len(Admission)), np.int64)
-        count = admit(spec.settings, self._devices(), batch, updates, counts)
+        count = admit(spec.kernel_config, self._devices(), batch, updates, counts)
         numbers, examples = counts.tolist()
         results.accepted[self.name] += numbers[Admission.ACCEPTED]
         for admission, number in enumerate(numbers):
@@ -138,15 +140,17 @@ class MonitorState:
     def update(self, updates: Updates, results: Results) -> Trace:
         """Take admitted readings through the model and the alert rules."""
         spec = self.spec
-        steps = spec.model.update(self.table["belief"], updates.rows, updates.ages, updates.values)
+        steps = spec.model.update(
+            self.table["belief"], updates.rows, updates.ages, updates.values, self.settings()
+        )
         evaluation = Evaluation(
             steps.outcomes,
             steps.statuses,
             steps.innovations,
-            spec.failure_probabilities(steps.beliefs, updates.records["pace"]),
+            spec.failure_probabilities(steps.beliefs, updates.records["pace"], self.settings(updates.rows)),
             np.empty((len(updates.rows), len(spec.alert_names)), np.int64),
         )
-        changed, kept, unusual = evaluate_alerts(spec.settings, self._devices(), updates, evaluation)
+        changed, kept, unusual = evaluate_alerts(spec.kernel_config, self._devices(), updates, evaluation)
         trace = Trace(updates, steps, evaluation)
         if kept:
             self._keep(trace, results)
@@ -196,6 +200,7 @@ class MonitorState:
             np.where(updates["readings"] > 0, NO_OVERRIDE, Status.LEARNING.value).astype(np.int8),
             self.firing(rows),
             self.table["track"]["heard"][rows],
+            self.settings(rows),
         )
         transitions = trace.evaluation.transitions[at, alerts].tolist()
         for row, which, transition, each in zip(
@@ -219,7 +224,7 @@ class MonitorState:
             ages = table["track"]["belief_age"][rows][:, None]
             warm = table["failure_ages"][rows] - ages
             lives, _ = self.spec.model.forecast(
-                table["belief"][rows], PROBABILITIES, self.spec.horizon, warm, mean=False
+                table["belief"][rows], PROBABILITIES, self.spec.horizon, warm, False, self.settings(rows)
             )
             table["percentiles"][rows] = lives
             table["failure_ages"][rows] = lives + ages
@@ -235,6 +240,13 @@ class MonitorState:
 
     def names(self, rows: Ints) -> list[str]:
         return cast("list[str]", list(map(self.table.names.__getitem__, rows.tolist())))
+
+    def set_limit(self, row: int, limit: float) -> None:
+        """Give one device its own limit. Settings are not stored: they come from the config at each start."""
+        self.table["settings"]["limit"][row], self._has_settings = limit, True
+
+    def settings(self, rows: Ints | slice = slice(None)) -> Settings:
+        return self.table["settings"][rows] if self._has_settings else None
 
     def present_lives(self) -> Iterator[tuple[int, str, int]]:
         """The row, name and number of each life that has readings and has not ended."""
@@ -280,6 +292,7 @@ class MonitorState:
             self.overrides(rows),
             self.firing(rows),
             tracks["heard"],
+            self.settings(rows),
             table["percentiles"][rows],
         )
 

@@ -125,7 +125,7 @@ RULE = _blank(
 WINDOW_SAMPLE = 64
 
 
-class Settings(NamedTuple):
+class KernelConfig(NamedTuple):
     """A monitor's config, as the kernels read it."""
 
     monitor: Records  # one MONITOR

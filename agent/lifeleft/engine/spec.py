@@ -6,9 +6,10 @@ import numpy as np
 
 from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
 from lifeleft.config.when import parse_when
-from lifeleft.engine.records import COMPARISON, MONITOR, RULE, Records, Settings, record
+from lifeleft.engine.records import COMPARISON, MONITOR, RULE, KernelConfig, Records, record
 from lifeleft.engine.results import Basis
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.filter import Settings
 from lifeleft_filters.model import Model
 
 PROBABILITIES = np.array([0.05, 0.5, 0.95])
@@ -48,23 +49,23 @@ class MonitorSpec:
         ]
         comparisons = np.array(tests, dtype=COMPARISON.dtype)
         rules = np.array([_rule(rule, unit) for rule in monitor.alerts], dtype=RULE.dtype)
-        self.settings = Settings(settings, comparisons, rules)
+        self.kernel_config = KernelConfig(settings, comparisons, rules)
         spans = [rule.within.in_age(unit) for rule in monitor.alerts]
         self._within = np.array([span.amount for span in spans])
         self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
 
-    def failure_probabilities(self, beliefs: Floats, paces: Floats) -> Floats:
+    def failure_probabilities(self, beliefs: Floats, paces: Floats, settings: Settings = None) -> Floats:
         """The chance of failure within each rule's span. A span in days needs a pace to become cycles."""
         within = np.empty((len(beliefs), len(self._within)))
         if not within.size:
             return within
         within[:] = self._within
         if not self._by_calendar:
-            return self.model.failure_probability(beliefs, within)
+            return self.model.failure_probability(beliefs, within, settings)
         within[:, self._by_calendar] *= paces[:, None]
         unknown = np.isnan(within)
         within[unknown] = 0.0
-        return np.where(unknown, np.nan, self.model.failure_probability(beliefs, within))
+        return np.where(unknown, np.nan, self.model.failure_probability(beliefs, within, settings))
 
 
 def _rule(rule: AlertRule, unit_seconds: float | None) -> Records:

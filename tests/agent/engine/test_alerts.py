@@ -191,3 +191,15 @@ def test_a_backtest_is_what_the_agent_would_have_said(fleet):
     np.testing.assert_array_equal(said.percentiles[empty], said.percentiles[empty - 1])
     some = np.array([8000, 10, empty[-1], 10])
     np.testing.assert_array_equal(backtest(model, fleet, PROBABILITIES, at=some).means, said.means[some])
+
+
+def test_a_device_with_its_own_limit_is_forecast_and_alerted_by_it():
+    harness = EngineHarness(alert=[SOON])
+    harness.state.add_devices(["small"])
+    harness.state.set_limit(harness.state.row_of("small"), 5.0)
+    for device in ("small", "usual"):
+        harness.wear(range(50), device)
+    small, usual = harness.estimate("small"), harness.estimate("usual")
+    assert (small.limit, usual.limit) == (5.0, 7.0)
+    assert [small.percentiles[1], usual.percentiles[1]] == pytest.approx([11, 51], rel=0.15)
+    assert [alert.estimate.device for alert in harness.alerts("soon")] == ["small"]

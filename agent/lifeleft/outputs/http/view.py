@@ -26,6 +26,7 @@ from lifeleft.phrases import iso_time
 from lifeleft.store.store import Store
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.filter import Settings
 
 ALERTING = "alerting"
 GROUPS = ("failed", ALERTING, "degrading", "steady", "learning")
@@ -48,6 +49,7 @@ class Detail(NamedTuple):
 
     entry: Entry
     belief: Floats
+    settings: Settings
     points: Floats  # the kept readings of this life, in the columns of engine.results
 
 
@@ -153,7 +155,7 @@ class View:
                 return None
             points = life_so_far(state, row, self.pipeline.store.lives.recall)
             copy = self._copy(state, np.array([row]))
-        return Detail(next(copy.entries()), copy.snapshot.beliefs[0], points)
+        return Detail(next(copy.entries()), copy.snapshot.beliefs[0], copy.snapshot.settings, points)
 
     def summary(self) -> dict[str, Any]:
         """The agent's health, its monitors, and why it rejected things."""

@@ -48,8 +48,7 @@ def _series(fleet: FleetSnapshot) -> Iterator[Series]:
     for rule, probabilities in zip(spec.config.alerts, fleet.probabilities.T, strict=True):
         yield "lifeleft_failure_probability", _label("alert", rule.name), probabilities
     yield "lifeleft_level", "", fleet.levels
-    if spec.model.limit is not None:
-        yield "lifeleft_limit", "", np.full(len(fleet.devices), spec.model.limit)
+    yield "lifeleft_limit", "", fleet.limits
     for status in Status:
         yield (
             "lifeleft_status",

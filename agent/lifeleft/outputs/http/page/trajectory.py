@@ -1,5 +1,6 @@
 """A device's life so far. No past estimate is stored, so the model is run again over the kept readings."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,15 @@ def trajectory_of(detail: Detail) -> Trajectory:
     history = History((live.device,), np.array([0, len(ages)]), ages, spec.inputs, values)
     earlier = len(ages) - 1
     chosen = np.linspace(0, earlier - 1, min(earlier, _MOST_FORECASTS)).round().astype(np.int64)
-    beliefs, observed, outcomes = replay(spec.model.prior(), spec.model.update, history, chosen)
-    lives, _ = spec.model.forecast(beliefs, PROBABILITIES, spec.horizon, mean=False)
+    update = functools.partial(spec.model.update, settings=detail.settings)
+    settings = None if detail.settings is None else detail.settings.repeat(len(chosen))
+    beliefs, observed, outcomes = replay(spec.model.prior(), update, history, chosen)
+    lives, _ = spec.model.forecast(beliefs, PROBABILITIES, spec.horizon, mean=False, settings=settings)
     return Trajectory(
         ages,
         observed,
         (outcomes == Outcome.OUTLIER.value) | (outcomes >= FIRST_REJECTED),
         np.append(ages[chosen], live.age),
-        np.append(spec.model.health(beliefs).levels, live.level),
+        np.append(spec.model.health(beliefs, settings).levels, live.level),
         np.vstack([lives, live.percentiles]),
     )
