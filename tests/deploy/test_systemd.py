@@ -34,7 +34,7 @@ def analyze(folder, *arguments):
     return subprocess.run(command, capture_output=True, text=True)
 
 
-def test_the_unit_verifies_without_a_word(tmp_path):
+def test_the_unit_verifies_without_output(tmp_path):
     # An unknown key is only a line on stderr.
     done = analyze(tmp_path, "verify")
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
@@ -107,7 +107,7 @@ def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "400000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
         agent.start(ready=False)
-        # Ready means loaded. No broker is there, which the status says and which must not stop the feeding.
+        # Ready means loaded. No broker is there, which the status says and which must not stop the pings.
         assert systemd.until("READY=1") == ["READY=1"]
         assert agent.get("/api/devices") == (200, "[]\n")
         systemd.until("STATUS=cannot reach the broker")
@@ -130,7 +130,7 @@ def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_stuck_main_loop_starves_the_watchdog_while_http_still_answers(systemd, tmp_path):
+def test_a_stuck_main_loop_stops_the_watchdog_pings_while_http_still_answers(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "200000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
         agent.start(ready=False)

@@ -1,4 +1,4 @@
-"""Estimates are rationed, and alerts are never given up."""
+"""Estimates are rate-limited, and alerts are retried until the broker takes them."""
 
 import signal
 

@@ -1,4 +1,4 @@
-"""Each kind of model in the agent: the same as in `predict`, and proof against any reading."""
+"""Each kind of model in the agent: the same as in `predict`, and robust to any reading."""
 
 import json
 import random
@@ -45,8 +45,8 @@ def predicted(name):
     model, case = Model.from_document(FROZEN[name]["model"]), FROZEN[name]
     ages, inputs = np.array(case["ages"], float), (*model.signals, *model.conditions)
     history = History(("one",), np.array([0, len(ages)]), ages, inputs, np.array(case["values"], float))
-    said = backtest(model, history, PROBABILITIES)
-    return [*said.percentiles[-1], said.means[-1]]
+    result = backtest(model, history, PROBABILITIES)
+    return [*result.percentiles[-1], result.means[-1]]
 
 
 @pytest.mark.slow
@@ -79,7 +79,7 @@ def test_every_kind_says_over_mqtt_what_it_says_offline(nats, tmp_path):
         assert agent.metric("lifeleft_rejected_total", reason="unknown_condition") == 1
 
 
-def refuse(constant):
+def reject_constant(constant):
     raise AssertionError(f"{constant} is not JSON")
 
 
@@ -88,7 +88,7 @@ def refuse(constant):
 )
 @pytest.mark.parametrize("name", FROZEN)
 def test_no_reading_breaks_the_engine_or_what_it_shows(tmp_path, name, keys):
-    chance = random.Random(name + keys)
+    rng = random.Random(name + keys)
     extremes = [0, -1, 5e-324, 1e-160, 1e9, 1e154, -1e160, 1e300, 1.7e308, -1.7e308]
     keys += (
         '\nplanned_cost = 1\nfailure_cost = 9\nalert = [{name = "a", within = "9d"}, {name = "b", '
@@ -97,14 +97,16 @@ def test_no_reading_breaks_the_engine_or_what_it_shows(tmp_path, name, keys):
     with Gateway(tmp_path, SOURCES + monitor(tmp_path, name, keys)) as gateway:
         batch = []
         for device in range(12):
-            stamp, spoilt = EPOCH, {}
-            for message in messages(name)[:: chance.choice([1, 4])]:
-                stamp += chance.choice([0, 1e-6, 3600, 3600, 1e5])
-                if chance.random() < 0.1:
-                    spoilt = {field: chance.choice(extremes) for field in message if chance.random() < 0.4}
-                batch.append((f"plant/{name}{device}/data", message | spoilt | {"ts": stamp}))
+            stamp, corrupted = EPOCH, {}
+            for message in messages(name)[:: rng.choice([1, 4])]:
+                stamp += rng.choice([0, 1e-6, 3600, 3600, 1e5])
+                if rng.random() < 0.1:
+                    corrupted = {field: rng.choice(extremes) for field in message if rng.random() < 0.4}
+                batch.append((f"plant/{name}{device}/data", message | corrupted | {"ts": stamp}))
         gateway.take(batch)
-        estimates = json.loads(b"".join(ROUTES["/api/devices"](gateway.view, {}).body), parse_constant=refuse)
+        estimates = json.loads(
+            b"".join(ROUTES["/api/devices"](gateway.view, {}).body), parse_constant=reject_constant
+        )
         assert len(estimates) == 12
         for estimate in estimates:
             low, median, high, mean = lives(estimate["rul"])

@@ -43,7 +43,7 @@ def test_a_lost_acknowledgement_does_not_count_a_bare_value_twice(broker, tmp_pa
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 @pytest.mark.slow
-def test_a_full_disk_stops_acknowledgements_and_mends_by_itself(mosquitto, tmp_path):
+def test_a_full_disk_stops_acknowledgements_and_recovers_by_itself(mosquitto, tmp_path):
     with Agent(tmp_path, mosquitto.url, BARE) as agent, Client(mosquitto) as client:
 
         def fill_the_disk_and_send(first):
@@ -92,8 +92,8 @@ def test_the_state_is_private_exclusive_backed_up_live_and_never_overwritten(nat
 
         damaged = database.read_bytes()[:4096] + b"\xa5" * 8192 + database.read_bytes()[12288:]
         database.write_bytes(damaged)
-        refused = lifeleft("run", "--config", agent.config)
-        assert (refused.returncode, f"{database} is damaged" in refused.stderr) == (1, True)
+        second_start = lifeleft("run", "--config", agent.config)
+        assert (second_start.returncode, f"{database} is damaged" in second_start.stderr) == (1, True)
         assert database.read_bytes() == damaged
 
         shutil.rmtree(database.parent)

@@ -58,8 +58,8 @@ def test_the_agent_says_what_predict_says_and_warns_before_each_crossing(
         )
         assert (checked.returncode, checked.stderr) == (0, b"")
         assert agent.stop() == 0
-        with Client(mosquitto, "lifeleft/m/+/rul") as latecomer:
-            latecomer.wait_for_topics(*(f"lifeleft/m/{unit}/rul" for unit in held_out))
+        with Client(mosquitto, "lifeleft/m/+/rul") as new_subscriber:
+            new_subscriber.wait_for_topics(*(f"lifeleft/m/{unit}/rul" for unit in held_out))
 
         def assert_as_predicted(payload):
             row = next(
@@ -73,7 +73,7 @@ def test_the_agent_says_what_predict_says_and_warns_before_each_crossing(
         crossings = 0
         for unit in held_out:
             rows = [row for row in table(live.read_text()) if row[device] == unit]
-            retained = latecomer.last(f"lifeleft/m/{unit}/rul")
+            retained = new_subscriber.last(f"lifeleft/m/{unit}/rul")
             assert retained["age"] == float(rows[-1][age])
             assert_as_predicted(retained)
             if past := [row for row in rows if (float(row[signal]) >= limit) == (side == "above")]:

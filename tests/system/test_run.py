@@ -50,10 +50,10 @@ def test_a_whole_life_is_forecast_alerted_and_replaced(broker, tmp_path):
         agent.wait_for(lambda: client.last(RUL)["status"] == "learning")
 
         assert agent.stop() == 0
-        with Client(broker, "lifeleft/#") as latecomer:
-            latecomer.wait_for_topics(RUL, SOON, "lifeleft/status/gate")
-            assert latecomer.last("lifeleft/status/gate") == {"state": "offline"}
-            assert latecomer.last(RUL)["rul"] == dict.fromkeys(["p05", "p50", "p95", "mean"])
+        with Client(broker, "lifeleft/#") as new_subscriber:
+            new_subscriber.wait_for_topics(RUL, SOON, "lifeleft/status/gate")
+            assert new_subscriber.last("lifeleft/status/gate") == {"state": "offline"}
+            assert new_subscriber.last(RUL)["rul"] == dict.fromkeys(["p05", "p50", "p95", "mean"])
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_a_restart_carries_on_exactly_with_what_was_sent_meanwhile(broker, tmp_p
 
 
 @pytest.mark.slow
-def test_the_last_will_tells_of_a_crash(broker, tmp_path):
+def test_the_last_will_reports_a_crash(broker, tmp_path):
     with (
         Agent(tmp_path, broker.url, mqtt='client_id = "gate"') as agent,
         Client(broker, "lifeleft/#") as client,
@@ -115,8 +115,8 @@ def test_it_waits_for_an_absent_broker_and_refills_one_that_lost_everything(tmp_
             agent.wait_for_readings("pump-1", 86)
 
 
-def test_no_message_stops_it_and_each_refusal_is_explained(mosquitto, tmp_path):
-    refused = {
+def test_no_message_stops_it_and_each_rejection_is_explained(mosquitto, tmp_path):
+    rejected = {
         "invalid_json": b'{"vib": 2',
         "too_large": b" " * (9 << 20),
         "no_values": b"",
@@ -130,7 +130,7 @@ def test_no_message_stops_it_and_each_refusal_is_explained(mosquitto, tmp_path):
         client.publish("plant/pump-1/data", {"Vib": 2})
         agent.wait_for(lambda: "sent 'Vib', but the monitors want 'vib'" in agent.get("/api/status")[1])
         send(client, [5])
-        for payload in refused.values():
+        for payload in rejected.values():
             client.publish("plant/pump-1/data", payload)
         client.publish("lifeleft/wear/pump-1/event", b"\xff[")
         send(client, [6])
@@ -138,7 +138,7 @@ def test_no_message_stops_it_and_each_refusal_is_explained(mosquitto, tmp_path):
         counts = {
             each["reason"]: each["count"] for each in json.loads(agent.get("/api/status")[1])["refusals"]
         }
-        assert counts == dict.fromkeys([*refused, "bad_event"], 1) | {"no_monitor": 2}
+        assert counts == dict.fromkeys([*rejected, "bad_event"], 1) | {"no_monitor": 2}
         assert agent.metric("lifeleft_rejected_total") == 8
         assert agent.log.count("no_monitor:") == 1
         assert agent.metric("lifeleft_connections_total") == 1
@@ -166,7 +166,7 @@ def test_awkward_names_stay_text(broker, tmp_path):
             client.publish(f"lifeleft/wear/{level}/event", {"event": "forget"})
             agent.wait_for(lambda level=level: client.last(f"lifeleft/wear/{level}/rul") is None)
         assert agent.metric("lifeleft_status") is None
-        # Subscribed to everything, it has not eaten its own output.
+        # Subscribed to everything, it has not read its own output.
         assert agent.metric("lifeleft_rejected_total") == 0
 
 

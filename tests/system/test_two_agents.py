@@ -31,7 +31,7 @@ def test_agents_on_separate_topics_do_not_disturb_each_other(tmp_path, mosquitto
         south.wait_for_readings("saw", 20)
         north.start().wait_for_readings("fan", 20)
 
-        # Both hear every event, and each must leave the other's device alone.
+        # Both receive every event, and each must leave the other's device alone.
         client.publish("lifeleft/wear/saw/event", {"event": "replaced"})
         south.wait_for_readings("saw", 0)
         client.publish("north/fan/data", wearing(20))

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lifeleft import phrases
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 
 if TYPE_CHECKING:
@@ -20,30 +21,15 @@ def command(
     ] = False,
 ) -> None:
     """Validate the config, its model files, secrets and certificates, without connecting."""
-    from lifeleft.config.load import load_config
-    from lifeleft.engine.engine import Engine
-    from lifeleft.monitors import load_monitors
-    from lifeleft.mqtt.connection import Credentials
-    from lifeleft.mqtt.packets import best_client
-    from lifeleft.outputs.http.server import Access
-    from lifeleft.sources.decoder import Decoder
+    from lifeleft.api.check import check_config
 
-    settings = load_config(config)
-    specs = load_monitors(settings)
-    Credentials(settings.mqtt)
-    Access(settings.http)
-    subscriptions = Decoder(settings.sources).subscriptions
-    if compile_kernels:
-        Engine(specs, 1).warm_up()
-        best_client()
-    print(f"The config is valid. It reads {', '.join(subscriptions)} from {settings.mqtt.url}.")
+    url, subscriptions, specs = check_config(config, compile_kernels)
+    print(f"The config is valid. It reads {', '.join(subscriptions)} from {url}.")
     for spec in specs:
         print(*_describe(spec), sep="\n")
 
 
 def _describe(spec: "MonitorSpec") -> list[str]:
-    from lifeleft import phrases
-
     monitor, model = spec.config, spec.model
     limit = "" if model.limit is None else f", fails {'above' if model.rising else 'below'} {model.limit:g}"
     age = f'"{monitor.age}"' if monitor.age else "time in service"

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import typer
 
+from lifeleft.cli.console import tell
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
-from lifeleft.errors import InputError
+from lifeleft.phrases import iso_time
 
 
 def command(
@@ -21,36 +22,24 @@ def command(
     retained: Annotated[bool, typer.Option("--retained", help="It had the retain flag.")] = False,
 ) -> None:
     """Show what one payload, read from stdin, becomes: a line of JSON for each reading."""
-    from lifeleft.config.load import load_config
-    from lifeleft.limits import PAYLOAD_BYTES
-    from lifeleft.sources.decoded import Decoded
-    from lifeleft.sources.decoder import Decoder
+    from lifeleft.api.decode import decode_message
 
     arrival = _arrival(received)
-    sources = load_config(config).sources
-    if not sources:
-        raise InputError(f"{config} has no [[source]] table")
-    decoder, decoded = Decoder(sources), Decoded()
     if sys.stdin.isatty():
-        print("Type or paste the payload, then press Ctrl-D.", file=sys.stderr)
-    decoder.decode(topic, sys.stdin.buffer.read(PAYLOAD_BYTES + 1), arrival, retained, decoded)
-
+        tell("Type or paste the payload, then press Ctrl-D.")
+    decoded = decode_message(config, topic, sys.stdin.buffer, arrival, retained)
     as_ascii = (sys.stdout.encoding or "").lower() != "utf-8"
     for device, seconds, values in decoded.readings:
-        reading = {"device": device, "time": None if seconds is None else _iso(seconds), "values": values}
+        reading = {"device": device, "time": seconds and iso_time(seconds), "values": values}
         print(json.dumps(reading, ensure_ascii=as_ascii))
-    for device in decoded.deaths:
-        print(f"lifeleft: {device!r} is declared offline", file=sys.stderr)
+    tell(*(f"{device!r} is declared offline" for device in decoded.deaths), label="lifeleft")
+    outcome = "note" if decoded.readings else "rejected"
     for rejection in decoded.rejections:
-        verdict = "note" if decoded.readings else "refused"
-        print(
-            f"lifeleft: {verdict} on {topic[:200]!r} ({rejection.reason}): {rejection.detail}",
-            file=sys.stderr,
-        )
+        tell(f"{outcome} on {topic[:200]!r} ({rejection.reason}): {rejection.detail}", label="lifeleft")
     if decoded.rejections and not decoded.readings:
         raise typer.Exit(1)
     if not decoded.readings and not decoded.deaths:
-        print("lifeleft: this message is no reading, and no fault; the agent passes over it", file=sys.stderr)
+        tell("this message holds no reading, and is no error; the agent ignores it", label="lifeleft")
 
 
 def _arrival(text: str | None) -> float:
@@ -63,7 +52,3 @@ def _arrival(text: str | None) -> float:
             f"{text!r} should be a time like 2026-03-10T08:15:00Z", param_hint="--received"
         ) from None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-
-
-def _iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z")

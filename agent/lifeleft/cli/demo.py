@@ -11,6 +11,6 @@ def command(
     ] = None,
 ) -> None:
     """See it work: a broker, a simulated plant and the real agent, on this machine alone."""
-    from lifeleft.demo.show import show
+    from lifeleft.demo.run import run_demo
 
-    show(seconds)
+    run_demo(seconds)

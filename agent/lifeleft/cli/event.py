@@ -1,20 +1,13 @@
 """`lifeleft event`."""
 
-import json
-import time
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from lifeleft.cli.console import tell
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
-from lifeleft.errors import InputError
 
-
-class Kind(StrEnum):
-    REPLACED = "replaced"
-    FAILED = "failed"
-    FORGET = "forget"
+Kind = Literal["replaced", "failed", "forget"]
 
 
 def command(
@@ -35,29 +28,7 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
 ) -> None:
     """Report maintenance through the broker: a part was replaced or failed, or a device is gone for good."""
-    from lifeleft.config.load import load_config
-    from lifeleft.mqtt.connection import Publisher
-    from lifeleft.mqtt.topics import Topics
-    from lifeleft.service.events import read_event
-    from lifeleft.sources.decoded import Rejection
+    from lifeleft.api.event import publish_event
 
-    settings = load_config(config)
-    if not settings.mqtt.events:
-        raise InputError(f"{config} has [mqtt] events = false, so the agent would not hear this")
-    names = [each.name for each in settings.monitors if each.follows(device) and monitor in (None, each.name)]
-    if len(names) != 1:
-        known = ", ".join(names or [each.name for each in settings.monitors])
-        problem = (
-            "several monitors could follow"
-            if names
-            else f"no monitor {f'named {monitor} ' if monitor else ''}follows"
-        )
-        raise InputError(f"{problem} {device!r}; choose one with --monitor: {known}")
-    given = {"event": kind.value, "time": moment, "age": age}
-    payload = json.dumps({key: value for key, value in given.items() if value is not None}).encode()
-    if isinstance(event := read_event(names[0], device, payload, time.time(), retained=False), Rejection):
-        raise InputError(event.detail)
-    topic = Topics(settings.mqtt.prefix).event(names[0], device)
-    with Publisher(settings.mqtt) as publisher:
-        publisher.publish(topic, payload)
-    typer.echo(f"The broker has taken the event on {topic}; `lifeleft status` shows its effect.", err=True)
+    topic = publish_event(config, kind, device, monitor, moment, age)
+    tell(f"The broker has taken the event on {topic}; `lifeleft status` shows its effect.")

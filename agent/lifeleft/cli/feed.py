@@ -1,11 +1,7 @@
-"""Sending a history to a broker, as the devices would have."""
+"""The options and the output of the commands that send a history to a broker."""
 
-import json
-import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,13 +10,10 @@ import typer
 from lifeleft.cli.config_lines import toml_table
 from lifeleft.cli.console import progress, results, tell
 from lifeleft.cli.option_groups import positive
+from lifeleft_filters.core.phrases import counted
 
 if TYPE_CHECKING:
-    from lifeleft.config.network import Mqtt
     from lifeleft_filters.data.history import History
-
-TIME_KEY = "ts"
-_DEVICE_KEY = "device"
 
 
 @dataclass(frozen=True)
@@ -34,7 +27,7 @@ class Feed:
     dry_run: bool
 
     @property
-    def aimed(self) -> bool:
+    def has_target(self) -> bool:
         return bool(self.url or self.config or self.dry_run)
 
 
@@ -70,74 +63,15 @@ def feed_options(
 
 def send(feed: Feed, history: "History", age_key: str, monitors: Sequence[str]) -> None:
     """Print the config that follows these messages, then publish them in order of age."""
-    from lifeleft.files.table import counted
-    from lifeleft.mqtt.connection import Publisher
-    from lifeleft.mqtt.topics import escape
+    from lifeleft.api.feed import HistoryMessages, find_broker
 
-    broker = _broker(feed)
-    # An escaped name would reach the agent escaped, so then the payload names the device.
-    in_topic = "{device}" in feed.topic and all(escape(name) == name for name in history.devices)
-    source = toml_table(
-        "[[source]]",
-        topic=feed.topic if in_topic else feed.topic.replace("{device}", "+"),
-        device=None if in_topic else _DEVICE_KEY,
-        time=TIME_KEY,
-    )
-    config = "\n".join([toml_table("[mqtt]", url=broker.url)] * bool(feed.url) + [source, *monitors])
+    broker, messages = find_broker(feed.url, feed.config), HistoryMessages(history, age_key, feed.topic)
+    mqtt = [toml_table("[mqtt]", url=broker.url)] if feed.url else []
+    config = "\n".join([*mqtt, toml_table("[[source]]", **messages.source()), *monitors])
     if feed.dry_run:
         results().write(config)
         return
-    topics = [feed.topic.replace("{device}", escape(name)) for name in history.devices]
-    total = len(history.ages)
-    with Publisher(broker) as publisher:
-        print(config, file=results(), flush=True)
-        with progress() as report:
-            began, clock = time.monotonic(), _Clock()
-            for sent, (device, fields) in enumerate(_readings(history, age_key, named=not in_topic)):
-                if feed.rate:
-                    publisher.wait(began + sent / feed.rate - time.monotonic())
-                payload = json.dumps({TIME_KEY: clock.next(), **fields}, separators=(",", ":"))
-                publisher.publish(topics[device], payload.encode())
-                report(f"sending to {broker.url}", sent / total)
-    tell(f"Sent {counted(total, 'message')} of {counted(len(topics), 'device')} to {broker.url}.")
-
-
-def _broker(feed: Feed) -> "Mqtt":
-    from pydantic import ValidationError
-
-    from lifeleft.config.load import load_config
-    from lifeleft.config.network import Mqtt
-
-    if feed.config:
-        return load_config(feed.config).mqtt
-    try:
-        return Mqtt(url=feed.url) if feed.url else Mqtt()
-    except ValidationError as error:
-        raise typer.BadParameter(
-            error.errors()[0]["msg"].removeprefix("Value error, "), param_hint="--url"
-        ) from None
-
-
-def _readings(history: "History", age_key: str, named: bool) -> Iterator[tuple[int, dict[str, str | float]]]:
-    owners = history.owners()
-    for row in history.ages.argsort(kind="stable"):
-        fields: dict[str, str | float] = {_DEVICE_KEY: history.devices[owners[row]]} if named else {}
-        for key, value in zip(
-            (age_key, *history.columns), (history.ages[row], *history.values[row]), strict=True
-        ):
-            if not math.isnan(value):
-                fields[key] = int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
-        yield owners[row], fields
-
-
-class _Clock:
-    """The present, never twice the same, since the agent counts a repeated time once."""
-
-    def __init__(self) -> None:
-        self._last = datetime.now(UTC)
-
-    def next(self) -> str:
-        while (now := datetime.now(UTC)) <= self._last:
-            time.sleep(1e-4)
-        self._last = now
-        return f"{now:%Y-%m-%dT%H:%M:%S.%f}Z"
+    with progress() as report:
+        messages.publish(broker, feed.rate, lambda: print(config, file=results(), flush=True), report)
+    devices = counted(len(history.devices), "device")
+    tell(f"Sent {counted(len(history.ages), 'message')} of {devices} to {broker.url}.")

@@ -2,21 +2,20 @@
 
 import shlex
 from collections.abc import Iterable, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lifeleft.cli.config_lines import toml_table
-from lifeleft.cli.console import check_output, results, tell
+from lifeleft.cli.config_lines import age_keys, toml_table
+from lifeleft.cli.console import check_output, tell
 from lifeleft.cli.feed import Feed, feed_options, send
 from lifeleft.cli.option_groups import comma_list, with_groups
+from lifeleft.cli.options import open_output
 from lifeleft.files.csv_out import Value, write_csv
 
 if TYPE_CHECKING:
-    from lifeleft_filters.data.history import History
-    from lifeleft_sim.plant import Device, Equipment
+    from lifeleft_sim.plant import Equipment
 
 
 @with_groups(feed=feed_options)
@@ -35,12 +34,13 @@ def command(
     truth: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the true lives as CSV.")] = None,
 ) -> None:
     """Simulate equipment that wears out, into a history file or onto a broker."""
-    from lifeleft_sim.plant import EQUIPMENT, simulate_fleet, stop_early
+    from lifeleft.api.simulate import history_rows, simulate
+    from lifeleft_sim.plant import EQUIPMENT
 
     names = comma_list(equipment.lower())
     if not names or not set(names) <= EQUIPMENT.keys():
         raise typer.BadParameter(f"choose from {', '.join(EQUIPMENT)}", param_hint="--equipment")
-    if not out and not feed.aimed:
+    if not out and not feed.has_target:
         raise typer.BadParameter("name a file with --out, or a broker with --url or --config")
     if out and truth and out.resolve() == truth.resolve():
         raise typer.BadParameter("--out and --truth should be different files")
@@ -48,50 +48,21 @@ def command(
         if path:
             check_output(path, option, feed.config)
     types = [EQUIPMENT[name] for name in names]
-    plant = [
-        device for each in types for device in stop_early(simulate_fleet(each, devices, seed), running, seed)
-    ]
-    history = _history(plant, tuple(each.signal for each in types))
+    history, lives = simulate(types, devices, running, seed)
     if truth:
-        _write(truth, ["device", "life"], [(device.name, device.life) for device in plant])
+        _write(truth, ["device", "life"], lives.items())
     if out:
-        _write_history(out, history)
+        _write(out, ["device", "age", *history.columns, "failed"], history_rows(history))
         tell(
             f"Wrote {len(history.ages):,} readings to {out}. To learn from them:",
             *(_fit_command(out, each) for each in types),
         )
-    if feed.aimed:
+    if feed.has_target:
         send(feed, history, "age", [_monitor(each) for each in types])
 
 
-def _history(plant: "list[Device]", signals: tuple[str, ...]) -> "History":
-    import numpy as np
-
-    from lifeleft_filters.data.history import History
-
-    starts = np.cumsum([0, *(len(device.ages) for device in plant)])
-    values = np.full((starts[-1], len(signals)), np.nan)
-    for device, start in zip(plant, starts, strict=False):
-        values[start : start + len(device.ages), signals.index(device.equipment.signal)] = device.readings
-    ages = np.concatenate([device.ages for device in plant])
-    failed = np.array([device.ages[-1] >= device.life for device in plant])
-    return History(tuple(device.name for device in plant), starts, ages, signals, values, failed)
-
-
-def _write_history(path: Path, history: "History") -> None:
-    assert history.failed is not None
-    failures = set((history.starts[1:] - 1)[history.failed].tolist())
-    rows = (
-        (history.devices[owner], history.ages[row], *history.values[row], float(row in failures))
-        for row, owner in enumerate(history.owners())
-    )
-    _write(path, ["device", "age", *history.columns, "failed"], rows)
-
-
 def _write(path: Path, header: list[str], rows: Iterable[Sequence[Value]]) -> None:
-    with (
-        nullcontext(results()) if str(path) == "-" else path.open("w", encoding="utf-8", newline="") as stream
-    ):
+    with open_output(None if str(path) == "-" else path) as stream:
         write_csv(stream, header, rows)
 
 
@@ -105,11 +76,5 @@ def _fit_command(path: Path, equipment: "Equipment") -> str:
 
 def _monitor(equipment: "Equipment") -> str:
     limit = {"fails_above" if equipment.rising else "fails_below": equipment.limit}
-    return toml_table(
-        "[[monitor]]",
-        name=equipment.name,
-        signal=equipment.signal,
-        **limit,
-        age="age",
-        age_unit=equipment.age_unit,
-    )
+    age = age_keys("age", equipment.age_unit)
+    return toml_table("[[monitor]]", name=equipment.name, signal=equipment.signal, **limit, **age)

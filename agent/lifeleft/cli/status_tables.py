@@ -10,6 +10,7 @@ from rich.text import Text
 
 from lifeleft import phrases
 from lifeleft.outputs.http.wording import ago
+from lifeleft_filters.core.phrases import printable
 
 Document = dict[str, Any]
 
@@ -24,8 +25,8 @@ _UNWRAPPED = 100_000
 
 
 def _text(words: str, style: str = "") -> Text:
-    """Names come from the network, so they are never markup and never steer the terminal."""
-    return Text(phrases.printable(words), style)
+    """Names come from the network, so they are never markup and hold no control characters."""
+    return Text(printable(words), style)
 
 
 def _seconds(time: str) -> float:
@@ -57,7 +58,7 @@ def _health(status: Document, url: str) -> Iterator[Text]:
     if status["diagnosis"]:
         yield _text(f"Problem: {status['diagnosis']}", "yellow")
     if status["reload_refused"]:
-        yield _text(f"The last reload was refused: {status['reload_refused']}", "yellow")
+        yield _text(f"The last reload was rejected: {status['reload_refused']}", "yellow")
 
 
 def _monitors(status: Document) -> Table:
@@ -70,7 +71,7 @@ def _monitors(status: Document) -> Table:
     return table
 
 
-def device_table(status: Document) -> Table:
+def _device_table(status: Document) -> Table:
     """The listed devices, without the columns that say nothing about any of them."""
     rows = [
         {
@@ -79,7 +80,7 @@ def device_table(status: Document) -> Table:
             "Status": _text(device["status"], _STYLES.get(device["status"], "")),
             "Life left (90%)": _text(device["life_left"]),
             "Replace by": _text(_date(device.get("replace_by"), status)),
-            "Heard": _text(_since(device["last_seen"], status)),
+            "Last seen": _text(_since(device["last_seen"], status)),
             "Alerts": Text(", ").join(
                 _text(alert["name"], _STYLES.get(alert["severity"], "")) for alert in device["alerts"]
             ),
@@ -96,7 +97,7 @@ def device_table(status: Document) -> Table:
 def _devices(status: Document) -> Iterator[RenderableType]:
     shown, total = len(status["devices"]), status["matching_devices"]
     if shown:
-        yield device_table(status)
+        yield _device_table(status)
     if shown < total:
         yield _text(f"The {shown:,} most urgent of {total:,} devices; see --limit and --filter.", "dim")
     elif not total:
@@ -113,16 +114,16 @@ def _alerts(status: Document) -> Table:
     return table
 
 
-def _refusals(status: Document) -> Table:
-    table = _table("Refused", "Count", "Last", "Example", numbers=("Count",))
-    for refusal in status["refusals"]:
-        example = refusal["example"]
+def _rejections(status: Document) -> Table:
+    table = _table("Rejected", "Count", "Last", "Example", numbers=("Count",))
+    for rejection in status["refusals"]:
+        example = rejection["example"]
         lines = [_text(example["detail"])]
         if example["topic"]:
             lines.append(_text(f"{example['topic']} {example['payload']}", "dim"))
-        reason = _text(refusal["reason"], "dim" if refusal["routine"] else "yellow")
+        reason = _text(rejection["reason"], "dim" if rejection["routine"] else "yellow")
         table.add_row(
-            reason, f"{refusal['count']:,}", _since(example["time"], status), Text("\n").join(lines)
+            reason, f"{rejection['count']:,}", _since(example["time"], status), Text("\n").join(lines)
         )
     return table
 
@@ -131,7 +132,7 @@ def print_status(status: Document, url: str, stream: TextIO) -> None:
     # In a pipe, a row stays on one line for grep.
     console = Console(file=stream, width=None if stream.isatty() else _UNWRAPPED)
     console.print(Group(*_health(status, url)))
-    for part in (_monitors(status), Group(*_devices(status)), _alerts(status), _refusals(status)):
+    for part in (_monitors(status), Group(*_devices(status)), _alerts(status), _rejections(status)):
         if not isinstance(part, Table) or part.row_count:
             with console.capture() as capture:
                 console.print("", part, sep="")

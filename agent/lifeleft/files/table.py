@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 from lifeleft.errors import InputError
 from lifeleft.files.layout import Notation
 from lifeleft_filters.core.arrays import Ints
-from lifeleft_filters.core.phrases import counted as counted
-from lifeleft_filters.core.phrases import listed as listed
-from lifeleft_filters.core.phrases import quoted as quoted
+from lifeleft_filters.core.phrases import listed, quoted
 
 Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a short one
 
@@ -38,6 +36,9 @@ def name_key(name: str) -> str:
 def bare_key(name: str) -> str:
     """The key of a heading such as "Age (h)", without its unit."""
     return name_key(_UNIT.sub("", name) or name)
+
+
+_MATCH_KEYS: tuple[Callable[[str], str], ...] = (str, name_key, bare_key)
 
 
 def heading_unit(name: str) -> str | None:
@@ -117,7 +118,7 @@ class Table:
     def find(self, *names: str, among: Sequence[Column] | None = None) -> Column | None:
         """The first of these that exists: as spelt, else in any letter case, else with a unit after it."""
         columns = self.columns if among is None else among
-        for name, key in product(names, (str, name_key, bare_key)):
+        for name, key in product(names, _MATCH_KEYS):
             same = [column for column in columns if key(column.name) == key(name)]
             if key is bare_key:  # "rms (g)" is not "rms (mm/s)"
                 same = [column for column in same if key(name) in (name_key(name), name_key(column.name))]

@@ -18,7 +18,7 @@ def run(arguments, payload):
     return CliRunner().invoke(build_app("decode"), arguments, input=payload)
 
 
-def test_readings_go_to_stdout_and_dropped_fields_to_stderr(arguments):
+def test_readings_go_to_stdout_and_rejected_fields_to_stderr(arguments):
     done = lifeleft(*arguments, stdin=b'[{"\xb0C": 1, "b": NaN}, {"ts": 1773130500.25, "a": true}]')
     assert done.returncode == 0
     assert [json.loads(line) for line in done.stdout.splitlines()] == [
@@ -46,7 +46,7 @@ def test_a_rejection_gives_its_cause_and_status_1(arguments, more, payload, caus
 def test_an_ignored_message_is_no_failure(arguments):
     done = run([*arguments, "-t", "plant/pump/LWT"], "Offline")
     assert (done.exit_code, done.stdout) == (0, "")
-    assert "no fault" in done.stderr
+    assert "no error" in done.stderr
 
 
 def test_the_time_of_arrival_can_be_given(arguments):

@@ -5,7 +5,7 @@ from tests.fixtures.brokers import Client, Mosquitto
 from tests.fixtures.tools import lifeleft, tool
 
 
-def test_the_config_passes_check_and_reads_what_was_heard(mosquitto, tmp_path):
+def test_the_config_passes_check_and_reads_what_was_received(mosquitto, tmp_path):
     with Client(mosquitto) as client:
         for pump in ("p1", "p2"):
             client.publish(f"plant/{pump}/data", {"ts": 1773130500, "vib_rms": 2.4, "rpm": 1480}, retain=True)

@@ -9,8 +9,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 from typer.testing import CliRunner
 
+from lifeleft.api.status import locate
 from lifeleft.cli.main import build_app
-from lifeleft.cli.status_client import locate
 from lifeleft.config.network import Http
 from lifeleft.errors import InputError
 from tests.fixtures.agent import wearing
@@ -23,7 +23,7 @@ def status(*arguments):
     return CliRunner().invoke(build_app("status"), ["status", *map(str, arguments)], catch_exceptions=False)
 
 
-def rejection(*arguments):
+def error_of(*arguments):
     with pytest.raises(InputError) as raised:
         status(*arguments)
     return str(raised.value)
@@ -36,7 +36,7 @@ def gateway(tmp_path):
         yield made
 
 
-def test_the_real_command_shows_health_devices_alerts_and_refusals(gateway):
+def test_the_real_command_shows_health_devices_alerts_and_rejections(gateway):
     gateway.take([("plant/young/data", b"\x1b[2J[red]{")])
     proxy = {"http_proxy": f"http://127.0.0.1:{free_port()}", "no_proxy": "", "NO_PROXY": ""}
     done = lifeleft("status", cwd=gateway.config.parent, env=os.environ | proxy)
@@ -90,14 +90,14 @@ def test_token_and_certificate_come_from_the_config_or_the_options(tmp_path, mon
         assert "is ready" in status("-c", gateway.config, "--url", gateway.url).stdout
         assert "is ready" in status(*trusting, "--token-file", "token").stdout
         # The config in this folder is not asked for, so its token is not sent.
-        assert "needs a token" in rejection(*trusting)
-        assert "refused the token" in rejection(*trusting, "--token-file", "gateway.key")
-        assert "is not trusted" in rejection("--url", gateway.url)
-        assert "does it speak https?" in rejection("--url", gateway.url.replace("https", "http"))
-        assert "cannot use the certificate in token" in rejection("--url", gateway.url, "--ca-file", "token")
+        assert "needs a token" in error_of(*trusting)
+        assert "rejected the token" in error_of(*trusting, "--token-file", "gateway.key")
+        assert "is not trusted" in error_of("--url", gateway.url)
+        assert "does it speak https?" in error_of("--url", gateway.url.replace("https", "http"))
+        assert "cannot use the certificate in token" in error_of("--url", gateway.url, "--ca-file", "token")
         # Only the very certificate in the config is trusted, not another from the same authority.
         certificate(tmp_path, "gateway", "ca")
-        assert "is not trusted" in rejection("-c", gateway.config)
+        assert "is not trusted" in error_of("-c", gateway.config)
 
 
 def test_the_agents_own_certificate_need_not_name_loopback(tmp_path):
@@ -116,12 +116,12 @@ def test_the_address_follows_from_where_the_agent_listens(listen, url):
 
 
 def test_no_agent_is_a_clear_error(gateway, tmp_path):
-    assert "answered with HTTP status 404" in rejection("--url", gateway.url + "/elsewhere")
+    assert "answered with HTTP status 404" in error_of("--url", gateway.url + "/elsewhere")
     gateway.server.close()
     assert re.match(
-        rf"no agent answers at {gateway.url} \(Connection refused\)", rejection("-c", gateway.config)
+        rf"no agent answers at {gateway.url} \(Connection refused\)", error_of("-c", gateway.config)
     )
-    assert "absent.toml" in rejection("-c", tmp_path / "absent.toml")
+    assert "absent.toml" in error_of("-c", tmp_path / "absent.toml")
 
 
 @pytest.mark.parametrize("body", [b"<html>", b"[]", b'{"version": 1}'])
@@ -132,7 +132,7 @@ def test_another_server_is_not_taken_for_an_agent(body):
 
     with HTTPServer(("127.0.0.1", 0), Other) as server:
         threading.Thread(target=server.handle_request).start()
-        assert "is not a lifeleft agent" in rejection("--url", f"127.0.0.1:{server.server_port}")
+        assert "is not a lifeleft agent" in error_of("--url", f"127.0.0.1:{server.server_port}")
 
 
 @pytest.mark.parametrize(

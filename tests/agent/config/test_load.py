@@ -3,7 +3,7 @@ import json
 import pytest
 
 from lifeleft.config.load import load_config
-from lifeleft.config.section import parse_duration
+from lifeleft.durations import parse_duration
 from lifeleft.errors import InputError
 from lifeleft.monitors import load_monitors
 from tests.fixtures.agent import MODEL, SOURCE

@@ -49,7 +49,7 @@ def _compile_ahead(config: Path) -> None:
     best_client()
 
 
-def show(seconds: float | None) -> None:
+def run_demo(seconds: float | None) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     notes = Console(stderr=True, highlight=False, soft_wrap=True)

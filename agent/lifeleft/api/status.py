@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlencode, urlsplit
 
-import typer
-
+from lifeleft.api.arguments import UsageError
 from lifeleft.config.network import Http
 from lifeleft.config.secrets import read_secret
 from lifeleft.errors import InputError
 
-_PATIENCE_SECONDS = 30
+_TIMEOUT_SECONDS = 30
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
 _CERTIFICATE_ENDS = b"-----END CERTIFICATE-----"
 
@@ -29,7 +28,7 @@ class Target(NamedTuple):
 
 
 def locate(settings: Http | None, url: str | None, token_file: Path | None, ca_file: Path | None) -> Target:
-    """What the options say goes before the config; with neither, it is the default address."""
+    """The options override the config; with neither, it is the default address."""
     settings = settings or Http()
     token = read_secret(settings.token, token_file or settings.token_file)
     tls = None
@@ -41,7 +40,7 @@ def locate(settings: Http | None, url: str | None, token_file: Path | None, ca_f
     except (OSError, ValueError) as error:
         raise InputError(f"cannot use the certificate in {ca_file or settings.cert_file}: {error}") from None
     if url is not None:
-        url = _tidied(url)
+        url = _normalise(url)
         return Target(url, token, tls, _is_loopback(urlsplit(url).hostname or ""))
     host, port = settings.listen.rpartition(":")[0], settings.address[1]
     if port == 0:
@@ -61,18 +60,16 @@ def _trusting_only(cert_file: Path) -> ssl.SSLContext:
     return context
 
 
-def _tidied(url: str) -> str:
+def _normalise(url: str) -> str:
     if "@" in url:
-        raise typer.BadParameter("must not hold a password; use --token-file", param_hint="--url")
+        raise UsageError("must not hold a password; use --token-file", "url")
     try:
         parts = urlsplit(url if "://" in url else f"http://{url}")
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
         valid = False
     if not valid:
-        raise typer.BadParameter(
-            "should be the status page's, like http://127.0.0.1:9883", param_hint="--url"
-        )
+        raise UsageError("should be the status page's, like http://127.0.0.1:9883", "url")
     return f"{parts.scheme}://{parts.netloc}{parts.path.rstrip('/')}"
 
 
@@ -84,7 +81,7 @@ def _is_loopback(host: str) -> bool:
     return address.is_loopback or address.is_unspecified
 
 
-def ask(target: Target, limit: int, matching: str = "") -> dict[str, Any]:
+def fetch_status(target: Target, limit: int, matching: str = "") -> dict[str, Any]:
     """The answer of /api/status."""
     query = urlencode({"limit": limit, "filter": matching}, errors="replace")
     request = urllib.request.Request(f"{target.url}/api/status?{query}")
@@ -95,7 +92,7 @@ def ask(target: Target, limit: int, matching: str = "") -> dict[str, Any]:
         urllib.request.HTTPSHandler(context=target.tls),
     )
     try:
-        with opener.open(request, timeout=_PATIENCE_SECONDS) as response:
+        with opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
             status = json.load(response)
     except OSError as error:
         raise InputError(_explain(target, error)) from None
@@ -110,7 +107,7 @@ def _explain(target: Target, error: OSError) -> str:
     if isinstance(error, urllib.error.HTTPError):
         error.close()
         if error.code == http.HTTPStatus.UNAUTHORIZED:
-            problem = "refused the token" if target.token else "needs a token"
+            problem = "rejected the token" if target.token else "needs a token"
             return f"the agent at {target.url} {problem}; give its config with --config, or use --token-file"
         return (
             f"{target.url} answered with HTTP status {error.code}; is that the address of a lifeleft agent?"

@@ -1,0 +1,25 @@
+"""Everything that `run` would open, tried without connecting."""
+
+from pathlib import Path
+
+from lifeleft.config.load import load_config
+from lifeleft.engine.engine import Engine
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.monitors import load_monitors
+from lifeleft.mqtt.connection import Credentials
+from lifeleft.mqtt.packets import best_client
+from lifeleft.outputs.http.server import Access
+from lifeleft.sources.decoder import Decoder
+
+
+def check_config(config: Path, compile_kernels: bool) -> tuple[str, list[str], list[MonitorSpec]]:
+    """The broker's URL, the subscriptions and the monitors."""
+    settings = load_config(config)
+    specs = load_monitors(settings)
+    Credentials(settings.mqtt)
+    Access(settings.http)
+    subscriptions = Decoder(settings.sources).subscriptions
+    if compile_kernels:
+        Engine(specs, 1).warm_up()
+        best_client()
+    return settings.mqtt.url, subscriptions, specs
