@@ -15,7 +15,6 @@ class FaultyNetwork:
         self.port: int = self._listener.getsockname()[1]
         self._open: list[socket.socket] = []
         self._muted: set[socket.socket] = set()
-        self.lost_bytes = 0
         threading.Thread(target=self._accept, daemon=True).start()
 
     def deafen(self) -> None:
@@ -47,9 +46,7 @@ class FaultyNetwork:
     def _relay(self, source: socket.socket, sink: socket.socket) -> None:
         with source, contextlib.suppress(OSError):
             while data := source.recv(1 << 16):
-                if source in self._muted:
-                    self.lost_bytes += len(data)
-                else:
+                if source not in self._muted:
                     sink.sendall(data)
         _hang_up(sink)
 

@@ -19,7 +19,6 @@ class Equipment:
 
     name: str
     signal: str
-    unit: str
     limit: float
     rising: bool
     age_unit: str
@@ -28,9 +27,9 @@ class Equipment:
     law: Callable[[np.random.Generator, Floats], Floats]
 
 
-PUMP = Equipment("pump", "vib_rms", "mm/s", 7.1, True, "h", 12.0, 0.1, wear.bearing_vibration)
-BATTERY = Equipment("battery", "capacity_pct", "%", 80.0, False, "cycles", 5.0, 0.25, wear.cell_capacity)
-CRACK = Equipment("crack", "crack_mm", "mm", 50.0, True, "kilocycles", 1.5, 0.3, wear.crack_length)
+PUMP = Equipment("pump", "vib_rms", 7.1, True, "h", 12.0, 0.1, wear.bearing_vibration)
+BATTERY = Equipment("battery", "capacity_pct", 80.0, False, "cycles", 5.0, 0.25, wear.cell_capacity)
+CRACK = Equipment("crack", "crack_mm", 50.0, True, "kilocycles", 1.5, 0.3, wear.crack_length)
 EQUIPMENT = {each.name: each for each in (PUMP, BATTERY, CRACK)}
 
 
@@ -62,11 +61,8 @@ def stop_early(fleet: list[Device], share: float, seed: int = 0) -> list[Device]
     stopped = []
     for device in fleet[whole:]:
         kept = slice(int(np.searchsorted(device.ages, random.uniform(0.3, 0.9) * device.life)))
-        stopped.append(
-            replace(
-                device, ages=device.ages[kept], levels=device.levels[kept], readings=device.readings[kept]
-            )
-        )
+        ages, levels, readings = device.ages[kept], device.levels[kept], device.readings[kept]
+        stopped.append(replace(device, ages=ages, levels=levels, readings=readings))
     return fleet[:whole] + stopped
 
 

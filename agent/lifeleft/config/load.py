@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,26 +38,18 @@ def load_config(path: Path) -> Config:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}{_syntax_hint(text, str(error))}") from None
-    try:
-        expanded = _expand(document, ())
-    except _UnsetError as unset:
-        name, place = unset.args
-        raise InputError(
-            f"{path}: {_describe(place, document)}the environment variable {name} is not set; "
-            f"set it, or give a default: ${{{name}:-value}}"
-        ) from None
+
+    def where(place: Place) -> str:
+        return f"{path}: {_describe(place, document)}"
+
+    expanded = _expand(document, (), where)
     try:
         return Config.model_validate(expanded, context={"folder": path.absolute().parent})
     except ValidationError as error:
-        problems = [f"{path}: {_describe(each['loc'], document)}{_explain(each)}" for each in error.errors()]
-        raise InputError("\n".join(problems)) from None
+        raise InputError("\n".join(where(each["loc"]) + _explain(each) for each in error.errors())) from None
 
 
-class _UnsetError(Exception):
-    """Carries a variable's name and its place."""
-
-
-def _expand(value: Any, place: Place) -> Any:
+def _expand(value: Any, place: Place, where: Callable[[Place], str]) -> Any:
     """Done after parsing, so that a variable's value stays text whatever it holds."""
 
     def replace(match: re.Match[str]) -> str:
@@ -66,13 +58,16 @@ def _expand(value: Any, place: Place) -> Any:
             return match[0][1:]
         found = os.environ.get(name) if default is None else os.environ.get(name) or default
         if found is None:
-            raise _UnsetError(name, place)
+            raise InputError(
+                f"{where(place)}the environment variable {name} is not set; "
+                f"set it, or give a default: ${{{name}:-value}}"
+            )
         return found
 
     if isinstance(value, dict):
-        return {key: _expand(each, (*place, key)) for key, each in value.items()}
+        return {key: _expand(each, (*place, key), where) for key, each in value.items()}
     if isinstance(value, list):
-        return [_expand(each, (*place, index)) for index, each in enumerate(value)]
+        return [_expand(each, (*place, index), where) for index, each in enumerate(value)]
     return _VARIABLE.sub(replace, value) if isinstance(value, str) else value
 
 

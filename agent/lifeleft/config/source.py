@@ -3,10 +3,11 @@
 import difflib
 import re
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from lifeleft.config.presets import FORMAT_DEFAULTS, PRESETS
 from lifeleft.config.section import Seconds, Section
@@ -61,12 +62,7 @@ class FieldRule(Section):
     offset: float = 0.0
     min: float | None = None
     max: float | None = None
-    rename: str | None = None
-
-    @field_validator("rename")
-    @classmethod
-    def _check_rename(cls, name: str) -> str:
-        return _usable_name(name, "field")
+    rename: Annotated[str, AfterValidator(partial(_usable_name, what="field"))] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -86,7 +82,7 @@ class Source(Section):
     ignore_topics: Texts = ()
     records: Texts = (".",)
     device: Texts = ()
-    device_name: str | None = None
+    device_name: Annotated[str, AfterValidator(partial(_usable_name, what="device"))] | None = None
     time: Texts = ()
     values: Texts = (".",)
     tag: Texts = ()
@@ -141,11 +137,6 @@ class Source(Section):
             advice = f'write preset = "{name}"' if str(name) in PRESETS else advice
             raise ValueError(f'unknown format "{name}"; {advice}')
         return name
-
-    @field_validator("device_name")
-    @classmethod
-    def _check_device_name(cls, name: str) -> str:
-        return _usable_name(name, "device")
 
     @field_validator("name_pattern")
     @classmethod

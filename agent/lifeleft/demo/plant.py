@@ -1,7 +1,6 @@
 """The demo's plant: nine machines that wear out in about half a minute, and are then replaced."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,17 +63,12 @@ class Machine:
         return f"plant/{unit.name}/data", json.dumps(reading).encode()
 
 
-class Plant:
-    def __init__(self) -> None:
-        self._starts = [
-            (Machine(EQUIPMENT[name], number), share)
-            for name, shares in _SHARES_OF_LIFE_AT_START.items()
-            for number, share in enumerate(shares, 1)
-        ]
-        self.machines = [machine for machine, _ in self._starts]
-
-    def past(self) -> Iterator[tuple[str, bytes]]:
-        """What the machines sent before the demo began."""
-        for machine, share in self._starts:
+def start_plant() -> tuple[list[Machine], list[tuple[str, bytes]]]:
+    """The machines, part of the way through their lives, and what they have sent so far."""
+    machines, past = [], []
+    for name, shares in _SHARES_OF_LIFE_AT_START.items():
+        for number, share in enumerate(shares, 1):
+            machines.append(machine := Machine(EQUIPMENT[name], number))
             while machine.unit.ages[machine.sent] < share * machine.unit.life:
-                yield machine.step()
+                past.append(machine.step())
+    return machines, past

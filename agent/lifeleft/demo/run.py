@@ -19,7 +19,7 @@ from rich.text import Text
 
 from lifeleft.config.load import load_config
 from lifeleft.config.network import Mqtt
-from lifeleft.demo.plant import STEP_SECONDS, Plant, config_text
+from lifeleft.demo.plant import STEP_SECONDS, config_text, start_plant
 from lifeleft.demo.processes import Child, broker_command, child, is_listening, pick_port
 from lifeleft.demo.table import render
 from lifeleft.engine.spec import PROBABILITIES
@@ -79,13 +79,13 @@ def run_demo(seconds: float | None) -> None:
 
 
 def _play(publisher: Publisher, agent: Child, http_port: int, seconds: float) -> None:
-    plant, console, began = Plant(), Console(highlight=False), time.monotonic()
-    for message in plant.past():
+    (machines, past), console, began = start_plant(), Console(highlight=False), time.monotonic()
+    for message in past:
         publisher.publish(*message)
     printed: set[str] = set()
     with Live(console=console, auto_refresh=False) as live:
         for step in itertools.takewhile(lambda _: time.monotonic() < began + seconds, itertools.count(1)):
-            for machine in plant.machines:
+            for machine in machines:
                 publisher.publish(*machine.step())
             publisher.wait(began + step * STEP_SECONDS - time.monotonic())
             agent.check()
@@ -96,7 +96,7 @@ def _play(publisher: Publisher, agent: Child, http_port: int, seconds: float) ->
                     Text.assemble((f"ALERT {alert['name']} firing: ", "bold red"), alert["summary"])
                 )
             printed = set(firing)
-            live.update(render(plant.machines, estimates), refresh=True)
+            live.update(render(machines, estimates), refresh=True)
             if not console.is_terminal and step % _STEPS_BETWEEN_TABLES == 1:
                 console.print(live.renderable)
     if not console.is_terminal:

@@ -6,14 +6,7 @@ import numpy as np
 
 from lifeleft.durations import SECONDS_IN
 from lifeleft.errors import InputError
-from lifeleft.files.dates import (
-    counts_time,
-    from_numbers,
-    holds_dates,
-    looks_like_clock,
-    read_dates,
-    sized_like_dates,
-)
+from lifeleft.files import dates
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.table import Column, Table, heading_unit
 from lifeleft_filters.core.arrays import Floats, Ints
@@ -25,18 +18,18 @@ _NUMBERED_FORMS = ("unix", "excel")
 def read_ages(table: Table, column: Column, owners: Ints) -> tuple[Floats, bool]:
     """The ages and False, or seconds since 1970 and True. NaN where a cell is empty."""
     form = table.notation.date_format
-    if (form and form not in (*_NUMBERED_FORMS, "none")) or (not form and holds_dates(column)):
-        return read_dates(table, column, owners, form), True
+    if (form and form not in (*_NUMBERED_FORMS, "none")) or (not form and dates.holds_dates(column)):
+        return dates.read_dates(table, column, owners, form), True
     numbers = NumberReader(replace(table, notation=replace(table.notation, grades=())))
     if not numbers.holds_numbers(column):
         raise InputError(_explain_no_ages(column))
     values = numbers.read(column)
-    form = form or counts_time(column, values)
+    form = form or dates.counts_time(column, values)
     if form in _NUMBERED_FORMS:
-        return from_numbers(table, column, values, form), True
+        return dates.from_numbers(table, column, values, form), True
     if form and form != "none":
-        return read_dates(table, column, owners, form), True
-    if not form and (could_be := sized_like_dates(values)):
+        return dates.read_dates(table, column, owners, form), True
+    if not form and (could_be := dates.sized_like_dates(values)):
         table.notes.append(
             f"{column.about(0)} was read as an age; if it stands for a date, pass --date-format {could_be}"
         )
@@ -49,7 +42,7 @@ def _explain_no_ages(column: Column) -> str:
     row = int(np.argmax(column.cells != ""))
     if not column.cells[row]:
         return f"{column.place(row)}: the whole column is empty; name the column of ages with --age"
-    if looks_like_clock(column.cells[row]):
+    if dates.looks_like_clock(column.cells[row]):
         return (
             f"{column.about(row)} is a time without a date; add a column of dates before it, "
             'or if all is within one day, pass --date-format "%H:%M:%S"'

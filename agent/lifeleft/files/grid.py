@@ -108,7 +108,7 @@ def _gather(table: Table, rows: Iterator[Row], width: int, line_word: str) -> tu
                 short += [line] * (len(cells) < width)
                 _fit_width(table, cells, width, f"{table.source}, {line_word} {line}")
         check_size(table.source, len(lines), width)
-        chunks.append(np.strings.strip(as_cells([cells for _, cells in chunk])).T)
+        chunks.append(as_cells([cells for _, cells in chunk]).T)
     if short and table.separator and len(short) < len(lines):
         table.notes.append(
             f"{table.source}, line {short[0]}: fewer than {width} cells, so the last were taken as empty "

@@ -82,6 +82,6 @@ def _flatten(record: Any, place: str, prefix: str = "") -> dict[str, str]:
 
 def _cells(texts: list[str]) -> Cells:
     try:
-        return np.strings.strip(as_cells(texts))
+        return as_cells(texts)
     except (TypeError, UnicodeError):  # JSON can spell half of a character, which no text can hold
         return _cells([text.encode(errors="replace").decode() for text in texts])

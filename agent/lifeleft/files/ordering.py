@@ -27,14 +27,8 @@ class Rows:
     origins: Ints
 
     def take(self, rows: Ints | Flags) -> "Rows":
-        return Rows(
-            self.names,
-            self.owners[rows],
-            self.ages[rows],
-            self.values[rows],
-            self.failures[rows],
-            self.origins[rows],
-        )
+        arrays = self.owners[rows], self.ages[rows], self.values[rows], self.failures[rows]
+        return Rows(self.names, *arrays, self.origins[rows])
 
     def firsts(self) -> Flags:
         """Whether each row is its device's first. The rows must be grouped by device."""

@@ -1,13 +1,12 @@
 """Parquet files."""
 
 import io
-from typing import Any
 
 import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.labels import clean_label
-from lifeleft.files.table import Cells, Table, as_cells, check_size
+from lifeleft.files.table import Table, as_cells, check_size
 
 
 def read_parquet(table: Table, raw: bytes) -> None:
@@ -19,7 +18,7 @@ def read_parquet(table: Table, raw: bytes) -> None:
         check_size(table.source, file.metadata.num_rows, file.metadata.num_columns)
         content = file.read(use_threads=False).flatten()
         kept = [
-            (clean_label(name), _cells(column.cast(pyarrow.string())))
+            (clean_label(name), as_cells(column.cast(pyarrow.string()).fill_null("").to_pylist()))
             for name, column in zip(content.column_names, content.columns, strict=True)
             if not pyarrow.types.is_nested(column.type) and not name.startswith("__index_level_")
         ]
@@ -28,7 +27,3 @@ def read_parquet(table: Table, raw: bytes) -> None:
     table.typed = True
     rows = np.arange(1, content.num_rows + 1, dtype=np.int64)
     table.fill([name for name, _ in kept], [cells for _, cells in kept], rows, "row")
-
-
-def _cells(texts: Any) -> Cells:
-    return np.strings.strip(as_cells(texts.fill_null("").to_pylist()))

@@ -25,7 +25,7 @@ _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
 def as_cells(texts: Sequence[str] | Sequence[Sequence[str]]) -> Cells:
-    return np.array(texts, dtype=StringDType())
+    return np.strings.strip(np.array(texts, dtype=StringDType()))
 
 
 def name_key(name: str) -> str:

@@ -4,12 +4,7 @@ import math
 from collections.abc import Iterable
 
 from lifeleft.config.source import Source
-from lifeleft.limits import (
-    FIELDS_IN_READING,
-    ITEMS_IN_MESSAGE,
-    REJECTIONS_IN_MESSAGE,
-    VALUES_IN_MESSAGE,
-)
+from lifeleft.limits import FIELDS_IN_READING, ITEMS_IN_MESSAGE, REJECTIONS_IN_MESSAGE, VALUES_IN_MESSAGE
 from lifeleft.names import as_name, clean_name
 from lifeleft.rejections import Reason, RejectedError, shown
 from lifeleft.sources.decoded import Decoded, Reading, Rejection
@@ -88,9 +83,9 @@ class Message:
         if records > VALUES_IN_MESSAGE:
             raise _too_many_values()
 
-    def add(self, device: object, time: object, values: Iterable[tuple[str, object]]) -> None:
+    def add(self, device: object, time: object, values: Iterable[tuple[str, object]], tag: str = "") -> None:
         """One record, all as sent. A value may be a RejectedError, reported if its field is wanted."""
-        numbers = self._numbers(values)
+        numbers = self._numbers(values, tag)
         if not numbers:
             return
         seconds = self.read_time(time)
@@ -103,16 +98,16 @@ class Message:
             except RejectedError as error:
                 self.reject_once(error.reason, error.detail)
 
-    def _numbers(self, values: Iterable[tuple[str, object]]) -> dict[str | None, dict[str, float]]:
+    def _numbers(self, values: Iterable[tuple[str, object]], tag: str) -> dict[str | None, dict[str, float]]:
         """The good values, by the device that their own names hold, if any."""
-        fields = self.rules.fields
+        fields, prefixes = self.rules.fields, [each for each in (tag, self.prefix) if each]
         numbers: dict[str | None, dict[str, float]] = {}
         for sent, raw in values:
             self._seen += 1
             if self._seen > VALUES_IN_MESSAGE:
                 raise _too_many_values()
-            if self.prefix:
-                sent = self.prefix if sent in ("", "value") else f"{self.prefix}.{sent}"
+            for prefix in prefixes:  # a lone value, or one named "value", takes the prefix as its name
+                sent = prefix if sent in ("", "value") else f"{prefix}.{sent}"
             try:
                 if (field := fields.find(sent or "value")) is None:
                     self._skipped_name = sent

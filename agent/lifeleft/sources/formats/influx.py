@@ -5,7 +5,7 @@ import re
 from lifeleft.names import as_name
 from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.documents import find_first
-from lifeleft.sources.formats.mapped import Pairs, tagged
+from lifeleft.sources.formats.mapped import Pairs
 from lifeleft.sources.message import Message, Text
 from lifeleft.sources.payloads import read_payload
 
@@ -43,12 +43,11 @@ def _read_point(message: Message, point: re.Match[str]) -> None:
         (_unescaped(key), _value(bare) if bare else Text(quoted))
         for key, quoted, bare in _FIELD.findall(point["fields"])
     ]
-    if tag := as_name(find_first([tags], message.source.tag)):
-        pairs = tagged(tag, pairs)
-    elif not message.prefix:
+    tag = as_name(find_first([tags], message.source.tag))
+    if not tag and not message.prefix:
         # By custom, a measurement with one field calls it "value".
         pairs = [(tags["_measurement"] if name == "value" else name, raw) for name, raw in pairs]
-    message.add(find_first([tags], message.source.device), point["time"], pairs)
+    message.add(find_first([tags], message.source.device), point["time"], pairs, tag)
 
 
 def _unescaped(text: str) -> str:

@@ -80,7 +80,7 @@ def _read_record(message: Message, record: _Record) -> None:
             flatten(message, row, "", pairs, skipped)
             if error:
                 pairs = [(name, error) for name, _ in pairs]
-            message.add(device, time, tagged(tag, pairs) if tag else pairs)
+            message.add(device, time, pairs, tag)
 
 
 def _locate_values(record: Any, paths: tuple[str, ...]) -> tuple[str, Any]:
@@ -124,11 +124,6 @@ def _explain_absence(message: Message) -> str:
     if message.source.preset in ("chirpstack", "things-stack"):
         return f"{absent}; give the device a payload codec in the LoRaWAN server"
     return absent
-
-
-def tagged(tag: str, pairs: Pairs) -> Pairs:
-    """Names put under a tag. A lone value, or one named "value", is the tag itself."""
-    return [(tag if name in ("", "value") else f"{tag}.{name}", raw) for name, raw in pairs]
 
 
 def flatten(
