@@ -17,8 +17,8 @@ _BASELINE = """
 import os, sys
 os.environ["OPENBLAS_NUM_THREADS"], sys.modules["scipy"] = "1", None
 import numba, numpy, paho.mqtt.client, prometheus_client, pydantic
-from lifeleft.engine.thinning import stride_at
-print(stride_at(1), flush=True)
+from lifeleft.engine.history import reach_of
+print(reach_of(1.0, 2.0), flush=True)
 input()
 """
 _FLEET = MONITOR.replace(

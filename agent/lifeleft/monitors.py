@@ -1,4 +1,4 @@
-"""From a config's monitors to the plans that the engine follows."""
+"""From a config's monitors to the specs that the engine follows."""
 
 import dataclasses
 
@@ -49,11 +49,14 @@ def _model_of(monitor: Monitor) -> Model:
         model = dataclasses.replace(model, signals=(monitor.signal,))
     if monitor.age in (*model.signals, *model.conditions):
         raise InputError(f'"{monitor.age}" cannot be both the age and a signal')
-    if (
-        model.age_unit not in (None, monitor.age_unit)
-        and SECONDS_IN.get(model.age_unit or "") != monitor.unit_seconds
-    ):
+    if model.age_unit and not _is_same_unit(model.age_unit, monitor):
         raise InputError(
             f'{monitor.model} counts age in "{model.age_unit}"; set age_unit = "{model.age_unit}"'
         )
     return model
+
+
+def _is_same_unit(unit: str, monitor: Monitor) -> bool:
+    if monitor.unit_seconds is not None:
+        return SECONDS_IN.get(unit) == monitor.unit_seconds
+    return unit.casefold().removesuffix("s") == monitor.age_unit.casefold().removesuffix("s")

@@ -106,6 +106,14 @@ class Model:
         steps.outcomes[~fused.known] = Outcome.UNKNOWN_CONDITION
         return steps
 
+    def observe(self, values: Floats) -> tuple[Floats, Ints | None]:
+        """Each reading on the scale of the limit, or NaN; and a bit for each sensor that fusion ignored."""
+        if self.fusion is None:
+            return values[:, 0].copy(), None
+        fused = self.fusion.apply(values)
+        ignored = fused.ignored[:, :63]
+        return fused.indices[:, 0].copy(), ignored @ (1 << np.arange(ignored.shape[1]))
+
     def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         return self.filter.health(beliefs, settings)
 

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from lifeleft.config import monitor, network, schema
 from lifeleft.config.load import load_config
 from lifeleft.durations import parse_duration
-from lifeleft.engine.alert_evaluation import FLAGS
+from lifeleft.engine.flags import FLAGS
 from lifeleft.engine.rejections import REASONS
 from lifeleft.monitors import load_monitors
 from lifeleft.mqtt.topics import Topics

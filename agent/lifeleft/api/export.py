@@ -45,9 +45,9 @@ def open_export(config: Path, monitor: str | None) -> Iterator[Export]:
     if len(specs) != 1:
         known = ", ".join(each.name for each in settings.monitors)
         raise InputError(f"choose a monitor with --monitor: {known}")
-    engine = Engine(specs, settings.limits.devices)
-    (state,) = engine.monitors.values()
     with open_copy(settings.state.dir, settings.limits.finished_lives) as store:
+        engine = Engine(specs, settings.limits.devices, store.lives)
+        (state,) = engine.monitors.values()
         store.restore(engine)
         store.snapshot(engine)
         lives = export.kept_lives(state, store.lives)

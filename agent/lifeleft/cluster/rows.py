@@ -14,9 +14,8 @@ import numpy as np
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.migration import Layout, Page, mark_saved, page_of, restore_page, unsaved_rows
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.results import FIRST_INPUT, Basis, Results
+from lifeleft.engine.results import Results
 from lifeleft.store.snapshots import decode_layout, decode_page, encode_layout, encode_page
-from lifeleft_filters.core.arrays import Floats
 
 _DIGEST_BYTES = 8
 
@@ -69,9 +68,5 @@ def restore(engine: Engine, stored: Iterable[tuple[bytes, bytes]]) -> set[str]:
         row_type = _row_type(decode_page(blank))
         packed = np.frombuffer(b"".join(rows.values()), row_type)
         page = Page(list(rows), {name: packed[name] for name in row_type.names or ()})
-        restore_page(engine.monitors[monitor], decode_layout(layout), page, _no_history, Results())
+        restore_page(engine.monitors[monitor], decode_layout(layout), page, Results())
     return {device for rows in groups.values() for device in rows}
-
-
-def _no_history(_monitor: str, _device: str, _life: int, basis: Basis) -> Floats:
-    return np.zeros((0, FIRST_INPUT + len(basis.inputs)))

@@ -8,8 +8,8 @@ from typing import Any
 from lifeleft.cluster import wire
 from lifeleft.cluster.rows import Shape, restore, row_key
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.inputs import Tick
-from lifeleft.engine.results import Forgotten, Results
+from lifeleft.engine.inputs import Rebuild, Tick
+from lifeleft.engine.results import Results
 from lifeleft.sources.decoded import Rejection
 
 Record = tuple[int, object, object]
@@ -43,18 +43,27 @@ class Share:
                 decoded_records.append(decoded)
             else:
                 self._ticks[partition] = Tick(decoded[1]["now"], decoded[1]["listening_since"])
+        self._catch_up(results)
         for given in wire.inputs(decoded_records, self.engine.fields):
             self.engine.apply(given, results)
         # Silence is judged by the partition that is furthest behind, so a backlog raises no alert.
         if (tick := min(self._ticks.values())).now != self._judged:
             self._judged = tick.now
             self.engine.apply(tick, results)
+        self._catch_up(results)
         self.engine.refresh()
-        return self._writes(homes, results)
+        return self._writes(homes)
 
-    def _writes(self, homes: dict[str, int], results: Results) -> Writes:
+    def _catch_up(self, results: Results) -> None:
+        """With no history to replay, this is quick."""
+        self.engine.merge_late(results)
+        while self.engine.apply(Rebuild(0.0), results):
+            pass
+
+    def _writes(self, homes: dict[str, int]) -> Writes:
         writes: Writes = defaultdict(dict)
-        forgotten = [change for change in results.history if isinstance(change, Forgotten)]
+        forgotten = self.engine.history.forgotten
+        self.engine.history.clear()
         for monitor, device in forgotten:
             writes[self._home(device, homes)][row_key(monitor, device)] = None
         for monitor, shape in self._shapes.items():

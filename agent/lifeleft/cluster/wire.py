@@ -5,7 +5,7 @@ Bridges and workers of different versions share a topic, so keys may be added bu
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 import numpy as np
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
@@ -25,6 +25,7 @@ class _Reading(TypedDict):
     arrival: float
     time: float | None
     values: dict[str, float]
+    future_time: NotRequired[float]
 
 
 class _Event(TypedDict):
@@ -58,11 +59,14 @@ def encode(given: Readings | Event | Offline) -> Iterator[tuple[str, bytes]]:
     elif isinstance(given, Offline):
         yield given.device, to_json(_Offline(kind="offline"))
     else:
-        for (device, time, values), arrival in zip(given.originals, given.arrivals.tolist(), strict=True):
+        for index, (device, time, values) in enumerate(given.originals):
             # Only the fields that monitors want, or else a few that let a worker say why none does.
             kept = {name: values[name] for name in given.fields if name in values}
             kept = kept or dict(itertools.islice(values.items(), _FIELDS_TO_EXPLAIN))
-            yield device, to_json(_Reading(kind="reading", arrival=arrival, time=time, values=kept))
+            record = _Reading(kind="reading", arrival=float(given.arrivals[index]), time=time, values=kept)
+            if given.ahead is not None and given.ahead[index]:
+                record["future_time"] = float(given.stamps[index])
+            yield device, to_json(record)
 
 
 def encode_tick(tick: Tick) -> bytes:
@@ -92,7 +96,12 @@ def inputs(records: Iterable[tuple[str, dict[str, Any]]], fields: Sequence[str])
         if are_readings:
             readings = [(device, record["time"], record["values"]) for device, record in run]
             arrivals = np.array([record["arrival"] for _, record in run])
-            yield Readings.gather(readings, fields, 0.0, 0.0)._replace(arrivals=arrivals)
+            future = {at: each["future_time"] for at, (_, each) in enumerate(run) if "future_time" in each}
+            yield (
+                Readings.gather(readings, fields, 0.0, 0.0)
+                ._replace(arrivals=arrivals)
+                .with_future_times(future)
+            )
             continue
         for device, record in run:
             yield Offline(device) if record["kind"] == "offline" else Event(device=device, **record)

@@ -23,6 +23,7 @@ from lifeleft.cluster.probes import routes
 from lifeleft.cluster.share import Record, Share, Writes
 from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.history import NoHistory
 from lifeleft.engine.results import Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
@@ -67,7 +68,7 @@ class _EngineSink(BaseSink):
         self._store = self._context.state_manager.get_store(self._stream)
         self._outputs, self._topics = outputs, Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
         self._estimates = EstimatePublisher(self._publish, config.mqtt.client_id or "", config)
-        self._idle = Engine(specs, 1)
+        self._idle = Engine(specs, 1, NoHistory())
         self._idle.warm_up()
         self._share, self._partitions = Share(self._idle, {}), dict(self._store.partitions)
         self._records: list[Record] = []
@@ -101,7 +102,7 @@ class _EngineSink(BaseSink):
             number: cast(RocksDBStorePartition, each).iter_items(b"") for number, each in partitions.items()
         }
         self._share = Share(self._idle, {})  # frees the old devices first
-        self._share = Share(Engine(self._specs, self.config.limits.devices), stored)
+        self._share = Share(Engine(self._specs, self.config.limits.devices, NoHistory()), stored)
         self._partitions = partitions
         devices = sum(len(state.visible()) for state in self.engine.monitors.values())
         log.info(

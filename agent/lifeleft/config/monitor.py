@@ -14,9 +14,16 @@ from lifeleft.config.when import parse_when
 from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS
 
 BuiltInAlert = Literal[
-    "limit-passed", "sensor-silent", "sensor-stuck", "model-mismatch", "likely-maintenance"
+    "limit-passed",
+    "sensor-silent",
+    "sensor-stuck",
+    "model-mismatch",
+    "likely-maintenance",
+    "signal-implausible",
+    "readings-rejected",
 ]
 BUILT_IN_ALERTS: tuple[BuiltInAlert, ...] = get_args(BuiltInAlert)
+_RESERVED_NAMES = BUILT_IN_ALERTS[:5]  # rules may already have the names of the later ones
 
 
 class Span(NamedTuple):
@@ -83,7 +90,7 @@ class AlertRule(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.name in BUILT_IN_ALERTS:
+        if self.name in _RESERVED_NAMES:
             raise ValueError(f'"{self.name}" is the name of a built-in alert; choose another')
         if self.resolve_below is not None and self.resolve_below > self.probability:
             raise ValueError("resolve_below should not be above probability")
@@ -102,7 +109,9 @@ class Monitor(Section):
     model: ConfigPath | None = None
     devices: Patterns = Field(("*",), min_length=1)
     every: PositiveSpan | None = None
+    every_value: Literal["median", "max", "min"] = "median"
     when: str | None = None
+    detect_stops: bool = True
     age: str | None = Field(None, min_length=1)
     age_unit: Name = "h"
     horizon: PositiveSpan | None = None
@@ -173,6 +182,10 @@ class Monitor(Section):
             )
         if self.unit_seconds is None and self.horizon and self.horizon.in_seconds:
             raise ValueError(f"horizon should be a plain number of {self.age_unit}")
+        if self.every_value != "median" and not self.every:
+            raise ValueError(
+                'every_value says which value of a window to follow, so it needs every, like "1d"'
+            )
         if (self.planned_cost is None) != (self.failure_cost is None):
             raise ValueError("planned_cost and failure_cost go together")
         if self.planned_cost and self.failure_cost and self.failure_cost <= self.planned_cost:

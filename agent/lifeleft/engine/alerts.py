@@ -3,41 +3,68 @@
 import hashlib
 import json
 import math
+from typing import NamedTuple
 
 from lifeleft import phrases
 from lifeleft.config.monitor import AlertRule
-from lifeleft.engine.alert_evaluation import FIRST_RULE, LIMIT, MAINTENANCE, MISMATCH, SILENT, STUCK
-from lifeleft.engine.records import Record, Records
+from lifeleft.engine.records import (
+    FIRST_RULE,
+    IMPLAUSIBLE,
+    LIMIT,
+    MAINTENANCE,
+    MISMATCH,
+    REJECTED,
+    SILENT,
+    STUCK,
+    Record,
+    Records,
+)
+from lifeleft.engine.rejections import why_rejected
 from lifeleft.engine.results import Alert, Estimate
+from lifeleft.engine.screening import LOW_TOO_LONG, LOW_UNEXPLAINED, MAY_BE_STOP, STOPS
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft_filters.core.codes import Status
 
-_SEVERITY = {LIMIT: "critical", SILENT: "warning", STUCK: "warning", MISMATCH: "warning", MAINTENANCE: "info"}
+_SEVERITY = {LIMIT: "critical", MAINTENANCE: "info"}
 _ENDED = {
     LIMIT: "is back inside its limit",
     SILENT: "is reporting again",
     STUCK: "has changing readings again",
     MISMATCH: "has readings that fit its model again",
     MAINTENANCE: "has settled since its sudden recovery",
+    IMPLAUSIBLE: "has plausible readings again",
+    REJECTED: "has readings that can be used again",
 }
 
 
+class Context(NamedTuple):
+    """A device's records, and the update that changed the alert if there was one."""
+
+    track: Record
+    fields: Records
+    screen: Record
+    update: Record
+
+
 def severity_of(spec: MonitorSpec, which: int) -> str:
-    return _SEVERITY[which] if which < FIRST_RULE else spec.config.alerts[which - FIRST_RULE].severity
+    return (
+        _SEVERITY.get(which, "warning")
+        if which < FIRST_RULE
+        else spec.config.alerts[which - FIRST_RULE].severity
+    )
 
 
 def make_alert(
     spec: MonitorSpec,
     which: int,
     transition: int,
-    track: Record,
-    fields: Records,
+    context: Context,
     estimate: Estimate,
     time: float,
     cause: str = "",
 ) -> Alert:
     """`transition` is the episode's number, negative if it ended. `cause` is an event that ended it."""
-    name = spec.alert_names[which]
+    name, track = spec.alert_names[which], context.track
     identity = [
         estimate.monitor,
         estimate.device,
@@ -52,7 +79,7 @@ def make_alert(
     elif rule:
         said = _about_rule(spec, rule, estimate, firing=transition > 0)
     else:
-        said = _about_built_in(spec, which, track, fields, estimate) if transition > 0 else _ENDED[which]
+        said = _about_built_in(spec, which, context, estimate) if transition > 0 else _ENDED[which]
     return Alert(
         hashlib.blake2b(json.dumps(identity).encode(), digest_size=10).hexdigest(),
         name,
@@ -86,13 +113,19 @@ def _about_rule(spec: MonitorSpec, rule: AlertRule, estimate: Estimate, firing: 
     return said
 
 
-def _about_built_in(spec: MonitorSpec, which: int, track: Record, fields: Records, estimate: Estimate) -> str:
-    signals = spec.model.signals
+def _about_built_in(spec: MonitorSpec, which: int, context: Context, estimate: Estimate) -> str:
+    signals, (track, fields, screen, update) = spec.model.signals, context
+    what, habits = (
+        signals[0] if len(signals) == 1 else "its health index",
+        (track if update is None else update)["habits"],
+    )
     if which == LIMIT:
         if estimate.limit is None or math.isnan(estimate.level):
             return "has reached the end of its life"
-        what = signals[0] if len(signals) == 1 else "its health index"
-        return f"has passed its limit of {estimate.limit:g}: {what} is at {estimate.level:.4g}"
+        hint = "; if the machine was only stopped, tell the monitor with `when`"
+        return f"has passed its limit of {estimate.limit:g}: {what} is at {estimate.level:.4g}" + (
+            hint if habits & MAY_BE_STOP and not spec.config.when else ""
+        )
     if which == SILENT:
         since = phrases.date(track["heard"], track["heard"])
         return ("was declared offline" if track["offline"] else "is silent") + (
@@ -104,6 +137,21 @@ def _about_built_in(spec: MonitorSpec, which: int, track: Record, fields: Record
             f"keeps sending the same value of {', '.join(stuck)}; "
             "check the sensor before trusting the forecast"
         )
+    if which == IMPLAUSIBLE:
+        if not habits & (LOW_UNEXPLAINED | LOW_TOO_LONG):
+            return (
+                f"last read {what} at {screen['unconfirmed']:.4g}, past its limit of {estimate.limit:g}, "
+                "and no reading has come since to confirm or deny that"
+            )
+        if habits & STOPS:
+            return "has been at rest far longer than usual; if it is running, check the sensor and its unit"
+        return (
+            f"has {what} far {'below' if spec.sign > 0 else 'above'} its healthy level, so its "
+            "forecast stands still; unless it is stopped, check the sensor and its unit, "
+            "or report a replacement"
+        )
+    if which == REJECTED:
+        return f"is heard, but its forecast no longer moves: {why_rejected(spec, track, fields)}"
     if which == MISMATCH:
         return "has readings that its model no longer explains, so its forecast may be wrong"
     return "has recovered suddenly, likely through maintenance; if a part was replaced, report that event"

@@ -2,25 +2,34 @@
 
 from collections.abc import Sequence
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lifeleft.config.monitor import AlertRule, Monitor
-from lifeleft.engine.alert_evaluation import FIRST_RULE
+from lifeleft.engine.estimates import lives_left
+from lifeleft.engine.history import History as KeptReadings
 from lifeleft.engine.inputs import Readings
+from lifeleft.engine.intake import Admission
 from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.processing import merge_all, process
+from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE
 from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.screening import UNCONFIRMED
 from lifeleft.engine.spec import MonitorSpec
+from lifeleft.engine.updating import snapshot_at
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
-from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.codes import FIRST_REJECTED, Status
 from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
 
 SKIPPED = -1
 """The outcome of a row that never reached the model: it had no signal, or repeated the one before."""
+HELD = -2
+"""The outcome of a row that was kept from the model: at rest, far too low, or between two peaks."""
 
 _AGE = "\0age"  # no column can have this name
+_HARMLESS = Admission.ACCEPTED, Admission.DUPLICATE, Admission.STOPPED
 
 
 class Backtest(NamedTuple):
@@ -30,8 +39,12 @@ class Backtest(NamedTuple):
     observed: Floats
     percentiles: Floats
     means: Floats
+    flags: Ints  # a bit for each of `flags.FLAGS`
+    unconfirmed: Flags  # it jumped past the limit, and is the last row of its device
+    ages: Floats  # of the estimate
     # A row for each row of the history:
     outcomes: Codes
+    rejected: Flags  # by the engine or the model, so that no forecast belongs to this row's age
     firing: Flags  # a column a rule
     # Why rows were rejected:
     rejections: list[RejectedInputs]
@@ -47,37 +60,68 @@ def backtest(
 ) -> Backtest:
     """Feed `history` in order, forecasting after each of its rows `at`, or after all of them."""
     monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
-    spec = MonitorSpec(monitor, model)
+    values = np.column_stack([history.pick((*model.signals, *model.conditions)), history.ages])
+    size, spec = len(values), MonitorSpec(monitor, model)
     spec.enabled[:] = False
-    size, owners = len(history.ages), history.owners()
-    values = np.column_stack([history.pick(spec.inputs), history.ages])
-    readings = Readings((), np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True)
-    state, results = MonitorState(spec, len(history.devices)), Results()
-    state.table.add(history.devices)
+    readings = Readings(
+        history.devices, np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True
+    )
+    return backtest_monitor(spec, readings, history.starts, probabilities, horizon, at)
+
+
+def backtest_monitor(
+    spec: MonitorSpec,
+    readings: Readings,
+    starts: Ints,
+    probabilities: Floats,
+    horizon: float | None = None,
+    at: Ints | None = None,
+) -> Backtest:
+    """The same for any monitor. `readings` names each device once, and its rows begin at `starts`."""
+    model, size, rules = spec.model, len(readings.values), len(spec.config.alerts)
+    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    state, results = MonitorState(spec, len(starts), KeptReadings()), Results()
+    state.table.add(readings.devices)
 
     asked, order = np.unique(np.arange(size) if at is None else at, return_inverse=True)
-    statuses = np.full(len(asked), Status.LEARNING.value, np.int8)
+    statuses, ages = np.full(len(asked), Status.LEARNING.value, np.int8), np.full(len(asked), np.nan)
     levels, means = np.full((2, len(asked)), np.nan)
+    flags, habits = np.zeros((2, len(asked)), np.int64)
     percentiles = np.full((len(asked), len(probabilities)), np.nan)
     observed, outcomes = np.full(size, np.nan), np.full(size, SKIPPED, np.int8)
-    transitions = np.zeros((size + 1, len(rules)), np.int64)
-    for trace, following in pairwise(chain(state.process(readings, owners, values, results), [None])):
+    transitions, admissions = np.zeros((size + 1, rules), np.int64), np.zeros(size, np.int8)
+
+    traces = process(state, readings, owners, readings.values.copy(), results, admissions)
+    for trace, following in pairwise(chain(traces, [None])):
         assert trace is not None
-        sources = trace.updates.records["source"]
-        observed[sources], outcomes[sources] = trace.steps.observed, trace.steps.outcomes
-        transitions[sources + 1] = np.sign(trace.evaluation.transitions[:, FIRST_RULE:])
-        # A row that was rejected repeats the forecast of its device's last update.
+        records = trace.updates.records
+        sources, held = records["source"], records["held"] > 0
+        observed[sources] = np.where(held, records["observed"], trace.steps.observed)
+        outcomes[sources] = np.where(held, HELD, trace.steps.outcomes)
+        np.add.at(transitions, sources + 1, np.sign(trace.evaluation.transitions[:, FIRST_RULE:]))
+        # A row without an update repeats the forecast of its device's last one.
         end = following.updates.records["source"][0] if following else size
         slots = np.arange(*np.searchsorted(asked, [sources[0], end]))
         last = np.searchsorted(sources, asked[slots], side="right") - 1
-        known = (trace.updates.rows[last] == owners[asked[slots]]) & (
-            trace.updates.records["readings"][last] > 0
+        known = (trace.updates.rows[last] == owners[asked[slots]]) & (records["readings"][last] > 0)
+        slots, then = slots[known], snapshot_at(state, trace, last[known])
+        health, forecast = (
+            model.health(then.beliefs),
+            model.forecast(then.beliefs, probabilities, horizon, None),
         )
-        slots, beliefs = slots[known], trace.steps.beliefs[last[known]]
-        statuses[slots], levels[slots] = model.health(beliefs)
-        percentiles[slots], means[slots] = model.forecast(beliefs, probabilities, horizon, None)
-        results.history.clear()
+        statuses[slots] = np.where(then.overrides == NO_OVERRIDE, health.statuses, then.overrides)
+        percentiles[slots], means[slots] = (lives_left(lives, then) for lives in forecast)
+        levels[slots], ages[slots], flags[slots] = health.levels, then.ages, then.flags
+        habits[slots] = records["habits"][last[known]]
+
+    # Live, this would raise `signal-implausible` once the next reading was overdue.
+    unconfirmed = (habits & UNCONFIRMED > 0) & np.isin(asked, starts - 1) & (statuses != Status.FAILED)
+    in_doubt = unconfirmed & (statuses == Status.STEADY)
+    statuses[in_doubt], percentiles[in_doubt], means[in_doubt] = Status.LEARNING, np.nan, np.nan
     sums = transitions.cumsum(axis=0)
-    firing = sums[1:] - sums[history.starts[owners]] > 0
-    forecasts = statuses[order], levels[order], observed[asked[order]], percentiles[order], means[order]
-    return Backtest(*forecasts, outcomes, firing, results.rejections)
+    firing = sums[1:] - sums[starts[owners]] > 0
+    rejected = (outcomes >= FIRST_REJECTED) | ~np.isin(admissions, _HARMLESS)
+    merge_all(state, results)
+    columns = statuses, levels, observed[asked], percentiles, means, flags, unconfirmed, ages
+    asked_for: list[Any] = [column[order] for column in columns]
+    return Backtest._make([*asked_for, outcomes, rejected, firing, results.rejections])

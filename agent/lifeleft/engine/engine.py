@@ -5,19 +5,26 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lifeleft.engine import maintenance
-from lifeleft.engine.inputs import ClockJump, Event, Input, Readings, Tick
+from lifeleft.engine.history import History
+from lifeleft.engine.inputs import ClockJump, Event, Input, Readings, Rebuild, Tick
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import UPDATE, Updates
+from lifeleft.engine.processing import merge_all, process, work_off
+from lifeleft.engine.records import Rebuilding, empty_updates
 from lifeleft.engine.rejections import explain_unwanted
 from lifeleft.engine.results import Alert, RejectedInputs, Results
 from lifeleft.engine.spec import MonitorSpec
+from lifeleft.engine.supervision import apply_tick
+from lifeleft.engine.updating import apply_updates
 
 
 class Engine:
     """Has no I/O and no clock, so `run`, a backtest and a cluster's worker all say the same."""
 
-    def __init__(self, specs: Iterable[MonitorSpec], most_devices: int) -> None:
-        self.monitors = {spec.config.name: MonitorState(spec, most_devices) for spec in specs}
+    def __init__(
+        self, specs: Iterable[MonitorSpec], most_devices: int, history: History | None = None
+    ) -> None:
+        self.history = history = history or History()
+        self.monitors = {spec.config.name: MonitorState(spec, most_devices, history) for spec in specs}
         self._specs = [state.spec for state in self.monitors.values()]
         self.fields = tuple(dict.fromkeys(field for spec in self._specs for field in spec.fields))
 
@@ -27,7 +34,10 @@ class Engine:
         if isinstance(given, Readings):
             return self._take(given, results)
         if isinstance(given, Tick):
-            changed = [maintenance.apply_tick(state, given, results) for state in monitors]
+            changed = [apply_tick(state, given, results) for state in monitors]
+            return given if any(changed) else None
+        if isinstance(given, Rebuild):
+            changed = [work_off(state, given, results) for state in monitors]
             return given if any(changed) else None
         for state in monitors:
             if isinstance(given, ClockJump):
@@ -41,7 +51,10 @@ class Engine:
     def _take(self, readings: Readings, results: Results) -> Readings | None:
         wanted = np.zeros(len(readings.devices), dtype=np.bool_)
         for state in self.monitors.values():
-            wanted |= state.take(readings, results)
+            rows, values, mine = state.locate(readings, results)
+            wanted |= mine
+            for _ in process(state, readings, rows, values, results, np.zeros(len(rows), np.int8)):
+                pass
         unwanted = (~wanted).nonzero()[0]
         if len(unwanted):
             detail = explain_unwanted(self._specs, readings, int(unwanted[-1]))
@@ -52,6 +65,16 @@ class Engine:
         """Bring the percentiles of every touched device up to date."""
         for state in self.monitors.values():
             state.refresh()
+
+    @property
+    def may_need_rebuild(self) -> bool:
+        """Whether a `Rebuild` might find work."""
+        return any(state.late or state.may_need_rebuild for state in self.monitors.values())
+
+    def merge_late(self, results: Results) -> None:
+        """Before a snapshot, which empties the journal that holds the waiting late readings."""
+        for state in self.monitors.values():
+            merge_all(state, results)
 
     def latest_arrival(self) -> float:
         """By the gateway's clock; 0 if nothing has arrived."""
@@ -72,16 +95,16 @@ class Engine:
     def warm_up(self) -> None:
         """Load or compile every kernel now, on a temporary device, so that no reading waits for that."""
         for spec in self._specs:
-            state, results = MonitorState(spec, 1), Results()
-            rows = state.table.add(["warm-up"])
-            readings = Readings(
-                ["warm-up"], np.zeros(1), np.zeros(1), spec.fields, np.ones((1, len(spec.fields)))
-            )
-            for _ in state.process(readings, rows, readings.values, results):
-                pass
-            blank = UPDATE.reshape(1).copy()
-            state.update(Updates(rows, np.zeros(1), np.ones((1, len(spec.inputs))), blank), results)
-            state.table["touched"][rows] = True
+            engine, results = Engine([spec], 1), Results()
+            (state,) = engine.monitors.values()
+            rows, times = state.table.add(["warm-up"]), np.array([2e9, 1e9])
+            values = np.ones((2, len(spec.fields)))
+            engine.apply(Readings(["warm-up"] * 2, times, times[[0, 0]], spec.fields, values), results)
+            updates = empty_updates(1, len(spec.inputs))
+            updates.rows[:], updates.ages[:], updates.values[:] = 0, 0.0, 1.0
+            apply_updates(state, updates, results)
+            state.ask_for(rows, Rebuilding.BELIEF)
+            engine.apply(Rebuild(0.0), results)
             state.refresh()
             state.estimates(rows)
             spec.model.prediction_band(state.table["belief"][0], np.zeros(1))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.alert_evaluation import FLAGS
+from lifeleft.engine.flags import FLAGS
+from lifeleft.engine.records import NO_OVERRIDE
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft_filters import replacement
@@ -13,8 +14,6 @@ from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import Settings
 from lifeleft_filters.model import Model
-
-NO_OVERRIDE = -1
 
 
 class DeviceSnapshot(NamedTuple):
@@ -24,9 +23,11 @@ class DeviceSnapshot(NamedTuple):
     beliefs: Floats
     times: Floats
     ages: Floats
+    elapsed: Floats  # the part of each age that came after its belief's last update
     readings: Ints
     paces: Floats
     flags: Ints
+    ignored: Ints  # a bit for each sensor
     probabilities: Floats
     overrides: Codes  # a status that overrides the belief's, as after a reported failure, or NO_VERDICT
     firing: Flags  # a column for each alert
@@ -41,10 +42,15 @@ class DeviceSnapshot(NamedTuple):
 
 
 def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floats:
-    """Blank the rows of devices without a belief, and fill those of devices reported failed."""
-    figures[overrides == Status.LEARNING.value] = np.nan
+    """Blank the rows whose belief does not count, and fill those of devices reported failed."""
+    figures[overrides != NO_OVERRIDE] = np.nan
     figures[overrides == Status.FAILED.value] = if_failed
     return figures
+
+
+def lives_left(lives: Floats, snapshot: DeviceSnapshot) -> Floats:
+    """From the lives that the beliefs give, with a row for each device."""
+    return apply_overrides(np.maximum(lives.T - snapshot.elapsed, 0.0).T, snapshot.overrides, 0.0)
 
 
 def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
@@ -54,14 +60,14 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
         snapshot.beliefs, PROBABILITIES, spec.horizon, snapshot.warm, True, snapshot.settings
     )
     statuses = np.where(overrides == NO_OVERRIDE, health.statuses, overrides).tolist()
-    percentiles = apply_overrides(forecast.percentiles, overrides, 0.0).tolist()
-    means = apply_overrides(forecast.means, overrides, 0.0).tolist()
+    percentiles = lives_left(forecast.percentiles, snapshot).tolist()
+    means = lives_left(forecast.means, snapshot).tolist()
     probabilities = apply_overrides(snapshot.probabilities, overrides, 1.0).tolist()
     details = {name: values.tolist() for name, values in model.details(snapshot.beliefs).items()}
     waits = _replacement_waits(spec, snapshot)
     times, ages, levels = snapshot.times.tolist(), snapshot.ages.tolist(), health.levels.tolist()
     readings, paces, flags = snapshot.readings.tolist(), snapshot.paces.tolist(), snapshot.flags.tolist()
-    limits = snapshot.limits(model).tolist()
+    limits, ignored = snapshot.limits(model).tolist(), snapshot.ignored.tolist()
     rules = [rule.name for rule in monitor.alerts]
     return [
         Estimate(
@@ -81,6 +87,9 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
             spec.fixed_pace or paces[index],
             waits[index],
             {name: values[index] for name, values in details.items()},
+            [name for bit, name in enumerate(model.signals) if ignored[index] >> bit & 1]
+            if ignored[index]
+            else [],
         )
         for index, device in enumerate(snapshot.devices)
     ]
@@ -93,5 +102,5 @@ def _replacement_waits(spec: MonitorSpec, snapshot: DeviceSnapshot) -> Sequence[
     lives, _ = spec.model.forecast(
         snapshot.beliefs, replacement.PROBABILITIES, spec.horizon, mean=False, settings=snapshot.settings
     )
-    lives = apply_overrides(lives, snapshot.overrides, 0.0)
+    lives = lives_left(lives, snapshot)
     return list(replacement.best_replacement(lives, snapshot.ages, planned, failure).tolist())

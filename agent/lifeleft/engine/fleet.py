@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.alert_evaluation import FIRST_RULE
-from lifeleft.engine.estimates import NO_OVERRIDE, apply_overrides
+from lifeleft.engine.estimates import apply_overrides
 from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status

@@ -23,6 +23,8 @@ class Readings(NamedTuple):
     values: Floats  # a column a field; NaN where a reading lacks it
     whole: bool = False  # no further sensor will follow for the same moment, as in a file's rows
     originals: Sequence[Reading] = ()  # only to say which fields an unwanted reading had
+    ahead: Flags | None = None  # which stamps are in the gateway's future, if any
+    historical: bool = False  # from a backfill: they arrive at their own times, and raise no past alerts
 
     @classmethod
     def gather(
@@ -37,12 +39,25 @@ class Readings(NamedTuple):
         arrivals = np.arange(count, dtype=np.float64) * ((last - first) / count) + first
         return cls(devices, np.array(stamps, dtype=np.float64), arrivals, fields, values, originals=readings)
 
+    def with_future_times(self, times: dict[int, float]) -> "Readings":
+        """`times` gives, by index, the stamps that were ahead of the gateway's clock."""
+        if not times:
+            return self
+        stamps, ahead = self.stamps.copy(), np.zeros(len(self.stamps), np.bool_)
+        stamps[list(times)], ahead[list(times)] = list(times.values()), True
+        return self._replace(stamps=stamps, ahead=ahead)
+
     def only(self, wanted: Flags) -> "Readings":
         if wanted.all():
             return self
         devices = [device for device, keep in zip(self.devices, wanted.tolist(), strict=True) if keep]
-        return Readings(
-            devices, self.stamps[wanted], self.arrivals[wanted], self.fields, self.values[wanted], self.whole
+        return self._replace(
+            devices=devices,
+            stamps=self.stamps[wanted],
+            arrivals=self.arrivals[wanted],
+            values=self.values[wanted],
+            originals=(),
+            ahead=None if self.ahead is None else self.ahead[wanted],
         )
 
 
@@ -76,4 +91,10 @@ class Offline(NamedTuple):
     device: str
 
 
-Input = Readings | Event | Tick | ClockJump | Offline
+class Rebuild(NamedTuple):
+    """There is time to merge some late readings, and to rebuild some beliefs."""
+
+    now: float
+
+
+Input = Rebuild | Readings | Event | Tick | ClockJump | Offline

@@ -1,25 +1,20 @@
-"""The kernel in front of the model: readings in, updates out.
+"""The first kernel: readings in, frames out.
 
-It drops duplicates and late readings, keeps each device's age, applies `when`, gathers sensors that come
-in separate messages into one frame, and reduces each window of `every` to its median.
+It drops duplicates, marks late readings, keeps each device's age, applies `when`, and gathers sensors that
+come in separate messages into one frame.
 """
 
 import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from lifeleft.engine.ageing import (
-    GREATEST_AGE,
-    counter_age,
-    is_outlier_age,
-    note_heard,
-    note_pace,
-    pass_time,
-    recent_pace,
-)
-from lifeleft.engine.records import Devices, KernelConfig, Record, Records, Updates
-from lifeleft.engine.windows import median, sample_slot, window_of
-from lifeleft_filters.core.arrays import Floats, Ints
+import numpy as np
+
+from lifeleft.engine.clocks import GREATEST_AGE, note_pace, pass_time, recent_pace, usable_stamp
+from lifeleft.engine.counters import pause_counter, running_age
+from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
+from lifeleft.engine.silence import note_gap, note_heard
+from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.jit import kernel
 
 _STALE_SECONDS = 600.0
@@ -32,7 +27,18 @@ class Batch(NamedTuple):
     stamps: Floats
     arrivals: Floats
     values: Floats
-    whole: bool
+    ahead: Flags  # the stamp is in the gateway's future
+    admissions: Codes  # gets each reading's
+    late_stamps: Floats  # gets the time of each that is `QUEUED`
+    whole: bool = False
+    historical: bool = False
+
+
+def batch_of(rows: Ints, stamps: Floats, arrivals: Floats, values: Floats) -> Batch:
+    size = len(rows)
+    return Batch(
+        rows, stamps, arrivals, values, np.zeros(size, np.bool_), np.zeros(size, np.int8), np.empty(size)
+    )
 
 
 class Admission(IntEnum):
@@ -45,15 +51,16 @@ class Admission(IntEnum):
     MISSING_FIELD = 4
     BAD_AGE = 5
     DEVICE_FAILED = 6
+    QUEUED = 7  # late by its time; it is counted when it joins the history
 
 
 @kernel
-def _screen(track: Record, fields: Records, settings: Record, stamp: float, values: Floats) -> int:
-    """Blank the values that are not new, and say why if none is left."""
+def _check_order(track: Record, fields: Records, settings: Record, stamp: float, values: Floats) -> int:
+    """Say why no value is new, or else blank those that are not."""
     if math.isnan(stamp) or (
         settings.counted and stamp == track.stamp and values[settings.inputs] > track.counter
     ):
-        repeated = settings.counted and values[settings.inputs] == track.counter and track.readings > 0
+        repeated = settings.counted and values[settings.inputs] == track.counter and track.frames > 0
         for index in range(settings.signals):
             repeated = repeated and (math.isnan(values[index]) or values[index] == fields[index]["value"])
         return (
@@ -66,12 +73,20 @@ def _screen(track: Record, fields: Records, settings: Record, stamp: float, valu
         if math.isnan(values[index]):
             continue
         if stamp == fields[index]["stamp"]:
-            admission, values[index] = Admission.DUPLICATE.value, math.nan
+            admission = max(admission, Admission.DUPLICATE.value)
+            # Another value at the same time is a clock that stands still.
+            if index < settings.signals and values[index] != fields[index]["value"]:
+                track.rejected_run, track.rejection = track.rejected_run + 1, Admission.DUPLICATE.value
         elif stamp < fields[index]["stamp"] or (index < settings.signals and stamp < track.frame_stamp):
-            admission, values[index] = Admission.LATE.value, math.nan
+            admission = Admission.LATE.value
         else:
             new = True
-    return Admission.ACCEPTED.value if new else admission
+    if not new:
+        return admission
+    for index in range(len(values) if admission else 0):
+        if stamp <= fields[index]["stamp"] or (index < settings.signals and stamp < track.frame_stamp):
+            values[index] = math.nan
+    return Admission.ACCEPTED.value
 
 
 @kernel
@@ -132,9 +147,13 @@ def _check_when(fields: Records, when: Records) -> int:
 
 
 @kernel
-def _close_frame(track: Record, fields: Records, settings: Record, frame: Floats) -> int:
+def _close_frame(track: Record, fields: Records, settings: Record, frame: Floats, from_file: bool) -> int:
     """Write the open frame's signals and conditions into `frame`, and make its age the device's."""
     admission = Admission.ACCEPTED.value
+    if settings.counted:
+        came = fields[settings.inputs]["fresh"]
+        track.most_without_age = max(track.most_without_age, track.without_age * came)
+        track.without_age = 0 if came else track.without_age + 1
     for index in range(settings.members):
         field: Record = fields[index]
         if index < settings.inputs:
@@ -149,16 +168,14 @@ def _close_frame(track: Record, fields: Records, settings: Record, frame: Floats
         counter = fields[settings.inputs]["value"]
         if not 0.0 <= counter < GREATEST_AGE:
             return Admission.BAD_AGE.value
-        age = counter_age(track, counter)
-        if age < track.frame_age:
-            return Admission.LATE.value
-        if is_outlier_age(track, age):
-            return Admission.BAD_AGE.value
-        track.counter = counter
+        age = running_age(track, settings, counter, from_file)
+        if math.isnan(age):
+            return Admission.LATE.value if counter < track.counter else Admission.BAD_AGE.value
     if math.isnan(track.began):
         track.began = track.time
     note_pace(track, age)
     track.frame_age, track.frame_time = age, track.time
+    track.frames += 1
     if track.stamp > track.frame_stamp:
         track.frame_stamp = track.stamp
     return admission
@@ -166,20 +183,17 @@ def _close_frame(track: Record, fields: Records, settings: Record, frame: Floats
 
 @kernel
 def _take_in(
-    track: Record,
-    fields: Records,
-    settings: Record,
-    when: Records,
-    stamp: float,
-    arrival: float,
-    values: Floats,
+    track: Record, fields: Records, settings: Record, when: Records, stamp: float, values: Floats
 ) -> int:
-    """Age the device, then hold the reading's values."""
-    pass_time(track, settings, stamp, arrival)
-    signals = _signals_in(settings, values)
+    """Hold the values of a reading whose time has been passed."""
+    signals, arrival = _signals_in(settings, values), track.arrival
     if signals or not track.running:
         note_heard(track, arrival)
     if signals:
+        note_gap(track, track.signal_time, track.time)
+        if track.time - track.signal_time > track.frame_gap_end - track.frame_gap_start:
+            track.frame_gap_start, track.frame_gap_end = track.signal_time, track.time
+        track.signal_time = track.time
         track.visible = True
         track.piecemeal = signals < settings.signals and (track.piecemeal or 2 * signals <= settings.signals)
     for index in range(len(values)):
@@ -191,90 +205,86 @@ def _take_in(
             if index < settings.signals and math.isnan(track.mark):
                 track.mark = field.value if math.isnan(stamp) else stamp
     admission = Admission.DEVICE_FAILED.value if track.ended else _check_when(fields, when)
-    track.running = admission == Admission.ACCEPTED.value
+    was_running, track.running = track.running, admission == Admission.ACCEPTED.value
     if track.running:
         return admission
+    if (
+        settings.counted
+        and admission == Admission.STOPPED.value
+        and 0.0 <= values[settings.inputs] < GREATEST_AGE
+    ):
+        pause_counter(track, settings, values[settings.inputs], was_running)
     for index in range(settings.members):
         fields[index]["fresh"] = False
     return admission if signals else Admission.ACCEPTED.value
 
 
 @kernel
-def _add_to_window(track: Record, settings: Record, window: Floats, frame: Floats) -> None:
-    slot = sample_slot(track.window_count)
-    if slot >= 0:
-        for index in range(settings.inputs):
-            window[index, slot] = frame[index]
-    track.window = window_of(settings, track.frame_age, track.frame_time)
-    track.window_count += 1
-    # A median stands for the middle of its window.
-    track.window_age += (track.frame_age - track.window_age) / track.window_count
-    track.window_time += (track.frame_time - track.window_time) / track.window_count
-    track.readings += 1
+def _write_frame(track: Record, update: Record, accepted: bool, earlier_age: float) -> None:
+    update.pace, update.time = recent_pace(track), track.frame_time if accepted else track.time
+    if accepted:
+        update.gap_start, update.gap_end = track.frame_gap_start, track.frame_gap_end
+        track.frame_gap_start = track.frame_gap_end = 0.0
+        update.restart = Restart.AGES.value if track.frame_age < earlier_age else Restart.NO.value
+    else:
+        update.held = Held.NO_READING.value
 
 
 @kernel
-def admit(config: KernelConfig, devices: Devices, batch: Batch, updates: Updates, counts: Ints) -> int:
-    """Return the number of updates written; `updates` needs room for two a reading, and one more.
+def admit(config: KernelConfig, devices: Devices, batch: Batch, frames: Updates, counts: Ints) -> int:
+    """Return the number of frames written; `frames` needs room for two a reading, and one more.
 
+    Under `every`, a reading that completes no frame gives one with only its time, which may close a window.
     `counts` gets each admission's count in its first row, and the index of an example in its second.
     """
     settings: Record = config.monitor[0]
-    when, tracks, all_fields, windows, touched = (
-        config.when,
-        devices.tracks,
-        devices.fields,
-        devices.windows,
-        devices.touched,
-    )
-    rows, stamps, arrivals, readings, whole = batch
-    out_rows, out_ages, out_values, out_updates = updates
-    frame = out_values[-1]
+    when, tracks, all_fields, touched = config.when, devices.tracks, devices.fields, devices.touched
+    rows, stamps, arrivals, readings, ahead, admissions, late_stamps, whole, historical = batch
+    out_rows, out_ages, out_values, out_records = frames
     count = 0
     for source in range(len(rows)):
         row = rows[source]
         if row < 0:
             continue
         track: Record = tracks[row]
-        fields, values = all_fields[row], readings[source]
-        admission = _screen(track, fields, settings, stamps[source], values)
+        fields, values, arrival = all_fields[row], readings[source], arrivals[source]
+        stamp = stamps[source]
+        if not (historical or math.isnan(stamp)):
+            stamp = usable_stamp(track, stamp, arrival, ahead[source])
+        admission = _check_order(track, fields, settings, stamp, values)
+        # Earlier readings may have had no time of their own.
+        if admission == Admission.LATE.value or (historical and stamp < track.time):
+            admission, late_stamps[source] = Admission.QUEUED.value, stamp
         if admission:
+            admissions[source] = admission
             counts[0, admission] += 1
             counts[1, admission] = source
             continue
         # A reading may first end the frame before it, and then complete its own.
         for own in (False, True):
             if own:
-                admission = _take_in(track, fields, settings, when, stamps[source], arrivals[source], values)
+                pass_time(track, settings, stamp, arrival, stamps[source])
+                admission = _take_in(track, fields, settings, when, stamp, values)
                 closing = _is_complete(track, fields, settings, whole)
             else:
-                closing = _begins_next_frame(track, fields, settings, arrivals[source], values)
+                closing = _begins_next_frame(track, fields, settings, arrival, values)
+            earlier_age = track.frame_age
             if closing:
-                admission = _close_frame(track, fields, settings, frame)
+                admission = _close_frame(
+                    track, fields, settings, out_values[count], whole and math.isnan(stamp)
+                )
+            accepted = closing and not admission
             if closing or admission:
+                admissions[source] = admission if own else 0
                 counts[0, admission] += 1
                 counts[1, admission] = source
-                touched[row] |= admission == Admission.ACCEPTED.value or track.readings == 0
-            accepted = closing and not admission
-            update: Record = out_updates[count]
-            if settings.every == 0.0:
-                emit = accepted
-                out_ages[count], update.time = track.frame_age, track.frame_time
-            else:
-                emit = (
-                    track.window_count > 0
-                    and window_of(settings, track.frame_age, track.time) != track.window
-                )
-                out_ages[count], update.time = track.window_age, track.window_time
-            if emit:
-                for index in range(settings.inputs):
-                    windowed = settings.every > 0.0
-                    value = median(windows[row, index], track.window_count) if windowed else frame[index]
-                    out_values[count, index] = value
-                out_rows[count], touched[row] = row, True
-                update.source, update.pace, update.readings = source, recent_pace(track), track.readings
-                track.window_count, track.window_age, track.window_time = 0, 0.0, 0.0
+                touched[row] |= accepted or track.frames == 0
+                if accepted or admission in (Admission.STOPPED.value, Admission.DEVICE_FAILED.value):
+                    track.rejected_run, track.last_used = 0, arrival
+                else:
+                    track.rejected_run, track.rejection = track.rejected_run + 1, admission
+            if accepted or (own and settings.every > 0.0):
+                out_rows[count], out_ages[count], out_records[count]["source"] = row, track.frame_age, source
+                _write_frame(track, out_records[count], accepted, earlier_age)
                 count += 1
-            if accepted and settings.every > 0.0:
-                _add_to_window(track, settings, windows[row], frame)
     return count

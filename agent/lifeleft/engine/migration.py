@@ -1,21 +1,31 @@
 """A monitor's state as it is stored, and its migration to a config or model that may differ."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.alert_evaluation import FIRST_RULE
+from lifeleft.engine.history import Basis, LifeEnded
 from lifeleft.engine.maintenance import begin_life
 from lifeleft.engine.monitor_state import STORED, MonitorState
-from lifeleft.engine.records import Records
-from lifeleft.engine.results import AGE, FIRST_INPUT, NUMBER, Basis, LifeEnded, Results
+from lifeleft.engine.records import SCREEN, Rebuilding, Records
+from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.table import Column
-from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.arrays import Ints
 
-HistoryLoader = Callable[[str, str, int, Basis], Floats]
-"""Gives the kept readings of a monitor's device in one life, on the basis asked for."""
+_CHECKS_OF_SCALE = 20  # readings after a change of the limit, within which the signal's unit may follow
+_AGES = (
+    "service_age",
+    "frame_age",
+    "belief_age",
+    "held_age",
+    "window_age",
+    "pace_age",
+    "peak_age",
+    "peak_interval",
+)
+_COUNTS = ("counter", "counter_offset", "first_counter", "counter_step")
+_SCREEN_AGES = ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age")
 
 
 class Layout(NamedTuple):
@@ -26,10 +36,15 @@ class Layout(NamedTuple):
     fields: tuple[str, ...]
     alerts: tuple[str, ...]
     every: tuple[float, bool] | None
+    every_value: str = "median"
+    limit: float | None = None  # None also where an earlier version did not store it
+    rising: bool | None = None
 
     @classmethod
     def of(cls, spec: MonitorSpec) -> "Layout":
-        return cls(spec.model.fingerprint, spec.basis, spec.fields, spec.alert_names, spec.config.every)
+        model, config = spec.model, spec.config
+        columns = spec.basis, spec.fields, spec.alert_names, config.every, config.every_value
+        return cls(model.fingerprint, *columns, model.limit, model.rising)
 
 
 class Page(NamedTuple):
@@ -54,24 +69,26 @@ def mark_saved(state: MonitorState) -> None:
     state.table["unsaved"][: len(state.table.names)] = False
 
 
-def restore_page(
-    state: MonitorState, layout: Layout, page: Page, recall: HistoryLoader, results: Results
-) -> None:
-    """Append stored rows. Beliefs of another model are rebuilt by running this one over the kept history."""
+def restore_page(state: MonitorState, layout: Layout, page: Page, results: Results) -> None:
+    """Append stored rows. Those whose beliefs are of another model then wait to be rebuilt."""
     table, spec = state.table, state.spec
     rows = table.extend(page.names)
     if not len(rows):
         return
     place, now = slice(rows[0], rows[-1] + 1), Layout.of(spec)
     _copy_records(table["track"][place], page.columns["track"])
+    if "screen" in page.columns:
+        _copy_records(table["screen"][place], page.columns["screen"])
     for column, old_names, names in (
         ("fields", layout.fields, now.fields),
         ("alarms", layout.alerts, now.alerts),
     ):
         for index, name in enumerate(names):
-            if name in old_names:
+            if name and name in old_names:
                 _copy_records(table[column][place, index], page.columns[column][:, old_names.index(name)])
-    if (layout.every, layout.basis) == (now.every, now.basis):
+    factor = layout.basis.age_factor(spec.basis)
+    same_basis = factor == 1 and layout.basis.inputs == now.basis.inputs
+    if same_basis and (layout.every, layout.every_value) == (now.every, now.every_value):
         table["window"][place] = page.columns["window"]
     else:
         for name in ("window_count", "window_age", "window_time"):
@@ -79,18 +96,75 @@ def restore_page(
     rows = rows[[name is not None for name in page.names]]
     table["touched"][rows] = True
 
-    factor = layout.basis.age_factor(spec.basis)
     if factor is None:
-        _start_over(state, rows, results)
-    elif (layout.fingerprint, layout.basis) == (now.fingerprint, now.basis):
-        table["belief"][place] = page.columns["belief"]
+        _start_over(state, rows)
     else:
-        for name in ("service_age", "frame_age", "belief_age", "window_age", "pace_age"):
-            table["track"][name][place] *= factor
-        _rebuild(state, rows, recall)
+        _convert_ages(state, place, factor)
+        if "screen" not in page.columns:
+            _from_format_1(state, rows)
+        if same_basis and layout.fingerprint == now.fingerprint:
+            table["belief"][place] = page.columns["belief"]
+        else:
+            _change_model(state, rows, layout)
+    if spec.config.when or not spec.config.detect_stops:
+        table["screen"]["rest_below"][place] = -np.inf
+    table["screen"]["follows_peaks"][place] &= spec.config.detect_stops
+    state.may_need_rebuild |= bool(table["track"]["rebuild"][place].any())
     table["unsaved"][place] = layout != now or any(
-        table[name].dtype != page.columns[name].dtype for name in STORED
+        name not in page.columns or table[name].dtype != page.columns[name].dtype for name in STORED
     )
+    _follow_only_wanted(state, rows, results)
+
+
+def _convert_ages(state: MonitorState, place: slice, factor: float) -> None:
+    for column, names in (("track", _AGES + _COUNTS), ("screen", _SCREEN_AGES)):
+        for name in names if factor != 1 else ():
+            state.table[column][name][place] *= factor
+
+
+def _from_format_1(state: MonitorState, rows: Ints) -> None:
+    """That format did not always keep a life's last reading in its history, nor follow the signal's rise."""
+    tracks = state.table["track"]
+    state.history.add(state.latest_points(rows))
+    for name, source in (("frames", "readings"), ("last_used", "heard"), ("life_start", "replaced_at")):
+        tracks[name][rows] = tracks[source][rows]
+    read = rows[~np.isnan(tracks["frame_time"][rows])]
+    tracks["signal_time"][read] = tracks["frame_time"][read]
+    for name, source in (("first_time", "began"), ("passed_age", "belief_age")):
+        state.table["screen"][name][read] = tracks[source][read]
+    state.ask_for(read, Rebuilding.LEVELS)
+
+
+def _change_model(state: MonitorState, rows: Ints, old: Layout) -> None:
+    model, screens = state.spec.model, state.table["screen"]
+    if old.basis.inputs != state.spec.inputs or model.fusion or old.rising not in (None, model.rising):
+        screens[rows] = SCREEN
+    elif model.limit is not None and model.limit != old.limit:
+        # The ratio is from the limit under which the last readings came, if there were none since.
+        earlier = np.where(
+            screens["checks_left"][rows] == _CHECKS_OF_SCALE, screens["limit_ratio"][rows], 1.0
+        )
+        screens["limit_ratio"][rows] = earlier * model.limit / (old.limit or np.nan)
+        screens["checks_left"][rows], screens["awaits_scale"][rows] = _CHECKS_OF_SCALE, False
+    state.ask_for(rows, Rebuilding.BELIEF)
+
+
+def _follow_only_wanted(state: MonitorState, rows: Ints, results: Results) -> None:
+    """A device that `devices` no longer matches is let go, but its row stays in case that was a mistake."""
+    table, config = state.table, state.spec.config
+    tracks, wanted = table["track"], np.ones(len(rows), np.bool_)
+    if config.devices != ("*",):
+        wanted[:] = list(map(config.follows, state.names(rows)))
+    for row in rows[~wanted].tolist():
+        del table.rows[table.name(row)]
+        if tracks["visible"][row]:
+            results.changes.append(Forgotten(state.name, table.name(row)))
+            tracks["visible"][row] = table["alarms"]["firing"][row] = False
+            tracks["let_go"][row] = table["unsaved"][row] = True
+    back = rows[wanted & tracks["let_go"][rows]]
+    tracks["let_go"][back], tracks["visible"][back], table["unsaved"][back] = False, True, True
+    if len(back):
+        state.ask_for(back, Rebuilding.ALERTS)
 
 
 def _copy_records(into: Records, stored: Records) -> None:
@@ -101,45 +175,12 @@ def _copy_records(into: Records, stored: Records) -> None:
         into[name] = stored[name]
 
 
-def _start_over(state: MonitorState, rows: Ints, results: Results) -> None:
+def _start_over(state: MonitorState, rows: Ints) -> None:
     """Ages by a clock and by a counter cannot be joined, so each life ends here, its history kept."""
     tracks = state.table["track"]
     for row in rows.tolist():
         if tracks["updates"][row] and not tracks["ended"][row]:
             life = int(tracks["life"][row])
-            results.history.append(LifeEnded(state.name, state.table.name(row), life, False, None, None))
+            state.history.end_life(LifeEnded(state.name, state.table.name(row), life, False, None, None))
         begin_life(state, row)
         tracks["counter"][row] = np.nan
-
-
-def life_so_far(state: MonitorState, row: int, recall: HistoryLoader) -> Floats:
-    """The kept readings of a device's present life, and its very latest."""
-    points = recall(
-        state.name, state.table.name(row), int(state.table["track"]["life"][row]), state.spec.basis
-    )
-    latest = state.latest_points(np.array([row])).points
-    if len(latest) and not (len(points) and points[-1, NUMBER] >= latest[0, NUMBER]):
-        points = np.concatenate([points, latest])
-    return points[usable(state.spec, points)]
-
-
-def usable(spec: MonitorSpec, points: Floats) -> Flags:
-    """Which kept readings have what this model needs; an earlier model may have read other fields."""
-    absent = np.isnan(points[:, FIRST_INPUT:])
-    signals = len(spec.model.signals)
-    return np.asarray(~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1))
-
-
-def _rebuild(state: MonitorState, rows: Ints, recall: HistoryLoader) -> None:
-    table, model = state.table, state.spec.model
-    for row in rows.tolist():
-        points = life_so_far(state, row, recall)
-        ages, values = np.ascontiguousarray(points[:, AGE]), np.ascontiguousarray(points[:, FIRST_INPUT:])
-        model.update(table["belief"], np.full(len(points), row), ages, values)
-        table["track"]["belief_age"][row] = ages[-1] if len(ages) else np.nan
-    table["track"]["misfit"][rows] = 0.0
-    snapshot = state.snapshot(rows)
-    table["track"]["status"][rows] = model.health(snapshot.beliefs).statuses
-    table["alarms"]["chance"][rows, FIRST_RULE:] = state.spec.failure_probabilities(
-        snapshot.beliefs, snapshot.paces
-    )

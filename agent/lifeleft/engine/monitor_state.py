@@ -1,52 +1,68 @@
-"""The devices of one monitor, and how a batch of readings passes through them."""
+"""The devices of one monitor: their table, and what can be read from it."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import repeat
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from lifeleft.engine.ageing import LEAST_PACE_SECONDS
-from lifeleft.engine.alert_evaluation import FIRST_RULE, Evaluation, evaluate_alerts, read_flags
-from lifeleft.engine.alerts import make_alert
-from lifeleft.engine.estimates import NO_OVERRIDE, DeviceSnapshot, estimate
+from lifeleft.engine.alerts import Context, make_alert
+from lifeleft.engine.clocks import LEAST_PACE_SECONDS
+from lifeleft.engine.estimates import DeviceSnapshot, estimate
+from lifeleft.engine.flags import IGNORED_SHARE, read_flags
+from lifeleft.engine.history import REACH, History, Key, NoHistory, Points, make_points
 from lifeleft.engine.inputs import Readings
-from lifeleft.engine.intake import Admission, Batch, admit
-from lifeleft.engine.records import ALERT, FIELD, TRACK, WINDOW_SAMPLE, Devices, Updates, empty_updates
-from lifeleft.engine.rejections import explain_admission
-from lifeleft.engine.results import Alert, Estimate, Points, RejectedInputs, Results
+from lifeleft.engine.records import (
+    ALERT,
+    FIELD,
+    FIRST_RULE,
+    SCREEN,
+    TRACK,
+    WINDOW_SAMPLE,
+    Devices,
+    Rebuilding,
+    Record,
+)
+from lifeleft.engine.results import Alert, Estimate, RejectedInputs, Results
+from lifeleft.engine.screening import signed_limit
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.engine.table import Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
-from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome, Status
-from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings, Steps
+from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings
 
-STORED = ("track", "fields", "alarms", "belief", "window")
+STORED = ("track", "fields", "alarms", "belief", "window", "screen")
 """The columns that are state. The others follow from them."""
 
 _CHUNK_FLOATS = 250_000  # bounds the copies of beliefs that a large batch makes
 
 
-class Trace(NamedTuple):
-    """What a chunk of readings led to, a row for each update."""
+@dataclass
+class LateReadings:
+    """Of one device, until they join its history. The journal has them meanwhile."""
 
-    updates: Updates
-    steps: Steps
-    evaluation: Evaluation
+    parts: list[Floats]  # the time, and then the fields
+    first_arrival: float
+    last_arrival: float = 0.0
+    historical: bool = False
 
 
 class MonitorState:
     """All that is known of the devices that one monitor follows."""
 
-    def __init__(self, spec: MonitorSpec, most_devices: int) -> None:
+    def __init__(self, spec: MonitorSpec, most_devices: int, history: History) -> None:
         self.spec, self.name, self._most_devices = spec, spec.config.name, most_devices
-        self._chunk = max(_CHUNK_FLOATS // (spec.model.width + len(spec.fields) + 30), 1)
-        self._has_settings = False
+        self.chunk = max(_CHUNK_FLOATS // (spec.model.width + len(spec.fields) + 30), 1)
+        self.history, self._has_settings = history, False
+        self.late: dict[int, LateReadings] = {}
+        self.may_need_rebuild = False
+        self._scratch: MonitorState | None = None
         self.table = Table(
             {
                 "track": TRACK,
                 "fields": np.full(len(spec.fields), FIELD),
                 "alarms": np.full(len(spec.alert_names), ALERT),
+                "screen": SCREEN,
                 "belief": spec.model.prior(),
                 "window": np.zeros((len(spec.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
@@ -59,13 +75,6 @@ class MonitorState:
                 "unsaved": np.array(True),
             }
         )
-
-    def take(self, readings: Readings, results: Results) -> Flags:
-        """Take in a batch, and say which of its readings were for this monitor."""
-        rows, values, mine = self.locate(readings, results)
-        for _ in self.process(readings, rows, values, results):
-            pass
-        return mine
 
     def locate(self, readings: Readings, results: Results) -> tuple[Ints, Floats, Flags]:
         """Each reading's row, or -1; its values in the order of `spec.fields`; and whether it is wanted."""
@@ -102,134 +111,67 @@ class MonitorState:
             self.table.add(devices[:room])
         return devices[room:]
 
-    def process(self, readings: Readings, rows: Ints, values: Floats, results: Results) -> Iterator[Trace]:
-        """Update the beliefs a chunk at a time, yielding what each chunk did."""
-        self.table["unsaved"][rows[rows >= 0]] = True
-        for start in range(0, len(rows), self._chunk):
-            part = slice(start, start + self._chunk)
-            admitted = self._admit(readings, part, rows[part], values[part], results)
-            if len(admitted.rows):
-                yield self.update(admitted, results)
-
-    def _admit(
-        self, readings: Readings, part: slice, rows: Ints, values: Floats, results: Results
-    ) -> Updates:
-        spec, table, size = self.spec, self.table, 2 * len(rows) + 1
-        batch = Batch(rows, readings.stamps[part], readings.arrivals[part], values, readings.whole)
-        updates, counts = empty_updates(size, len(spec.inputs)), np.zeros((2, len(Admission)), np.int64)
-        count = admit(spec.kernel_config, self._devices(), batch, updates, counts)
-        numbers, examples = counts.tolist()
-        results.accepted[self.name] += numbers[Admission.ACCEPTED]
-        for admission, number in enumerate(numbers):
-            if number and admission:
-                row, at = int(rows[examples[admission]]), part.start + examples[admission]
-                track, fields = table["track"][row], table["fields"][row]
-                detail = explain_admission(
-                    spec, Admission(admission), table.name(row), track, fields, readings.stamps[at]
-                )
-                results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, detail))
-        if part.start:
-            updates.records["source"][:count] += part.start
-        rows, ages, values, records = updates
-        return Updates(rows[:count], ages[:count], values[:count], records[:count])
-
-    def _devices(self) -> Devices:
+    def devices(self) -> Devices:
         table = self.table
-        return Devices(table["track"], table["fields"], table["alarms"], table["window"], table["touched"])
+        columns = "track", "fields", "alarms", "window", "touched", "screen", "settings"
+        return Devices(*map(table.__getitem__, columns))
 
-    def update(self, updates: Updates, results: Results) -> Trace:
-        """Take admitted readings through the model and the alert rules."""
-        spec = self.spec
-        steps = spec.model.update(
-            self.table["belief"], updates.rows, updates.ages, updates.values, self.settings()
-        )
-        evaluation = Evaluation(
-            steps.outcomes,
-            steps.statuses,
-            steps.innovations,
-            spec.failure_probabilities(steps.beliefs, updates.records["pace"], self.settings(updates.rows)),
-            np.empty((len(updates.rows), len(spec.alert_names)), np.int64),
-        )
-        changed, kept, unusual = evaluate_alerts(spec.kernel_config, self._devices(), updates, evaluation)
-        trace = Trace(updates, steps, evaluation)
-        if kept:
-            self._keep(trace, results)
-        if unusual:
-            self._count_outcomes(trace, results)
-        if changed:
-            self._announce(trace, results)
-        return trace
+    def scratch(self, row: int) -> "MonitorState":
+        """A monitor of one blank device with this row's settings, valid until the next call."""
+        if self._scratch is None:
+            self._scratch = MonitorState(self.spec, 1, NoHistory())
+            self._scratch.table.add([""])
+        self._scratch.table.blank([0])
+        self._scratch.table["settings"][0] = self.table["settings"][row]
+        self._scratch._has_settings = self._has_settings
+        return self._scratch
 
-    def _keep(self, trace: Trace, results: Results) -> None:
-        kept = trace.updates.records["number"] >= 0
-        rows = trace.updates.rows[kept]
-        points = np.column_stack(
-            [
-                trace.updates.records["number"],
-                trace.updates.ages,
-                trace.updates.records["time"],
-                trace.updates.values,
-            ]
-        )
-        lives = self.table["track"]["life"][rows]
-        results.history.append(Points(self.name, self.spec.basis, self.names(rows), lives, points[kept]))
+    def key(self, row: int) -> Key:
+        """Of the present life."""
+        return self.name, self.table.name(row), int(self.table["track"]["life"][row])
 
-    def _count_outcomes(self, trace: Trace, results: Results) -> None:
-        outcomes = trace.steps.outcomes
-        results.outliers[self.name] += int((outcomes == Outcome.OUTLIER.value).sum())
-        for outcome in map(Outcome, set(outcomes[outcomes >= FIRST_REJECTED].tolist())):
-            where = (outcomes == outcome.value).nonzero()[0]
-            device, why = self.table.name(trace.updates.rows[where[-1]]), self.spec.model.explain(outcome)
-            detail = f'monitor "{self.name}" refused a reading of {device!r}: {why}'
-            results.rejections.append(RejectedInputs(outcome.name.lower(), len(where), detail))
-            if not self.spec.config.every:
-                results.accepted[self.name] -= len(where)
+    def ask_for(self, rows: Ints | int, rebuild: Rebuilding) -> None:
+        asked = self.table["track"]["rebuild"]
+        # Only `BELIEF` both replays the history and makes the alerts wait.
+        least, most = np.minimum(asked[rows], rebuild), np.maximum(asked[rows], rebuild)
+        asked[rows] = np.where((most == Rebuilding.ALERTS) & (least % most > 0), Rebuilding.BELIEF, most)
+        self.may_need_rebuild = True
 
-    def _announce(self, trace: Trace, results: Results) -> None:
-        at, alerts = (trace.evaluation.transitions * self.spec.enabled).nonzero()
-        rows, updates = trace.updates.rows[at], trace.updates.records[at]
-        snapshot = DeviceSnapshot(
-            self.names(rows),
-            trace.steps.beliefs[at],
-            updates["time"],
-            trace.updates.ages[at],
-            updates["readings"],
-            updates["pace"],
-            updates["flags"],
-            trace.evaluation.probabilities[at],
-            np.where(updates["readings"] > 0, NO_OVERRIDE, Status.LEARNING.value).astype(np.int8),
-            self.firing(rows),
-            self.table["track"]["heard"][rows],
-            self.settings(rows),
-        )
-        transitions = trace.evaluation.transitions[at, alerts].tolist()
-        for row, which, transition, each in zip(
-            rows, alerts.tolist(), transitions, estimate(self.spec, snapshot), strict=True
-        ):
-            results.changes.append(self.alert(row, which, transition, each, each.time))
+    def signed_limit(self, row: int) -> float:
+        return signed_limit(self.spec.kernel_config.monitor[0], self.table["settings"][row])
 
     def alert(
-        self, row: int, which: int, transition: int, each: Estimate, time: float, cause: str = ""
+        self,
+        row: int,
+        which: int,
+        transition: int,
+        each: Estimate,
+        time: float,
+        cause: str = "",
+        update: Record = None,
     ) -> Alert:
         """`make_alert` for the device in `row`."""
-        track, fields = self.table["track"][row], self.table["fields"][row]
-        return make_alert(self.spec, which, transition, track, fields, each, time, cause)
+        context = Context(
+            self.table["track"][row], self.table["fields"][row], self.table["screen"][row], update
+        )
+        return make_alert(self.spec, which, transition, context, each, time, cause)
 
     def refresh(self) -> None:
         """Recompute the percentiles of every device touched since the last call, warm-started."""
         table = self.table
         touched = table["touched"].nonzero()[0]
-        for start in range(0, len(touched), self._chunk):
-            rows = touched[start : start + self._chunk]
+        for start in range(0, len(touched), self.chunk):
+            rows = touched[start : start + self.chunk]
             ages = table["track"]["belief_age"][rows][:, None]
             warm = table["failure_ages"][rows] - ages
             lives, _ = self.spec.model.forecast(
                 table["belief"][rows], PROBABILITIES, self.spec.horizon, warm, False, self.settings(rows)
             )
-            table["percentiles"][rows] = lives
+            table["percentiles"][rows] = np.maximum(lives - self._elapsed(rows)[:, None], 0.0)
             table["failure_ages"][rows] = lives + ages
         table["touched"][touched] = False
-        table["unpublished"][touched] = table["track"]["visible"][touched]
+        settled = table["track"]["rebuild"][touched] < Rebuilding.ALERTS
+        table["unpublished"][touched] = table["track"]["visible"][touched] & settled
 
     @property
     def device_count(self) -> int:
@@ -262,11 +204,19 @@ class MonitorState:
         """A column for each alert. One that the config does not enable never fires."""
         return np.asarray(self.table["alarms"]["firing"][rows] & self.spec.enabled)
 
+    def _flags(self, rows: Ints) -> tuple[Ints, Codes]:
+        flags, overrides = np.empty(len(rows), np.int64), np.empty(len(rows), np.int8)
+        read_flags(len(self.spec.model.signals), self.devices(), rows, flags, overrides)
+        return flags, overrides
+
     def overrides(self, rows: Ints) -> Codes:
         """The statuses that no belief decides."""
+        return self._flags(rows)[1]
+
+    def _elapsed(self, rows: Ints) -> Floats:
+        """The age since the belief's last update, where later readings were held back."""
         tracks = self.table["track"]
-        unread = np.where(np.isnan(tracks["belief_age"][rows]), Status.LEARNING.value, NO_OVERRIDE)
-        return np.where(tracks["ended"][rows], Status.FAILED.value, unread).astype(np.int8)
+        return np.asarray(np.fmax(tracks["held_age"][rows] - tracks["belief_age"][rows], 0.0))
 
     def paces(self, rows: Ints) -> Floats:
         """Age units a second, lately; NaN where too little time has passed to tell."""
@@ -277,19 +227,23 @@ class MonitorState:
     def snapshot(self, rows: Ints) -> DeviceSnapshot:
         """A copy of some devices as they are now, which stays valid while the monitor moves on."""
         table = self.table
-        tracks, flags = table["track"][rows], np.empty(len(rows), np.int64)
-        read_flags(len(self.spec.model.signals), self._devices(), rows, flags)
+        tracks, (flags, overrides), elapsed = table["track"][rows], self._flags(rows), self._elapsed(rows)
+        ignored = table["fields"]["ignored"][rows, : min(len(self.spec.model.signals), 63)] > IGNORED_SHARE
         unread = np.isnan(tracks["belief_age"])
         return DeviceSnapshot(
             self.names(rows),
             table["belief"][rows],
-            np.where(unread, tracks["time"], tracks["belief_time"]),
-            np.where(unread, np.fmax(tracks["frame_age"], tracks["service_age"]), tracks["belief_age"]),
+            np.where(unread, tracks["time"], np.fmax(tracks["belief_time"], tracks["held_time"])),
+            np.where(
+                unread, np.fmax(tracks["frame_age"], tracks["service_age"]), tracks["belief_age"] + elapsed
+            ),
+            elapsed,
             tracks["readings"],
             self.paces(rows),
             flags,
+            (ignored << np.arange(ignored.shape[1])).sum(axis=1),
             table["alarms"]["chance"][rows, FIRST_RULE:],
-            self.overrides(rows),
+            overrides,
             self.firing(rows),
             tracks["heard"],
             self.settings(rows),
@@ -300,8 +254,9 @@ class MonitorState:
         return estimate(self.spec, self.snapshot(rows))
 
     def latest_points(self, rows: Ints) -> Points:
-        """The last reading of each device that has one, which thinning may have passed over."""
+        """The last reading of each device that has one, marked as a possible repeat."""
         rows = rows[~np.isnan(self.table["track"]["belief_age"][rows])]
         tracks, used = self.table["track"][rows], self.table["fields"]["used"][rows, : len(self.spec.inputs)]
-        points = np.column_stack([tracks["updates"] - 1, tracks["belief_age"], tracks["belief_time"], used])
+        points = make_points(np.nan, tracks["belief_age"], tracks["belief_time"], used)
+        points[:, REACH] = np.nan
         return Points(self.name, self.spec.basis, self.names(rows), tracks["life"], points)

@@ -3,6 +3,7 @@
 Stored records are matched to these by column name, so a column may be added but never change its meaning.
 """
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ TRACK = _blank(
     mark=np.nan,  # made from the first reading, so that ids differ after a device is forgotten and returns
     readings=0,
     updates=0,  # fewer than readings under `every`
+    frames=0,  # complete readings, counted before the model sees them
     # Age by the clock.
     service_age=0.0,
     began=np.nan,
@@ -32,10 +34,27 @@ TRACK = _blank(
     stamp=np.nan,  # the newest of the device's own times
     arrival=np.nan,
     unstamped_seconds=0.0,  # counted by arrival since `stamp`
+    seconds_passed=0.0,  # since the last complete reading
+    # What is known of the device's clock.
+    clock_offset=0.0,  # added to its times since it was set back
+    stamp_step=0.0,  # the longest of its recent steps
+    recent_steps=0.0,  # fading sums of the steps of its clock, and of the waits between arrivals
+    recent_waits=0.0,
+    least_lag=np.inf,  # of a time behind its arrival
+    ahead_stamp=np.nan,  # the last time, if that was in the gateway's future
+    behind_stamp=np.nan,  # the start of a run of old times
+    behind_arrival=np.nan,
+    behind_run=0,
     # Age by a counter.
     counter=np.nan,
     counter_offset=np.nan,
-    counter_suspect=np.nan,
+    counter_suspect=np.nan,  # the last value, if it is not yet believed
+    first_counter=np.nan,
+    counter_step=0.0,  # the greatest of its recent steps
+    counter_steps=np.int32(0),
+    suspect_run=np.int32(0),
+    without_age=np.int32(0),  # complete readings since the counter last came, and the most so far
+    most_without_age=np.int32(0),
     # The recent pace of ageing, as two fading sums.
     pace_age=0.0,
     pace_seconds=0.0,
@@ -43,23 +62,52 @@ TRACK = _blank(
     frame_age=np.nan,
     frame_time=np.nan,
     frame_stamp=-np.inf,
+    # The longest time without a signal since the last complete reading, window and kept reading.
+    signal_time=-np.inf,
+    frame_gap_start=0.0,
+    frame_gap_end=0.0,
+    window_gap_start=0.0,
+    window_gap_end=0.0,
+    gap_start=0.0,
+    gap_end=0.0,
     # The open window of `every`.
     window=0.0,
     window_count=0,
     window_age=0.0,
     window_time=0.0,
+    window_extreme=0.0,
     # The last update of the belief.
     belief_age=np.nan,
     belief_time=np.nan,
     misfit=0.0,
     since_recovery=-1,
+    held_age=np.nan,  # of a later reading that was kept from the model
+    held_time=np.nan,
+    # How far the signal has risen, signed so that wear raises it.
+    level=np.nan,
+    baseline=np.nan,
+    peak=np.nan,
+    peak_age=np.nan,
+    peak_interval=0.0,
+    last_value=np.nan,
+    noise=0.0,
+    usual_noise=0.0,
     # Silence.
     first_heard=np.nan,
     heard=np.nan,
     usual_gap=0.0,
+    habit_gap=0.0,  # a long gap that keeps coming, and when it last did
+    habit_time=0.0,
+    long_gap=0.0,  # the last one that was longer still
+    long_gap_start=-np.inf,
+    # Readings in a row that were rejected before the model, and by it.
+    last_used=np.nan,
+    rejected_run=np.int32(0),
+    unusable_run=np.int32(0),
     # Maintenance.
     failed_at=-np.inf,
     replaced_at=-np.inf,
+    life_start=-np.inf,  # a reading from before this belongs to an earlier life
     status=np.int8(0),
     outcome=np.int8(0),
     running=np.True_,
@@ -67,6 +115,56 @@ TRACK = _blank(
     offline=np.False_,
     ended=np.False_,  # reported failed, and not yet replaced
     visible=np.False_,  # has sent a signal
+    let_go=np.False_,  # the monitor's `devices` no longer match it
+    counts_while_stopped=np.False_,
+    worn=np.False_,  # was degrading, and the signal has not come back since
+    rejection=np.int8(0),  # the last intake.Admission that was one
+    habits=np.int8(0),  # the flags that screening gave the last reading
+    window_habits=np.int8(0),
+    rebuild=np.int8(0),  # a Rebuilding
+)
+
+# What screening knows of a device's signal, signed so that wear raises it.
+SCREEN = _blank(
+    count=0,
+    previous=np.nan,  # the last two values
+    before=np.nan,
+    noise=0.0,
+    level=np.nan,
+    baseline=np.nan,  # the lowest level while running
+    at_baseline=0,  # readings near it
+    first_time=np.nan,
+    first_age=np.nan,
+    passed_age=np.nan,  # of the last reading that went on to the model
+    # The present cycle: up from `low` to `high`, then down to the next `low`.
+    low=np.nan,
+    high=np.nan,
+    up_sum=0.0,
+    up_count=0,
+    down_count=0,
+    fall_count=0,  # readings that the last fall took
+    cycle_time=np.nan,
+    cycle_age=np.nan,
+    last_cycle_age=np.nan,
+    last_cycle_count=0,
+    last_swing=0.0,
+    cycle_peak=-np.inf,
+    last_peak=np.inf,
+    # The present run of low readings, and the longest recent one.
+    low_count=0,
+    low_time=np.nan,
+    low_age=np.nan,
+    longest_rest=0.0,
+    rest_below=-np.inf,  # once stops are recognised
+    unconfirmed=np.nan,  # the last value, if it jumped past the limit
+    limit_ratio=np.nan,  # after a change of the limit, which the signal may follow
+    checks_left=np.int32(0),
+    stops=np.int8(0),  # cycles in a row that looked like a stop, or like a routine recovery
+    recoveries=np.int8(0),
+    awaits_scale=np.False_,  # the new limit is behind the whole history, which may be in another unit
+    follows_peaks=np.False_,
+    going_up=np.True_,
+    whole_numbers=np.True_,
 )
 
 FIELD = _blank(
@@ -75,6 +173,8 @@ FIELD = _blank(
     arrival=np.nan,
     used=np.nan,  # in the last update; NaN if it was missing there
     previous=np.nan,  # in the last update that had it
+    peak=np.nan,  # at the top of the present cycle
+    ignored=np.float32(0),  # the share of recent updates in which fusion set it aside
     run=np.int32(0),  # updates in a row with the same value
     changes=np.float32(0),  # earlier updates with a new value, and with the same one
     repeats=np.float32(0),
@@ -96,8 +196,20 @@ UPDATE = _blank(
     time=0.0,
     pace=np.nan,
     readings=0,
-    number=-1,  # in its life, if it is to be kept
+    number=-1,  # in its life, if the model took it
     flags=0,
+    ignored=0,  # a bit for each sensor that fusion ignored
+    gap_start=0.0,
+    gap_end=0.0,
+    reach=0.0,
+    observed=0.0,  # on the scale of the limit
+    elapsed=0.0,  # for a held reading, the age since the last that was not
+    argument=0.0,  # of `restart`
+    held=np.int8(0),
+    habits=np.int8(0),
+    restart=np.int8(0),
+    override=np.int8(0),
+    present=np.False_,  # alerts follow this update at once, whatever came before
 )
 
 MONITOR = _blank(
@@ -109,6 +221,12 @@ MONITOR = _blank(
     every=0.0,
     every_in_seconds=np.False_,
     stuck_after=0,  # 0: judge by the sensor's own habit
+    statistic=0,  # of a window: see windows.py
+    sign=1.0,  # negative if wear lowers the signal
+    limit=np.nan,
+    has_zero=np.False_,  # the signal is a single quantity that wear raises, so a ratio has meaning
+    detects_stops=np.False_,
+    holds_low=np.False_,  # readings far below the healthy level are kept from the model
 )
 
 COMPARISON = _blank(alternative=0, field=0, value=0.0, below=np.False_, equal=np.False_, above=np.False_)
@@ -123,6 +241,39 @@ RULE = _blank(
 )
 
 WINDOW_SAMPLE = 64
+
+# A device's alerts: these, in the order of config.monitor.BUILT_IN_ALERTS, and then its rules.
+LIMIT, SILENT, STUCK, MISMATCH, MAINTENANCE, IMPLAUSIBLE, REJECTED, FIRST_RULE = range(8)
+NO_OVERRIDE = -1
+
+
+class Held(IntEnum):
+    """Why an update carries no reading for the model."""
+
+    NO = 0
+    LOW = 1  # at rest, or far below the healthy level
+    IN_CYCLE = 2  # only the peaks between routine recoveries are followed
+    NO_READING = 3  # only time has passed, or the belief was rebuilt
+
+
+class Restart(IntEnum):
+    """What an update has shown to be wrong in the history before it, which is then rebuilt."""
+
+    NO = 0
+    STOPS = 1  # the readings below `argument` were at rest
+    CYCLES = 2  # since the age `argument`, only the peaks count
+    RESCALE = 3  # the readings are in another unit: multiply by `argument`, or drop them if that is NaN
+    AGES = 4  # those of a greater age than this update came from a wrong counter
+
+
+class Rebuilding(IntEnum):
+    """What a device is waiting for. From `ALERTS` on, its alerts wait too."""
+
+    NO = 0
+    LEVELS = 1  # the state is from a version that did not follow the signal's rise
+    LATE = 2  # late readings have joined its history
+    ALERTS = 3  # it has taken a backfill
+    BELIEF = 4  # its model has changed, or a backfill has joined its history
 
 
 class KernelConfig(NamedTuple):
@@ -141,6 +292,8 @@ class Devices(NamedTuple):
     alerts: Records  # an ALERT for each built-in alert and each rule
     windows: Floats  # a sample of the open window of `every`, for each input
     touched: Flags  # the forecast must be computed again
+    screens: Records
+    settings: Records  # of DEVICE_SETTINGS
 
 
 class Updates(NamedTuple):
@@ -153,8 +306,12 @@ class Updates(NamedTuple):
 
 
 def empty_updates(size: int, inputs: int) -> Updates:
-    rows, records = np.empty(size, np.int64), np.empty(size, UPDATE.dtype)
+    rows, records = np.empty(size, np.int64), np.zeros(size, UPDATE.dtype)
     return Updates(rows, np.empty(size), np.empty((size, inputs)), records)
+
+
+def part_of(updates: Updates, part: slice | Flags) -> Updates:
+    return Updates(updates.rows[part], updates.ages[part], updates.values[part], updates.records[part])
 
 
 def record(blank: Records, **columns: object) -> Records:

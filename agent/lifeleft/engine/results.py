@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Status
 
 
@@ -27,6 +26,7 @@ class Estimate(NamedTuple):
     pace: float  # age units a second, lately; NaN if unknown
     replace_in: float | None  # None without costs
     details: dict[str, list[float] | float]
+    ignored_sensors: list[str]
 
     def date_after(self, life: float) -> float:
         """When so much life will be used up at the recent pace; not finite if that cannot be said."""
@@ -53,48 +53,9 @@ class RejectedInputs(NamedTuple):
     detail: str
 
 
-class Basis(NamedTuple):
-    """What the numbers in kept readings mean. It changes with the config, and history outlives that."""
-
-    inputs: tuple[str, ...]  # the model's signals and conditions
-    unit_seconds: float | None  # None where a counter gives the age
-
-    def age_factor(self, into: "Basis") -> float | None:
-        """What turns these ages into the other's; None between a clock and a counter."""
-        if self.unit_seconds and into.unit_seconds:
-            return self.unit_seconds / into.unit_seconds
-        return None if self.unit_seconds or into.unit_seconds else 1.0
-
-
-NUMBER, AGE, TIME, FIRST_INPUT = range(4)
-"""The columns of kept readings: the update's number in its life, its age and time, then the inputs."""
-
-
-class Points(NamedTuple):
-    """Readings to keep."""
-
-    monitor: str
-    basis: Basis
-    devices: list[str]
-    lives: Ints
-    points: Floats
-
-
-class LifeEnded(NamedTuple):
-    monitor: str
-    device: str
-    life: int
-    failed: bool
-    time: float | None  # readings after this time, or this age, belong to no life
-    age: float | None
-
-
 class Forgotten(NamedTuple):
     monitor: str
     device: str
-
-
-HistoryChange = Points | LifeEnded | Forgotten
 
 
 @dataclass
@@ -103,7 +64,7 @@ class Results:
 
     accepted: Counter[str] = field(default_factory=Counter)  # by monitor
     outliers: Counter[str] = field(default_factory=Counter)
+    held: Counter[str] = field(default_factory=Counter)  # accepted, but kept from the model by screening
     rejections: list[RejectedInputs] = field(default_factory=list)
     changes: list[Alert | Forgotten] = field(default_factory=list)
-    history: list[HistoryChange] = field(default_factory=list)
     events: list[str] = field(default_factory=list)  # a line for the log about each one applied

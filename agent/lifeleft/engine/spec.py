@@ -6,8 +6,9 @@ import numpy as np
 
 from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
 from lifeleft.config.when import parse_when
+from lifeleft.engine.history import Basis
 from lifeleft.engine.records import COMPARISON, MONITOR, RULE, KernelConfig, Records, record
-from lifeleft.engine.results import Basis
+from lifeleft.engine.windows import MAX, MEDIAN, MIN
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.filter import Settings
 from lifeleft_filters.model import Model
@@ -24,12 +25,19 @@ class MonitorSpec:
         members = (*self.inputs, *([monitor.age] if monitor.age else []))
         when = parse_when(monitor.when) if monitor.when else []
         self.fields = (*members, *dict.fromkeys(test.field for test in when if test.field not in members))
-        self.alert_names: tuple[str, ...] = (*BUILT_IN_ALERTS, *(rule.name for rule in monitor.alerts))
+        self.context_fields = [
+            at for at, name in enumerate(self.fields) if name not in (*model.signals, monitor.age)
+        ]
+        # A rule may have the name of a built-in alert that came later. The rule then takes its place.
+        rule_names = [rule.name for rule in monitor.alerts]
+        built_in = ["" if name in rule_names else name for name in BUILT_IN_ALERTS]
+        self.alert_names: tuple[str, ...] = (*built_in, *rule_names)
         self.enabled = np.array(
-            [name in monitor.built_in_alerts for name in BUILT_IN_ALERTS] + [True] * len(monitor.alerts)
+            [name in monitor.built_in_alerts for name in built_in] + [True] * len(rule_names)
         )
+        self.sign = 1.0 if model.rising else -1.0
         unit = monitor.unit_seconds
-        self.basis = Basis(self.inputs, None if monitor.age else unit)
+        self.basis = Basis(self.inputs, *((None, unit) if monitor.age else (unit, None)))
         self.horizon = monitor.horizon.in_age(unit).amount if monitor.horizon else None
         # A machine that never stops and ages by the clock needs no measured pace.
         self.fixed_pace = 1 / unit if unit and not monitor.age and not monitor.when else None
@@ -43,6 +51,12 @@ class MonitorSpec:
             every=monitor.every.amount if monitor.every else 0.0,
             every_in_seconds=bool(monitor.every and monitor.every.in_seconds),
             stuck_after=monitor.stuck_after or 0,
+            statistic={"median": MEDIAN, "max": MAX, "min": MIN}[monitor.every_value],
+            sign=self.sign,
+            limit=math.nan if model.limit is None else model.limit,
+            has_zero=model.rising and len(model.signals) == 1,
+            detects_stops=monitor.detect_stops and not monitor.when,
+            holds_low=monitor.detect_stops,
         ).reshape(1)
         tests = [
             record(COMPARISON, **{**test._asdict(), "field": self.fields.index(test.field)}) for test in when
@@ -54,15 +68,20 @@ class MonitorSpec:
         self._within = np.array([span.amount for span in spans])
         self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
 
-    def failure_probabilities(self, beliefs: Floats, paces: Floats, settings: Settings = None) -> Floats:
+    def failure_probabilities(
+        self, beliefs: Floats, paces: Floats, settings: Settings = None, elapsed: Floats | None = None
+    ) -> Floats:
         """The chance of failure within each rule's span. A span in days needs a pace to become cycles."""
         within = np.empty((len(beliefs), len(self._within)))
         if not within.size:
             return within
         within[:] = self._within
+        if self._by_calendar:
+            within[:, self._by_calendar] *= paces[:, None]
+        if elapsed is not None:
+            within += elapsed[:, None]
         if not self._by_calendar:
             return self.model.failure_probability(beliefs, within, settings)
-        within[:, self._by_calendar] *= paces[:, None]
         unknown = np.isnan(within)
         within[unknown] = 0.0
         return np.where(unknown, np.nan, self.model.failure_probability(beliefs, within, settings))

@@ -33,7 +33,7 @@ class Table:
         reused = [self._free.pop() for _ in devices[: len(self._free)]]
         for row, device in zip(reused, devices, strict=False):
             self.names[row], self.rows[device] = device, row
-        self._blank(reused)
+        self.blank(reused)
         return np.concatenate([np.array(reused, dtype=np.int64), self.extend(devices[len(reused) :])])
 
     def extend(self, names: Sequence[str | None]) -> Ints:
@@ -51,15 +51,15 @@ class Table:
                 self._free.append(row)
             else:
                 self.rows[name] = row
-        self._blank(slice(start, len(self.names)))
+        self.blank(slice(start, len(self.names)))
         return np.arange(start, len(self.names))
 
     def remove(self, row: int) -> None:
-        del self.rows[self.name(row)]
+        self.rows.pop(self.name(row), None)
         self.names[row] = None
         self._free.append(row)
-        self._blank([row])
+        self.blank([row])
 
-    def _blank(self, rows: list[int] | slice) -> None:
+    def blank(self, rows: list[int] | slice) -> None:
         for column, blank in self.blanks.items():
             self._arrays[column][rows] = blank

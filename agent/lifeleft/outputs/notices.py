@@ -22,7 +22,7 @@ Notice = AlertChange | DeviceRemoved
 
 def notice_of(change: Alert | Forgotten, engine: Engine) -> Notice:
     if isinstance(change, Forgotten):
-        return DeviceRemoved(*change, engine.monitors[change.monitor].spec.alert_names)
+        return DeviceRemoved(*change, tuple(filter(None, engine.monitors[change.monitor].spec.alert_names)))
     return AlertChange(_key(change), change.firing, encode(alert_document(change)))
 
 

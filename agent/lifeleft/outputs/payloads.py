@@ -41,6 +41,8 @@ def estimate_document(estimate: Estimate) -> dict[str, Any]:
     if (wait := estimate.replace_in) is not None:
         document["replace_in"] = _figure(wait)
         document["replace_by"] = iso_time(estimate.date_after(wait) // 1)
+    if estimate.ignored_sensors:
+        document["ignored_sensors"] = estimate.ignored_sensors
     for name, values in estimate.details.items():
         document[name] = list(map(_figure, values)) if isinstance(values, list) else _figure(values)
     return document

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _WAKE_SECONDS = 1.0
 _TICK_SECONDS = 2.0
+_FIRST_REBUILD_SECONDS = 0.5  # enough for a small plant never to be seen half rebuilt
 _SHUTDOWN_SECONDS = 3.0
 _DIAGNOSE_AFTER_SECONDS = 30.0
 
@@ -44,7 +45,7 @@ class Agent:
         self._unacknowledged: list[int] = []
         self._stall: str | None = None  # why commits fail
         self._next_tick = 0.0
-        self._diagnosed = False
+        self._diagnosed = self._rebuilding = False
 
     def _make_session(self, config: Config) -> Session:
         return Session(config.mqtt, config.mqtt.client_id or self._pipeline.own_client_id)
@@ -66,6 +67,7 @@ class Agent:
     def run(self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]) -> None:
         """Until told to stop. `reread` gives the config anew, on SIGHUP."""
         self._commit()
+        self._rebuild(_FIRST_REBUILD_SECONDS)
         while not self._signals.stop:
             if self._signals.reload and not self._stall:
                 self._signals.reload = False
@@ -80,7 +82,7 @@ class Agent:
         sleep = min(_WAKE_SECONDS, self._notifier.feed_every)
         if not self._stall:
             due = min(output.due for output in self._pipeline.outputs)
-            sleep = min(sleep, max(due - time.monotonic(), 0.0))
+            sleep = 0.0 if self._rebuilding else min(sleep, max(due - time.monotonic(), 0.0))
         # While commits fail nothing more is read, so the backlog stays with the broker.
         if session.wait(0.05 if stopping else sleep, self._signals.wakeup, reading=not self._stall):
             self._take_batch()
@@ -88,6 +90,7 @@ class Agent:
             self._commit()
         if not self._stall:
             self._tick()
+            self._rebuild()
             with self._pipeline.lock:
                 for output in self._pipeline.outputs:
                     output.deliver(self._pipeline.engine, flush=stopping)
@@ -145,6 +148,13 @@ class Agent:
                 log.info("the state can be written again")
             self._stall = None
 
+    def _rebuild(self, seconds: float = 0.0) -> None:
+        """A portion between two batches, so that the other devices are not held up."""
+        if not self._stall:
+            self._rebuilding = self._pipeline.rebuild(seconds)
+            if self._pipeline.pending.inputs:
+                self._commit()
+
     def _note_stall(self, cause: str) -> None:
         self._statistics.commit_failures += 1
         problem = f"{cause}; nothing is acknowledged until that is fixed"
@@ -191,6 +201,7 @@ class Agent:
             self._statistics.reload_refused = None
             set_up_logs(config.log)
             self._take_over(session)
+            self._rebuild(_FIRST_REBUILD_SECONDS)
             log.info("reloaded the config and its models")
         self._notifier.send("READY=1")
 

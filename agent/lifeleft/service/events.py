@@ -5,7 +5,7 @@ import math
 from pydantic_core import from_json
 
 from lifeleft.config.source import Source
-from lifeleft.engine.ageing import GREATEST_AGE
+from lifeleft.engine.clocks import GREATEST_AGE
 from lifeleft.engine.inputs import EVENT_KINDS, Event
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError, shown

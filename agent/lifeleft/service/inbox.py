@@ -58,7 +58,8 @@ class Inbox:
             readings = Readings.gather(self.decoded.readings, fields, self._first, self._last)
             self._first = float(readings.arrivals[-1])
             self.lag = self._last - float(readings.stamps[-1])
-            yield readings
+            yield readings.with_future_times(self.decoded.future_times)
+            self.decoded.future_times.clear()
             self.decoded.readings.clear()
         yield from map(Offline, self.decoded.deaths)
         self.decoded.deaths.clear()

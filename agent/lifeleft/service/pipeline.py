@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.inputs import ClockJump, Input
+from lifeleft.engine.inputs import ClockJump, Input, Rebuild
 from lifeleft.engine.results import Alert, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
@@ -53,17 +53,18 @@ class Pipeline:
         self.pending.meta["client_id"] = self.own_client_id.encode()
 
     def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
-        engine = Engine(specs, config.limits.devices)
+        engine = Engine(specs, config.limits.devices, self.store.lives)
         engine.warm_up()
         with self.lock:
             self.store.lives.most_finished = config.limits.finished_lives
-            self.store.restore(engine)
+            changes = self.store.restore(engine).changes
             decoder.recall(self.store.meta("decoder") or b"")
             self.config, self.engine, self.decoder = config, engine, decoder
             self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
             for output in self.outputs:
                 output.configure(config)
             self._announce(corrections(self.store.outbox.firing(), engine, time.time()))
+            self._announce(notice_of(change, engine) for change in changes)
         # The journal is replayed onto the pages, so they must be of the config that it is written under.
         self._snapshot_first = True
 
@@ -72,11 +73,11 @@ class Pipeline:
         decoder = Decoder(config.sources)
         with self.lock:
             self.commit()
-            self.store.snapshot(self.engine)
+            self.store.snapshot(self.engine, self._results)
         try:
             self._configure(config, specs, decoder)
         except BaseException:
-            self.store.lives.waiting.clear()
+            self.store.lives.clear()
             raise
 
     @property
@@ -113,6 +114,18 @@ class Pipeline:
             if (kept := self.engine.apply(given, self._results)) is not None:
                 self.pending.inputs.append(kept)
 
+    def rebuild(self, seconds: float = 0.0) -> bool:
+        """Work off waiting rebuilds: one portion, or as many as fit in `seconds`. True if more may be due."""
+        deadline = time.monotonic() + seconds
+        while self.engine.may_need_rebuild:
+            before = len(self.pending.inputs)
+            self.apply(Rebuild(self.now()))
+            if len(self.pending.inputs) == before:
+                break
+            if time.monotonic() >= deadline:
+                return True
+        return False
+
     def take(self, inbox: Inbox) -> None:
         """Apply a batch of messages."""
         for given in inbox.inputs(
@@ -139,7 +152,6 @@ class Pipeline:
             self.store.commit(commit)
             if commit.inputs:
                 self._statistics.commit_seconds.observe(time.perf_counter() - began)
-            self.store.lives.waiting += results.history
             self._statistics.count(results, self._rejections)
             self._statistics.outbox = self.store.outbox.size
             self.pending, self._results, self._rejections = Commit(), Results(), []
@@ -159,7 +171,7 @@ class Pipeline:
         """If one is due. Call it right after `commit`."""
         if force or self._snapshot_first or self.store.snapshot_is_due(self.engine):
             with self.lock:
-                self.store.snapshot(self.engine)
+                self.store.snapshot(self.engine, self._results)
             self._snapshot_first = False
 
 

@@ -22,5 +22,6 @@ class Decoded:
 
     readings: list[Reading] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
+    future_times: dict[int, float] = field(default_factory=dict)  # by index, of readings given no time
     deaths: list[str] = field(default_factory=list)  # devices that their publisher declared offline
     requests: list[tuple[str, bytes]] = field(default_factory=list)  # topic and payload to publish

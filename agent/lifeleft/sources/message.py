@@ -10,7 +10,7 @@ from lifeleft.rejections import Reason, RejectedError, shown
 from lifeleft.sources.decoded import Decoded, Reading, Rejection
 from lifeleft.sources.documents import too_many_items
 from lifeleft.sources.fields import Fields
-from lifeleft.sources.times import AmbiguousTime, Clock, resolve_ambiguous
+from lifeleft.sources.times import AmbiguousTime, Clock, FutureTimeError, resolve_ambiguous
 
 _EXAMPLE_BYTES = 1024
 
@@ -60,6 +60,8 @@ class Message:
         self._seen = self._visited = 0
         self._last_time: tuple[object, float] = (None, 0.0)
         self._skipped_name: str | None = None
+        self._future: float | None = None  # the last time read, if it was rejected as that
+        self._any_future = False
 
     def reject(self, reason: Reason, detail: str) -> None:
         """Report a part of the message that is not used."""
@@ -94,7 +96,7 @@ class Message:
             return
         for part, fields in numbers.items():
             try:
-                self._records.append((self.name_device(device, part), seconds, fields))
+                self._records.append((self.name_device(device, part), seconds or self._future, fields))
             except RejectedError as error:
                 self.reject_once(error.reason, error.detail)
 
@@ -123,12 +125,15 @@ class Message:
         return numbers
 
     def read_time(self, sent: object) -> float | None:
+        self._future = None
         if sent is None or sent == "":
             return None
         if sent != self._last_time[0]:  # the tags in a list mostly share one
             try:
                 self._last_time = sent, self.rules.clock.read(sent, self.received)
             except RejectedError as error:
+                if isinstance(error, FutureTimeError):
+                    self._future, self._any_future = error.time, True
                 self.reject_once(error.reason, error.detail)
                 return None
         return self._last_time[1]
@@ -160,6 +165,12 @@ class Message:
                     "no_values", f"no numeric values; only or skip drops {shown(self._skipped_name)}"
                 )
             raise self.why_empty or RejectedError("no_values", "no numeric values")
+        for index, (device, time, values) in enumerate(readings if self._any_future else ()):
+            if time is not None and time > self.received + self.source.clock_tolerance:
+                readings[index], out.future_times[len(out.readings) + index] = (
+                    (device, None, values),
+                    float(time),
+                )
         out.readings += readings
         out.rejections += [rejection(error, self.topic, self.payload) for error in self._rejections]
         out.deaths += self.deaths

@@ -34,6 +34,14 @@ class AmbiguousTime(float):
     other: float
 
 
+class FutureTimeError(RejectedError):
+    """The time is ahead of the gateway's clock. Either clock may be the wrong one, so it is passed on."""
+
+    def __init__(self, detail: str, seconds: float) -> None:
+        super().__init__("bad_clock", detail)
+        self.time = float(seconds)
+
+
 class Clock:
     """Reads the times of one source."""
 
@@ -56,7 +64,7 @@ class Clock:
         if seconds > received + self._tolerance:
             unzoned = isinstance(moment, datetime) and not moment.tzinfo and not self._zone
             advice = "it has no zone and was read as UTC, so set timezone" if unzoned else "check both clocks"
-            raise RejectedError("bad_clock", f"the time {shown(raw)} is in the future; {advice}")
+            raise FutureTimeError(f"the time {shown(raw)} is in the future; {advice}", seconds)
         return seconds
 
     def _parse(self, raw: object) -> datetime | float:

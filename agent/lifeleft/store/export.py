@@ -5,9 +5,9 @@ from itertools import chain
 
 import numpy as np
 
-from lifeleft.engine.migration import life_so_far, usable
+from lifeleft.engine.history import AGE, FIRST_INPUT, TIME, evenly_thinned
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.results import AGE, FIRST_INPUT, TIME
+from lifeleft.engine.rebuild import life_so_far, usable_points
 from lifeleft.phrases import iso_time
 from lifeleft.store.lives import KeptLife, Lives
 
@@ -27,11 +27,10 @@ def header(state: MonitorState) -> list[str]:
 def kept_lives(state: MonitorState, lives: Lives) -> Iterator[KeptLife]:
     """The finished lives, then the present ones. `lives` has nothing waiting."""
     present = (
-        KeptLife(device, life, False, life_so_far(state, row, lives.recall))
-        for row, device, life in state.present_lives()
+        KeptLife(device, life, False, life_so_far(state, row)) for row, device, life in state.present_lives()
     )
     for life in chain(lives.finished(state.name, state.spec.basis), present):
-        if (points := life.points[usable(state.spec, life.points)]).size:
+        if (points := evenly_thinned(usable_points(state.spec, life.points))).size:
             yield life._replace(points=points)
 
 

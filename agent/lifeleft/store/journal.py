@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft.engine.inputs import ClockJump, Event, Input, Offline, Readings, Tick
+from lifeleft.engine.inputs import ClockJump, Event, Input, Offline, Readings, Rebuild, Tick
 from lifeleft.engine.table import Column
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft.store.receipts import Receipt
 
-_PLAIN: dict[str, Any] = {"event": Event, "tick": Tick, "clock_jump": ClockJump, "offline": Offline}
+_PLAIN: dict[str, Any] = {
+    "event": Event,
+    "tick": Tick,
+    "clock_jump": ClockJump,
+    "offline": Offline,
+    "rebuild": Rebuild,
+}
 _NAMES = {kind: name for name, kind in _PLAIN.items()}
 
 
@@ -22,7 +28,8 @@ def append(connection: sqlite3.Connection, inputs: Sequence[Input], receipt: Rec
     arrays: list[Column] = [receipt.fingerprints]
     for given in inputs:
         if isinstance(given, Readings):
-            items.append(("readings", (given.devices, given.fields)))
+            ahead = [] if given.ahead is None else given.ahead.nonzero()[0].tolist()
+            items.append(("readings", (given.devices, given.fields, ahead, given.historical)))
             arrays += [given.stamps, given.arrivals, given.values]
         else:
             items.append((_NAMES[type(given)], tuple(given)))
@@ -39,7 +46,10 @@ def read(connection: sqlite3.Connection) -> Iterator[tuple[list[Input], Receipt]
         inputs: list[Input] = []
         for name, parts in header["inputs"]:
             if name == "readings":
-                inputs.append(Readings(parts[0], next(following), next(following), parts[1], next(following)))
+                devices, fields, ahead, historical = (*parts, [], False)[:4]
+                readings = Readings(devices, next(following), next(following), fields, next(following))
+                marked = np.isin(np.arange(len(devices)), ahead) if ahead else None
+                inputs.append(readings._replace(ahead=marked, whole=historical, historical=historical))
             else:
                 inputs.append(_PLAIN[name](*parts))
         yield inputs, receipt

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic_core import to_json
 
+from lifeleft.engine.history import Basis
 from lifeleft.engine.migration import Layout, Page, page_of, unsaved_rows
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.results import Basis
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft.store.database import DamagedError
 
@@ -58,8 +58,8 @@ def encode_layout(layout: Layout) -> bytes:
 
 def decode_layout(text: bytes) -> Layout:
     try:
-        fingerprint, (inputs, unit_seconds), fields, alerts, every = json.loads(text)
+        fingerprint, (inputs, *units), fields, alerts, every, *more = json.loads(text)
     except (ValueError, TypeError) as error:
         raise DamagedError(f"a monitor's layout is unreadable: {error}") from None
-    basis = Basis(tuple(inputs), unit_seconds)
-    return Layout(fingerprint, basis, tuple(fields), tuple(alerts), every and tuple(every))
+    basis = Basis(tuple(inputs), *units)
+    return Layout(fingerprint, basis, tuple(fields), tuple(alerts), every and tuple(every), *more)

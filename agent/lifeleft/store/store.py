@@ -46,21 +46,25 @@ class Store:
         row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return None if row is None else bytes(row[0])
 
-    def restore(self, engine: Engine) -> None:
-        """Fill a new engine. The journal's alerts are in the outbox already, so they are not raised again."""
-        results = Results(history=self.lives.waiting)
+    def restore(self, engine: Engine) -> Results:
+        """Fill a new engine whose history is `lives`, and return what its config has changed.
+
+        The journal's alerts are in the outbox already, so they are not raised again.
+        """
+        results = Results()
         for state in engine.monitors.values():
             for layout, page in snapshots.load(self._connection, state.name):
-                restore_page(state, layout, page, self.lives.recall, results)
+                restore_page(state, layout, page, results)
         self.receipts = Receipts()
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
         for inputs, receipt in journal.read(self._connection):
             for given in inputs:
-                engine.apply(given, Results(history=self.lives.waiting))
+                engine.apply(given, Results())
             self.receipts.add(receipt)
             self._journal_entries += 1
         engine.refresh()
+        return results
 
     def commit(self, commit: Commit) -> None:
         size = 0
@@ -85,8 +89,9 @@ class Store:
         room = max(1.0, devices * _JOURNAL_BYTES_A_DEVICE / _JOURNAL_BYTES)
         return self._journal_bytes > room * _JOURNAL_BYTES or self._journal_entries > room * _JOURNAL_ENTRIES
 
-    def snapshot(self, engine: Engine) -> None:
+    def snapshot(self, engine: Engine, results: Results | None = None) -> None:
         """Fold the journal into the pages and the histories. Everything applied must have been committed."""
+        engine.merge_late(results or Results())
         with database.transaction(self._connection):
             journal.clear(self._connection)
             for state in engine.monitors.values():
@@ -95,7 +100,7 @@ class Store:
             self._connection.execute("REPLACE INTO meta VALUES ('receipts', ?)", (self.receipts.dump(),))
         for state in engine.monitors.values():
             mark_saved(state)
-        self.lives.waiting.clear()
+        self.lives.clear()
         self._journal_bytes = self._journal_entries = 0
 
     def reclaim(self) -> None:

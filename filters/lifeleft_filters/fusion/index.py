@@ -47,6 +47,7 @@ class Fused(NamedTuple):
     indices: Floats
     doubts: Floats  # the variance that absent sensors add
     known: Flags  # whether training saw the operating condition
+    ignored: Flags  # a column for each sensor: it had a value, but one that the others contradict
 
 
 class Fusion:
@@ -73,6 +74,7 @@ class Fusion:
     def apply(self, values: Floats) -> Fused:
         """`values` has a column for each signal and then each condition."""
         sensors, known = self.standardised(values)
+        given = sensors.copy()
         doubts = np.zeros((len(values), len(self._weights)))
         if self._precision is not None:
             room = np.empty_like(self._precision), np.empty_like(self._logarithmic)
@@ -80,7 +82,7 @@ class Fusion:
         # Unlike a matrix product, einsum rounds the same way whatever the size of the batch.
         indices = np.einsum("rs,is->ri", sensors, self._weights, order="C")
         indices[:, 0] += self.given.intercept
-        return Fused(indices, doubts, known)
+        return Fused(indices, doubts, known, (sensors != given) & ~np.isnan(given))
 
 
 def _array(given: Sequence[Any], key: str, *shape: int) -> Floats:

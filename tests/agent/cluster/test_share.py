@@ -9,6 +9,7 @@ import pytest
 from lifeleft.cluster import wire
 from lifeleft.cluster.share import Share
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.history import NoHistory
 from lifeleft.engine.inputs import Event, Offline, Readings, Tick
 from lifeleft.engine.monitor_state import STORED
 from lifeleft.engine.results import Results
@@ -33,11 +34,11 @@ class Worker:
 
     def take_over(self, **keys):
         stored = {number: sorted(store.items()) for number, store in self.stores.items()}
-        self.share = Share(Engine([spec(**keys)], 10), stored)
+        self.share = Share(Engine([spec(**keys)], 10, NoHistory()), stored)
         self.state = self.share.engine.monitors["wear"]
+        self.take([])
 
     def take(self, records):
-        self.results.history.clear()
         for number, changes in self.share.take(records, self.results, self.rejections).items():
             merged = self.stores[number] | changes
             self.stores[number] = {key: value for key, value in merged.items() if value is not None}

@@ -20,7 +20,7 @@ class Mean(Model):
     def __post_init__(self):
         pass
 
-    def update(self, beliefs, rows, ages, values):
+    def update(self, beliefs, rows, ages, values, settings=None):
         level = np.nanmean(values[:, : len(self.signals)], axis=1)
         return update_signal(self.filter, beliefs, rows, ages, level[:, None])
 
@@ -29,13 +29,14 @@ def sensors(*signals, conditions=()):
     return Mean("power", Model.from_document(MODEL).filter, signals, conditions)
 
 
-def test_a_duplicate_counts_once_and_an_older_reading_is_late():
+def test_a_duplicate_counts_once_and_an_older_reading_is_used():
     harness = EngineHarness()
-    for hour in (0, 2, 2, 1, 3):
+    for hour in (0, 2, 2, 1, 3, 1):
         harness.send(hour, vib=2.0)
-    assert (harness.estimate().readings, harness.estimate().age) == (3, 3)
-    assert harness.rejected == {"duplicate": 1, "late": 1}
-    assert harness.results.accepted == {"wear": 3}
+    harness.catch_up()
+    assert (harness.estimate().readings, harness.estimate().age) == (4, 3)
+    assert harness.rejected == {"duplicate": 2}
+    assert harness.results.accepted == {"wear": 4}
 
 
 def test_a_reading_without_a_time_does_not_make_the_next_one_late():

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from lifeleft.engine.inputs import Tick
-from lifeleft.engine.results import Forgotten, LifeEnded
+from lifeleft.engine.results import Forgotten
 from lifeleft.service.events import read_event
 from lifeleft_filters.core.codes import Status
 from tests.fixtures.agent import EPOCH
@@ -13,7 +13,7 @@ SOON = {"name": "soon", "within": "24h"}
 
 
 def endings(harness):
-    return [each.failed for each in harness.results.history if isinstance(each, LifeEnded)]
+    return [each.failed for each in harness.engine.history.ended]
 
 
 def test_a_replacement_begins_a_life_like_a_new_devices_and_resolves_its_alerts():

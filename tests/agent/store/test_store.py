@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.history import AGE, TIME
 from lifeleft.engine.inputs import ClockJump, Offline, Readings, Tick
-from lifeleft.engine.migration import life_so_far
 from lifeleft.engine.monitor_state import STORED
-from lifeleft.engine.results import NUMBER, Results
-from lifeleft.engine.thinning import MOST_POINTS
+from lifeleft.engine.results import Results
 from lifeleft.errors import InputError
 from lifeleft.store import database, export
 from lifeleft.store.outbox import AlertChange, OutboxMessage
@@ -30,14 +29,10 @@ class Stored(EngineHarness):
         results = Results()
         if (kept := self.engine.apply(given, results)) is not None:
             self.store.commit(Commit([kept]))
-        self.store.lives.waiting += results.history
         self.results.changes += results.changes
 
     def snapshot(self):
         self.store.snapshot(self.engine)
-
-    def points(self, device="a"):
-        return life_so_far(self.state, self.state.table.rows[device], self.store.lives.recall)
 
     def exported(self):
         self.snapshot()
@@ -48,9 +43,11 @@ class Stored(EngineHarness):
 
 @contextmanager
 def stored(folder, finished_lives=10, **keys):
-    harness = Stored(most_devices=1000, **keys)
-    with open_store(folder, finished_lives) as harness.store:
-        harness.store.restore(harness.engine)
+    with open_store(folder, finished_lives) as store:
+        harness = Stored(most_devices=1000, history=store.lives, **keys)
+        harness.store = store
+        store.restore(harness.engine)
+        harness.catch_up()
         yield harness
 
 
@@ -104,7 +101,7 @@ def test_a_new_age_unit_converts_the_ages_and_a_new_signal_starts_blind(tmp_path
         harness.wear(range(49))
         harness.snapshot()
     with stored(tmp_path, age_unit="d") as harness:
-        assert (harness.estimate().age, harness.points()[-2, 1]) == pytest.approx((2, 47 / 24))
+        assert (harness.estimate().age, harness.points()[-2, AGE]) == pytest.approx((2, 47 / 24))
     with stored(tmp_path, model=MODEL | {"signals": ["other"]}) as harness:
         assert (harness.estimate().status, harness.estimate().age) == (Status.LEARNING, 48)
     with stored(tmp_path, age="cycle") as harness:
@@ -125,17 +122,23 @@ def test_a_monitor_that_leaves_the_config_keeps_its_state(tmp_path):
         assert harness.estimate().readings == 20
 
 
-def test_a_long_life_is_thinned_evenly_and_keeps_both_ends(tmp_path):
+def test_a_long_life_is_kept_finely_near_its_end_whenever_it_is_thinned(tmp_path):
+    in_memory = EngineHarness()
     with stored(tmp_path) as harness:
-        for start in range(0, 10_000, 500):
-            times = EPOCH + np.arange(start, start + 500.0)
-            harness.apply(Readings(["a"] * 500, times, times, ["vib"], np.full((500, 1), 2.0)))
+        for start in range(0, 40_000, 700):
+            times = EPOCH + np.arange(start, start + 700.0)
+            for each in (harness, in_memory):
+                each.apply(Readings(["a"] * 700, times, times, ["vib"], np.full((700, 1), 2.0)))
             harness.snapshot()
-        numbers = harness.points()[:, NUMBER]
-    assert MOST_POINTS / 2 < len(numbers) <= MOST_POINTS
-    assert (numbers[0], numbers[-1], set(np.diff(numbers[:-1]))) == (0, 9_999, {32})
+        points, exported = harness.points(), harness.exported()
+    np.testing.assert_array_equal(points, in_memory.points())
+    seconds = points[:, TIME] - EPOCH
+    assert (seconds[0], seconds[-1], set(np.diff(seconds[-512:]))) == (0, 40_599, {1})
+    assert np.diff(seconds).max() < 2 * 40_600 / 512
+    assert 256 <= len(exported) <= 514 < len(points) <= 1_700
     with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as connection:
-        assert connection.execute("SELECT sum(length(points)) FROM points").fetchone()[0] <= MOST_POINTS * 32
+        (size,) = connection.execute("SELECT sum(length(points)) FROM points").fetchone()
+    assert size <= (1_700 + 2_048) * 48
 
 
 def test_export_has_every_life_cut_at_its_reported_end(tmp_path):

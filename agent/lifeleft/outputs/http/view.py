@@ -13,8 +13,8 @@ from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
 from lifeleft.engine.fleet import alerting, by_urgency, count_statuses, fleet_snapshots, statuses_of
-from lifeleft.engine.migration import life_so_far
 from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.rebuild import life_so_far
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.outputs.http.wording import life_left
@@ -50,7 +50,7 @@ class Detail(NamedTuple):
     entry: Entry
     belief: Floats
     settings: Settings
-    points: Floats  # the kept readings of this life, in the columns of engine.results
+    points: Floats  # the kept readings of this life, in the columns of engine.history
 
 
 class _Copy(NamedTuple):
@@ -153,7 +153,7 @@ class View:
             row = state.row_of(device) if state else None
             if state is None or row is None or row not in state.visible():
                 return None
-            points = life_so_far(state, row, self.pipeline.store.lives.recall)
+            points = life_so_far(state, row)
             copy = self._copy(state, np.array([row]))
         return Detail(next(copy.entries()), copy.snapshot.beliefs[0], copy.snapshot.settings, points)
 

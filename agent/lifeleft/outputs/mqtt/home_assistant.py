@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from lifeleft import phrases
-from lifeleft.engine.alert_evaluation import FIRST_RULE, LIMIT
+from lifeleft.engine.records import FIRST_RULE, LIMIT
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.mqtt.topics import Topics, digest
 from lifeleft.outputs.payloads import encode

@@ -117,4 +117,6 @@ def _appraise(belief: Floats, limit: float) -> tuple[float, float]:
         total += weight
         level += weight * state.level
         beyond += weight * (1.0 - below((limit - state.level) / math.sqrt(state.level_variance)))
-    return (_FAILED if beyond >= _FAILED_CHANCE * total else _DEGRADING), level / total
+    # After a long gap the paths are too wide to be sure, though the readings are clearly past the limit.
+    failed = beyond >= _FAILED_CHANCE * total or min(level / total, belief[TRACK]) - limit > belief[JITTER]
+    return (_FAILED if failed else _DEGRADING), level / total

@@ -1,0 +1,101 @@
+"""How a batch of readings passes through a monitor, and how waiting rebuilds are worked off."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from lifeleft.engine.frames import admit_batch
+from lifeleft.engine.inputs import Readings, Rebuild
+from lifeleft.engine.intake import Admission, Batch, batch_of
+from lifeleft.engine.late import merge_late
+from lifeleft.engine.monitor_state import LateReadings, MonitorState
+from lifeleft.engine.rebuild import rebuild, restart
+from lifeleft.engine.records import Rebuilding, part_of
+from lifeleft.engine.rejections import explain_admission
+from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.updating import Trace, apply_updates
+from lifeleft_filters.core.arrays import Codes, Floats, Ints
+
+# A backlog comes in many batches, and one rebuild should serve them all.
+_QUIET_SECONDS, _LONGEST_WAIT_SECONDS = 1.0, 30.0
+# The work that one `Rebuild` may do, in readings replayed: some tens of milliseconds.
+_BUDGET, _COST_OF_A_DEVICE = 4000, 100
+
+
+def process(
+    state: MonitorState, readings: Readings, rows: Ints, values: Floats, results: Results, admissions: Codes
+) -> Iterator[Trace]:
+    """Update the beliefs a chunk at a time, yielding what each did. `admissions` gets each reading's."""
+    own = rows[rows >= 0]
+    state.table["unsaved"][own] = True
+    for start in range(0, len(rows), state.chunk):
+        part = slice(start, start + state.chunk)
+        batch = batch_of(rows[part], readings.stamps[part], readings.arrivals[part], values[part])
+        batch = batch._replace(
+            admissions=admissions[part], whole=readings.whole, historical=readings.historical
+        )
+        if readings.ahead is not None:
+            batch = batch._replace(ahead=readings.ahead[part])
+        updates, counts, marked = admit_batch(state, batch)
+        _count(state, batch, counts, results)
+        if start:
+            updates.records["source"] += start
+        if readings.historical:
+            state.ask_for(updates.rows, Rebuilding.ALERTS)
+        restarts = updates.records["restart"].nonzero()[0].tolist() if marked else []
+        for first, end in pairwise(sorted({0, *restarts, len(updates.rows)})):
+            if first in restarts:
+                restart(state, updates, first)
+            yield apply_updates(state, part_of(updates, slice(first, end)) if restarts else updates, results)
+
+
+def _count(state: MonitorState, batch: Batch, counts: Ints, results: Results) -> None:
+    numbers, examples = counts.tolist()
+    results.accepted[state.name] += numbers[Admission.ACCEPTED]
+    if numbers[Admission.QUEUED]:
+        _queue(state, batch)
+    for admission, number in enumerate(numbers[: Admission.QUEUED]):
+        if number and admission:
+            row, stamp = int(batch.rows[examples[admission]]), batch.stamps[examples[admission]]
+            track, fields = state.table["track"][row], state.table["fields"][row]
+            why = explain_admission(
+                state.spec, Admission(admission), state.table.name(row), track, fields, stamp
+            )
+            results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, why))
+
+
+def _queue(state: MonitorState, batch: Batch) -> None:
+    late = np.flatnonzero(batch.admissions == Admission.QUEUED)
+    late = late[np.argsort(batch.rows[late], kind="stable")]
+    for own in np.split(late, np.flatnonzero(np.diff(batch.rows[late])) + 1):
+        row, arrival = int(batch.rows[own[0]]), float(batch.arrivals[own[-1]])
+        waiting = state.late.setdefault(row, LateReadings([], arrival))
+        waiting.parts.append(np.column_stack([batch.late_stamps[own], batch.values[own]]))
+        waiting.last_arrival = arrival
+        waiting.historical |= batch.historical
+
+
+def merge_all(state: MonitorState, results: Results) -> None:
+    for row in list(state.late):
+        merge_late(state, row, results)
+
+
+def work_off(state: MonitorState, given: Rebuild, results: Results) -> bool:
+    """Merge late readings and rebuild beliefs, the most urgent first, within a budget. True if any were."""
+    budget = _BUDGET
+    for row, waiting in list(state.late.items()):
+        quiet = not 0 <= given.now - waiting.last_arrival < _QUIET_SECONDS
+        if budget > 0 and (quiet or given.now - waiting.first_arrival > _LONGEST_WAIT_SECONDS):
+            merge_late(state, row, results)
+            budget -= _COST_OF_A_DEVICE
+    if state.may_need_rebuild:
+        tracks = state.table["track"]
+        rows = tracks["rebuild"][: len(state.table.names)].nonzero()[0]
+        state.may_need_rebuild = len(rows) > 0
+        urgency = tracks["status"][rows] + 4 * state.firing(rows).any(axis=1) + 8 * tracks["rebuild"][rows]
+        for row in rows[np.argsort(-urgency, kind="stable")[: _BUDGET // _COST_OF_A_DEVICE]].tolist():
+            if budget > 0:
+                merge_late(state, row, results)
+                budget -= _COST_OF_A_DEVICE + rebuild(state, row, results)
+    return budget < _BUDGET

@@ -1,0 +1,132 @@
+"""The one way to rebuild a belief: run the model over the life's kept readings.
+
+It serves a changed limit, model or kind, late readings, a backfill, a migration, and a habit that shows
+earlier readings to have been misread.
+"""
+
+import numpy as np
+
+from lifeleft.engine.history import AGE, FIRST_INPUT, REACH, TIME
+from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.records import Held, Rebuilding, Record, Restart, Updates, empty_updates
+from lifeleft.engine.results import Results
+from lifeleft.engine.spec import MonitorSpec
+from lifeleft.engine.updating import apply_updates, run_model
+from lifeleft_filters.core.arrays import Flags, Floats
+
+_OF_THE_RISE = (
+    "level",
+    "baseline",
+    "peak",
+    "peak_age",
+    "peak_interval",
+    "last_value",
+    "noise",
+    "usual_noise",
+)
+_OF_THE_BELIEF = ("belief_age", "belief_time", "status", "outcome", "misfit", "since_recovery", "worn")
+
+
+def _usable(spec: MonitorSpec, points: Floats) -> Flags:
+    absent = np.isnan(points[:, FIRST_INPUT:])
+    signals = len(spec.model.signals)
+    return np.asarray(~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1))
+
+
+def usable_points(spec: MonitorSpec, points: Floats) -> Floats:
+    """Those that have what this model needs; an earlier model may have read other fields."""
+    return np.asarray(points[_usable(spec, points)])
+
+
+def life_so_far(state: MonitorState, row: int) -> Floats:
+    if not state.history.complete:
+        return usable_points(state.spec, state.latest_points(np.array([row])).points)
+    return usable_points(state.spec, state.history.load(state.key(row), state.spec.basis))
+
+
+def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> Floats:
+    """The history without the fault that an update has shown in it."""
+    restart, argument = update["restart"], update["argument"]
+    values = spec.sign * spec.model.observe(np.array(points[:, FIRST_INPUT:], order="C"))[0]
+    if restart == Restart.STOPS:
+        keep = ~(values < argument)
+    elif restart == Restart.CYCLES:
+        earlier = points[:, AGE] < argument
+        falls = -np.diff(values, append=np.inf)
+        peaks = falls > 0.5 * falls[~earlier].max(initial=0.0)
+        # The first cycles were recognised as such only later, so their peaks are all that a young life has.
+        first = points[peaks, AGE].min(initial=argument)
+        keep = peaks | (points[:, AGE] < 3 * first - 2 * age)
+    elif restart == Restart.RESCALE:
+        points = points.copy()
+        points[:, FIRST_INPUT] *= argument
+        keep = np.full(len(points), not np.isnan(argument))
+    else:
+        keep = points[:, AGE] <= age
+    points = points[keep]
+    points[:1, REACH] = np.inf
+    return points
+
+
+def _replay(state: MonitorState, row: int, points: Floats, belief_too: bool = True) -> None:
+    scratch = state.scratch(row)
+    for start in range(0, len(points), state.chunk):
+        part = points[start : start + state.chunk]
+        records = empty_updates(len(part), 0).records
+        records["time"] = part[:, TIME]
+        ages, values = np.array(part[:, AGE]), np.array(part[:, FIRST_INPUT:], order="C")
+        run_model(scratch, Updates(np.zeros(len(part), np.int64), ages, values, records), rules=False)
+    track, found = state.table["track"][row], scratch.table["track"][0]
+    for name in _OF_THE_RISE + _OF_THE_BELIEF * belief_too:
+        track[name] = found[name]
+    if belief_too:
+        state.table["belief"][row] = scratch.table["belief"][0]
+        state.table["fields"]["used"][row] = scratch.table["fields"]["used"][0]
+    state.table["unsaved"][row] = True
+
+
+def restart(state: MonitorState, updates: Updates, at: int) -> None:
+    """Correct the history and rebuild, just before the update that calls for it."""
+    row, update = int(updates.rows[at]), updates.records[at]
+    points = corrected(state.spec, life_so_far(state, row), update, updates.ages[at])
+    state.history.rewrite(state.key(row), state.spec.basis, points)
+    _replay(state, row, points)
+    update["present"] = True
+
+
+def _may_be_in_another_unit(state: MonitorState, row: int) -> bool:
+    """Whether a new limit puts the device's whole history past it, where the old limit did not."""
+    screen, baseline = state.table["screen"][row], state.table["track"]["baseline"][row]
+    limit, ratio = state.signed_limit(row), screen["limit_ratio"]
+    return bool(screen["checks_left"] > 0 and baseline >= limit and not baseline * ratio >= limit)
+
+
+def rebuild(state: MonitorState, row: int, results: Results) -> int:
+    """Do what the row is waiting for, then evaluate its alerts. Return the number of readings replayed."""
+    track, screen = state.table["track"][row], state.table["screen"][row]
+    why, track["rebuild"], state.table["unsaved"][row] = int(track["rebuild"]), Rebuilding.NO, True
+    points = life_so_far(state, row) if why != Rebuilding.ALERTS else np.zeros((0, 0))
+    if why != Rebuilding.ALERTS:
+        _replay(state, row, points, belief_too=why != Rebuilding.LEVELS)
+        if np.isnan(screen["level"]):
+            screen["level"] = track["level"]
+        screen["baseline"] = np.fmin(screen["baseline"], track["baseline"])
+        if why == Rebuilding.BELIEF and _may_be_in_another_unit(state, row):
+            # The next reading will tell. Until then there is no forecast.
+            _replay(state, row, points[:0])
+            screen["awaits_scale"] = True
+    if why != Rebuilding.LEVELS:
+        state.table["touched"][row] = True
+        if track["visible"] and not track["ended"]:
+            apply_updates(state, _no_reading(state, row, present=why >= Rebuilding.ALERTS), results)
+    return len(points)
+
+
+def _no_reading(state: MonitorState, row: int, present: bool) -> Updates:
+    updates, now = empty_updates(1, len(state.spec.inputs)), state.snapshot(np.array([row]))
+    updates.rows[0], updates.ages[0], updates.values[0] = row, now.ages[0], np.nan
+    update = updates.records[0]
+    update["time"], update["pace"], update["elapsed"] = now.times[0], now.paces[0], now.elapsed[0]
+    update["readings"], update["habits"] = now.readings[0], state.table["track"]["habits"][row]
+    update["held"], update["present"] = Held.NO_READING, present
+    return updates

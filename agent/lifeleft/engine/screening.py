@@ -1,0 +1,191 @@
+"""The second kernel: which frames say something of wear.
+
+A reading at rest, or far below the device's healthy level, is held back from the model, and so is all but
+the peak between two routine recoveries. Only readings on the healthy side are ever held back, so no failure
+can be hidden here.
+"""
+
+import math
+
+from lifeleft.engine.cycles import follow_cycle, is_near_zero, noise_band
+from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
+from lifeleft.engine.silence import DAY, LONG_WEEKEND_SECONDS
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.jit import kernel
+
+# The bits of an update's `habits`.
+STOPS, CYCLES, LOW_UNEXPLAINED, LOW_TOO_LONG, UNCONFIRMED, MAY_BE_STOP = 1, 2, 4, 8, 16, 32
+
+_READINGS_TO_CONFIRM = 3
+_SETTLED_READINGS = 30  # near the baseline; until then the device may have been first seen when worn
+_RESTS_TOO_LONG = 3.0
+_WEEK_WITHOUT_STOP = 8 * DAY
+
+
+@kernel
+def signed_limit(settings: Record, own: Record) -> float:
+    """Infinite for a model that has no limit."""
+    limit: float = settings.limit if math.isnan(own.limit) else own.limit
+    return math.inf if math.isnan(limit) else float(settings.sign * limit)
+
+
+@kernel
+def _smooth(screen: Record, value: float) -> float:
+    """Return the median of the last three values. `noise` follows the median of the lesser recent step."""
+    previous, before = screen.previous, screen.before
+    screen.previous, screen.before, screen.count = value, previous, screen.count + 1
+    screen.whole_numbers &= value % 1.0 == 0.0
+    if math.isnan(before):
+        return math.nan
+    step, rate = min(abs(value - previous), abs(previous - before)), 1.05 + 2.0 / screen.count
+    if screen.noise < 1e-3 * step:
+        screen.noise = step if screen.count == 3 else 1e-3 * step
+    screen.noise *= rate if step > screen.noise else 1.0 / rate
+    return float(max(min(value, previous), min(max(value, previous), before)))
+
+
+@kernel
+def _follow_level(screen: Record, limit: float, median: float) -> None:
+    screen.level = median
+    if not median >= screen.baseline:
+        screen.baseline = median
+    screen.at_baseline += median - screen.baseline < max(0.1 * (limit - screen.baseline), noise_band(screen))
+
+
+@kernel
+def _is_low(screen: Record, settings: Record, limit: float, value: float) -> bool:
+    if value >= limit:
+        return False
+    if screen.rest_below > -math.inf:
+        # While the machine slows down or warms up, the signal is on its way between the two levels.
+        band = max(noise_band(screen), 0.1 * (screen.level - screen.rest_below))
+        moving = value < screen.level - band and abs(value - screen.previous) > 0.5 * band
+        if value < screen.rest_below or moving:
+            return True
+    settled = screen.at_baseline >= _SETTLED_READINGS and screen.baseline < limit
+    far = settled and screen.baseline - value > max(limit - screen.baseline, noise_band(screen))
+    return bool(far or is_near_zero(screen, settings, limit, screen.baseline, value))
+
+
+@kernel
+def _seconds(settings: Record, time: float, age: float) -> float:
+    """Either may stand still: the time in a file of ages, and the age while a machine rests."""
+    by_age = age * settings.unit_seconds
+    return float(by_age if by_age > time else time)
+
+
+@kernel
+def _follow_rest(screen: Record, settings: Record, low: bool, age: float, time: float) -> int:
+    """Learn how long the signal usually stays low, and return the flags of the present stay."""
+    if not (low or screen.low_count):
+        return 0
+    if not screen.low_count:
+        screen.low_time, screen.low_age = time, age
+    seconds = _seconds(settings, time - screen.low_time, age - screen.low_age)
+    allowed = max(_RESTS_TOO_LONG * screen.longest_rest, LONG_WEEKEND_SECONDS)
+    if not low:
+        if screen.low_count >= 2:
+            screen.longest_rest = max(0.98 * screen.longest_rest, min(seconds, allowed))
+        screen.low_count = 0
+        return 0
+    screen.low_count += 1
+    if screen.low_count < _READINGS_TO_CONFIRM:
+        return 0
+    if settings.detects_stops and (screen.longest_rest > 0.0 or screen.rest_below > -math.inf):
+        return LOW_TOO_LONG if seconds > allowed else 0
+    # It has never stopped before, but in its first week that means little.
+    watched = _seconds(settings, screen.low_time - screen.first_time, screen.low_age - screen.first_age)
+    certain = not settings.detects_stops or watched > _WEEK_WITHOUT_STOP or seconds > allowed
+    return LOW_UNEXPLAINED + LOW_TOO_LONG * certain
+
+
+@kernel
+def _check_scale(screen: Record, limit: float, value: float, update: Record) -> None:
+    """After a change of the limit, find out whether the signal has changed its unit along with it."""
+    screen.checks_left -= 1
+    ratio, expected = screen.limit_ratio, screen.limit_ratio * screen.level
+    if abs(value - expected) < min(0.25 * abs(expected), abs(value - screen.level) - noise_band(screen)):
+        screen.level, screen.baseline, screen.noise = expected, ratio * screen.baseline, ratio * screen.noise
+        screen.rest_below *= ratio
+    elif value < limit <= screen.baseline and value >= screen.rest_below:
+        ratio = screen.level = screen.baseline = math.nan
+        screen.rest_below = -math.inf
+    else:
+        if screen.awaits_scale and value >= limit:
+            screen.awaits_scale, update.restart, update.argument = False, Restart.RESCALE.value, 1.0
+        screen.checks_left += screen.awaits_scale
+        return
+    screen.previous = screen.before = screen.low = math.nan
+    screen.checks_left, screen.follows_peaks, screen.awaits_scale = 0, False, False
+    update.restart, update.argument = Restart.RESCALE.value, ratio
+
+
+@kernel
+def _follow_peaks(screen: Record, fields: Records, limit: float, values: Floats, ended: bool) -> bool:
+    """Whether the model gets this frame. At the end of a cycle it is replaced by the cycle's peak."""
+    value, top = screen.previous, screen.cycle_peak
+    if ended:
+        found = screen.follows_peaks and top > -math.inf
+        for index in range(len(values) if found else 0):
+            values[index] = fields[index]["peak"]
+        screen.cycle_peak, screen.last_peak = -math.inf, screen.high
+        return bool(found)
+    if top < value <= screen.level + max(noise_band(screen), 0.25 * screen.last_swing):
+        screen.cycle_peak = value
+        for index in range(len(values)):
+            fields[index]["peak"] = values[index]
+    # A recovery that is overdue, or a signal above its usual peak, is wear like any other.
+    overdue = screen.up_count + screen.down_count > 2 * screen.last_cycle_count
+    return bool(value >= limit or overdue or screen.level > screen.last_peak + 0.25 * screen.last_swing)
+
+
+@kernel
+def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, observed: Floats) -> int:
+    """Blank the values of the frames that are held back. Return how many are held or call for a rebuild."""
+    settings: Record = config.monitor[0]
+    screens, all_fields, own_settings = devices.screens, devices.fields, devices.settings
+    rows, ages, values, records = frames
+    marked = 0
+    for index in range(len(rows)):
+        update: Record = records[index]
+        screen: Record = screens[rows[index]]
+        value, age, update.observed = settings.sign * observed[index], ages[index], observed[index]
+        if not update.held and abs(value) < 1e60:
+            limit = signed_limit(settings, own_settings[rows[index]])
+            if screen.count == 0:
+                screen.first_time, screen.first_age = update.time, age
+            if screen.checks_left > 0:
+                _check_scale(screen, limit, value, update)
+            low = _is_low(screen, settings, limit, value)
+            update.habits = _follow_rest(screen, settings, low, age, update.time)
+            jumped = not value - screen.level <= noise_band(screen) or not math.isnan(screen.unconfirmed)
+            if not low:
+                screen.unconfirmed = observed[index] if value >= limit and jumped else math.nan
+            # A signal whose limit is below it passes that limit whenever the machine stops.
+            update.habits |= MAY_BE_STOP * (
+                settings.sign < 0.0 and value - limit > 0.25 * (limit - screen.baseline) > 0.0
+            )
+            if low and screen.rest_below > -math.inf:
+                screen.previous, ended = value, False
+            else:
+                if screen.previous < screen.rest_below:
+                    screen.previous = screen.before = value
+                median = _smooth(screen, value)
+                ended = not math.isnan(median) and follow_cycle(screen, settings, limit, median, age, update)
+                low = low or value < screen.rest_below
+                if not (low or math.isnan(median) or _is_low(screen, settings, limit, median)):
+                    _follow_level(screen, limit, median)
+            if low and settings.holds_low:
+                update.held = Held.LOW.value
+            elif screen.recoveries or screen.follows_peaks:
+                passes = _follow_peaks(screen, all_fields[rows[index]], limit, values[index], ended)
+                if screen.follows_peaks and not passes:
+                    update.held = Held.IN_CYCLE.value
+            if update.held:
+                values[index, :], update.elapsed = math.nan, max(age - screen.passed_age, 0.0)
+            else:
+                screen.passed_age = age
+        update.habits |= STOPS * (screen.rest_below > -math.inf) + CYCLES * screen.follows_peaks
+        update.habits |= UNCONFIRMED * (not math.isnan(screen.unconfirmed))
+        marked += update.held != 0 or update.restart != 0
+    return marked

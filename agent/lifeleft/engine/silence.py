@@ -1,0 +1,64 @@
+"""How long a device may send nothing: what is learnt of its gaps, and the timeout that follows."""
+
+import math
+
+import numpy as np
+
+from lifeleft.engine.records import Record, Records
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.jit import kernel
+
+DAY = 86400.0
+LEAST_SILENCE_SECONDS = 600.0
+_SILENT_AFTER_GAPS = 5.0
+_SILENT_AFTER_HABITS = 2.0
+_LEAST_GAP_SECONDS = 120.0
+_FAMILIAR_AFTER_SECONDS = 60.0
+_HABIT_MEMORY_SECONDS = 60 * DAY
+LONG_WEEKEND_SECONDS = 4 * DAY
+_SAME_TIME_OF_DAY_SECONDS = 2 * 3600.0
+
+
+@kernel
+def note_heard(track: Record, arrival: float) -> None:
+    """Follow the longest of the recent gaps between messages."""
+    gap = arrival - track.heard
+    if math.isnan(gap):
+        track.first_heard = track.last_used = arrival
+    elif gap > track.usual_gap:
+        # One outage must not make the agent patient for weeks.
+        familiar = track.heard - track.first_heard >= _FAMILIAR_AFTER_SECONDS
+        track.usual_gap = min(gap, 4.0 * max(track.usual_gap, _LEAST_GAP_SECONDS)) if familiar else gap
+    elif gap > 0.0:
+        track.usual_gap -= gap / 20.0 * (1.0 - gap / track.usual_gap)
+    track.heard = arrival
+    track.offline = False
+
+
+@kernel
+def note_gap(track: Record, start: float, end: float) -> None:
+    """A gap between two readings becomes a habit, such as a weekend, when one like it comes again."""
+    gap = end - start
+    if not LEAST_SILENCE_SECONDS < gap < math.inf:
+        return
+    if gap >= 0.5 * track.habit_gap:
+        track.habit_time = end
+    elif end - track.habit_time > _HABIT_MEMORY_SECONDS + track.habit_gap:
+        track.habit_gap = 0.0
+    if gap > 1.25 * track.habit_gap:
+        recent = start - track.long_gap_start < _HABIT_MEMORY_SECONDS + 2.0 * gap
+        if recent and 0.5 * gap <= track.long_gap <= 2.0 * gap:
+            track.habit_gap, track.habit_time = min(gap, track.long_gap), end
+        track.long_gap, track.long_gap_start = gap, start
+
+
+def timeouts(tracks: Records) -> Floats:
+    """The seconds after which each device is silent."""
+    # A single night or weekend counts already, if the present gap began at the same time of day.
+    apart = np.abs((tracks["time"] - tracks["long_gap_start"] + DAY / 2) % DAY - DAY / 2)
+    again = (apart <= _SAME_TIME_OF_DAY_SECONDS) & (tracks["long_gap"] <= LONG_WEEKEND_SECONDS)
+    again &= tracks["time"] - tracks["long_gap_start"] > tracks["long_gap"] + _SAME_TIME_OF_DAY_SECONDS
+    habit = np.maximum(tracks["habit_gap"], tracks["long_gap"] * again)
+    longest = np.maximum(_SILENT_AFTER_GAPS * tracks["usual_gap"], _SILENT_AFTER_HABITS * habit)
+    familiar = tracks["heard"] - tracks["first_heard"] >= _FAMILIAR_AFTER_SECONDS
+    return np.asarray(np.maximum(longest, np.where(familiar, LEAST_SILENCE_SECONDS, 2 * DAY)))
