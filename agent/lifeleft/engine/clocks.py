@@ -66,7 +66,7 @@ def _was_corrected(track: Record, leap: float, waited: float, lag: float) -> boo
     """
     if leap > waited + _YEAR and abs(lag) < 3600.0:
         return True
-    live = track.recent_waits > 0.5 * track.recent_steps > 0.0
+    live = track.recent_waits > 0.5 * track.recent_steps > 0.0 and track.frames > _READINGS_TO_CONFIRM
     closer = lag < track.least_lag - _LEAST_CORRECTION_SECONDS
     return bool(live and closer and not _is_next_step(track, leap, waited))
 
@@ -93,7 +93,7 @@ def pass_time(track: Record, settings: Record, stamp: float, arrival: float, sen
         track.stamp = track.time = stamp
         track.unstamped_seconds, track.ahead_stamp = 0.0, math.nan
         if not math.isnan(leap) and not _was_corrected(track, leap, seconds, arrival - stamp):
-            track.recent_waits = 0.95 * track.recent_waits + seconds
+            track.recent_waits = 0.95 * track.recent_waits + min(seconds, max(leap, 1.0))
             seconds, track.unstamped_seconds = max(leap, 0.0), max(-leap, 0.0)
             track.recent_steps = 0.95 * track.recent_steps + seconds
             track.stamp_step = max(seconds, 0.95 * track.stamp_step)
