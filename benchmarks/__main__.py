@@ -10,6 +10,7 @@ _PARTS = {
     "response": "response.rows",
     "kills": "endurance.kill_rows",
     "soak": "endurance.soak_rows",
+    "plant-year": "plant_year.rows",
 }
 
 
