@@ -136,6 +136,29 @@ tests:
               summary: 'The forecast for pump (bearing) is in doubt: sensor-stuck'
               description: The device's status page says why.
 
+  - name: an implausible signal and rejected readings are doubts, and no forecasts of failure
+    interval: 1m
+    input_series:
+      - series: lifeleft_alert_firing{job="lifeleft",instance="a",monitor="bearing",device="pump",alert="signal-implausible",severity="warning"}
+        values: 1
+      - series: lifeleft_alert_firing{job="lifeleft",instance="a",monitor="bearing",device="fan",alert="readings-rejected",severity="warning"}
+        values: 1
+    alert_rule_test:
+      - alertname: LifeleftFailureAhead
+        eval_time: 0m
+        exp_alerts: []
+      - alertname: LifeleftForecastInDoubt
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {job: lifeleft, instance: a, monitor: bearing, device: pump, alert: signal-implausible, severity: warning}
+            exp_annotations:
+              summary: 'The forecast for pump (bearing) is in doubt: signal-implausible'
+              description: The device's status page says why.
+          - exp_labels: {job: lifeleft, instance: a, monitor: bearing, device: fan, alert: readings-rejected, severity: warning}
+            exp_annotations:
+              summary: 'The forecast for fan (bearing) is in doubt: readings-rejected'
+              description: The device's status page says why.
+
   - name: a failing disk is reported sooner than a missing broker, and one failed write is not
     interval: 1m
     input_series:

@@ -14,7 +14,7 @@ groups:
           )
 
       - alert: LifeleftFailureAhead
-        expr: device:lifeleft_alert_firing:held{alert!~"limit-passed|sensor-silent|sensor-stuck|model-mismatch|likely-maintenance"}
+        expr: device:lifeleft_alert_firing:held{alert!~"limit-passed|sensor-silent|sensor-stuck|model-mismatch|likely-maintenance|signal-implausible|readings-rejected"}
         annotations:
           summary: "{{ $labels.device }} ({{ $labels.monitor }}) may fail soon: {{ $labels.alert }}"
           description: >-
@@ -38,7 +38,7 @@ groups:
           description: Once the part is replaced, report that with `lifeleft event replaced`.
 
       - alert: LifeleftForecastInDoubt
-        expr: device:lifeleft_alert_firing:held{alert=~"sensor-silent|sensor-stuck|model-mismatch|likely-maintenance"}
+        expr: device:lifeleft_alert_firing:held{alert=~"sensor-silent|sensor-stuck|model-mismatch|likely-maintenance|signal-implausible|readings-rejected"}
         annotations:
           summary: "The forecast for {{ $labels.device }} ({{ $labels.monitor }}) is in doubt: {{ $labels.alert }}"
           description: The device's status page says why.

@@ -41,6 +41,11 @@ def _date(time: str | None, status: Document) -> str:
     return (time and phrases.date(_seconds(time), _seconds(status["time"]))) or ""
 
 
+def _stale_since(device: Document, status: Document) -> str:
+    stale = device.get("stale")
+    return f"{_date(stale['since'], status) or 'the start'} ({stale['reason']})" if stale else ""
+
+
 def _table(*headers: str, numbers: tuple[str, ...] = ()) -> Table:
     columns = [
         Column(name, justify="right" if name in numbers else "left", overflow="fold") for name in headers
@@ -77,8 +82,11 @@ def _device_table(status: Document) -> Table:
         {
             "Device": _text(device["device"], "bold"),
             "Monitor": _text(device["monitor"] if len(status["monitors"]) > 1 else ""),
-            "Status": _text(device["status"], _STYLES.get(device["status"], "")),
+            "Status": _text(
+                device["status"], "dim" if device.get("stale") else _STYLES.get(device["status"], "")
+            ),
             "Life left (90%)": _text(device["life_left"]),
+            "Not updated since": _text(_stale_since(device, status), "yellow"),
             "Replace by": _text(_date(device.get("replace_by"), status)),
             "Last seen": _text(_since(device["last_seen"], status)),
             "Alerts": Text(", ").join(
@@ -103,6 +111,18 @@ def _devices(status: Document) -> Iterator[RenderableType]:
     elif not total:
         some = any(any(monitor["devices"].values()) for monitor in status["monitors"])
         yield _text("No device matches the filter." if some else "No devices yet.")
+
+
+def _flags(status: Document) -> Table:
+    """Each meaning once, with the listed devices that it is true of."""
+    devices: dict[tuple[str, str], dict[str, None]] = {}
+    for device in status["devices"]:
+        for flag in device.get("flag_meanings", {}).items():
+            devices.setdefault(flag, {})[device["device"]] = None
+    table = _table("Flag", "Devices", "Meaning")
+    for (flag, meaning), names in devices.items():
+        table.add_row(_text(flag), _text(", ".join(names)), _text(meaning))
+    return table
 
 
 def _alerts(status: Document) -> Table:
@@ -132,7 +152,8 @@ def print_status(status: Document, url: str, stream: TextIO) -> None:
     # In a pipe, a row stays on one line for grep.
     console = Console(file=stream, width=None if stream.isatty() else _UNWRAPPED)
     console.print(Group(*_health(status, url)))
-    for part in (_monitors(status), Group(*_devices(status)), _alerts(status), _rejections(status)):
+    devices = Group(*_devices(status))
+    for part in (_monitors(status), devices, _flags(status), _alerts(status), _rejections(status)):
         if not isinstance(part, Table) or part.row_count:
             with console.capture() as capture:
                 console.print("", part, sep="")

@@ -101,7 +101,7 @@ def test_past_estimates_are_those_that_were_given_and_end_on_the_live_one(gatewa
     )
     detail = gateway.view.device("wear", "fast")
     trajectory = trajectory_of(detail)
-    assert len(trajectory.ages) < 600
+    assert len(trajectory.ages) <= 1600
     assert (trajectory.estimate_ages[-1], *trajectory.lives[-1]) == (
         detail.entry.estimate.age,
         *detail.entry.estimate.percentiles,

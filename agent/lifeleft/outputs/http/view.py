@@ -17,7 +17,8 @@ from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.rebuild import life_so_far
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import MonitorSpec
-from lifeleft.outputs.http.wording import life_left
+from lifeleft.outputs.http.staleness import Stale, silent, staleness
+from lifeleft.outputs.http.wording import explain_flag, life_left
 from lifeleft.outputs.payloads import estimate_document
 from lifeleft.outputs.prometheus.agent_metrics import VERSION, render_agent
 from lifeleft.outputs.prometheus.device_metrics import render_devices
@@ -42,6 +43,7 @@ class Entry(NamedTuple):
     estimate: Estimate
     alerts: list[dict[str, Any]]  # the payloads of those that are firing
     heard: float
+    stale: Stale | None
 
 
 class Detail(NamedTuple):
@@ -49,6 +51,7 @@ class Detail(NamedTuple):
 
     entry: Entry
     belief: Floats
+    elapsed: float  # the age since the last update of the belief
     settings: Settings
     points: Floats  # the kept readings of this life, in the columns of engine.history
 
@@ -59,12 +62,14 @@ class _Copy(NamedTuple):
     spec: MonitorSpec
     snapshot: DeviceSnapshot
     alerts: list[list[bytes]]
+    silent: Flags
+    updated: Floats
 
     def entries(self) -> Iterator[Entry]:
-        for each, alerts, heard in zip(
-            estimate(self.spec, self.snapshot), self.alerts, self.snapshot.last_seen.tolist(), strict=True
-        ):
-            yield Entry(self.spec, each, list(map(json.loads, alerts)), heard)
+        for at, each in enumerate(estimate(self.spec, self.snapshot)):
+            alerts = list(map(json.loads, self.alerts[at]))
+            stale = staleness(each, bool(self.silent[at]), float(self.updated[at]), alerts)
+            yield Entry(self.spec, each, alerts, float(self.snapshot.last_seen[at]), stale)
 
 
 class Running(Protocol):
@@ -143,7 +148,8 @@ class View:
             list(firing(state.name, device).values()) if alerted else []
             for device, alerted in zip(snapshot.devices, alerting(state, rows), strict=True)
         ]
-        return _Copy(state.spec, snapshot, alerts)
+        updated = state.table["track"]["belief_time"][rows]
+        return _Copy(state.spec, snapshot, alerts, silent(state, rows, time.time()), updated)
 
     def device(self, monitor: str, device: str) -> Detail | None:
         if self.pipeline is None or self.pipeline.store is None:
@@ -155,7 +161,8 @@ class View:
                 return None
             points = life_so_far(state, row)
             copy = self._copy(state, np.array([row]))
-        return Detail(next(copy.entries()), copy.snapshot.beliefs[0], copy.snapshot.settings, points)
+        then = copy.snapshot
+        return Detail(next(copy.entries()), then.beliefs[0], float(then.elapsed[0]), then.settings, points)
 
     def summary(self) -> dict[str, Any]:
         """The agent's health, its monitors, and why it rejected things."""
@@ -208,6 +215,9 @@ class View:
                 "life_left": life_left(entry.spec, entry.estimate),
                 "last_seen": iso_time(entry.heard // 1),
                 "alerts": entry.alerts,
+                "stale": entry.stale
+                and {"reason": entry.stale.reason, "since": iso_time(entry.stale.since // 1)},
+                "flag_meanings": {flag: explain_flag(flag, entry.estimate) for flag in entry.estimate.flags},
             }
             for entry in entries
         ]

@@ -9,17 +9,10 @@ from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.figures import figures, signal_name
 from lifeleft.outputs.http.page.fleet import alert_badge, badges
 from lifeleft.outputs.http.page.markup import Content, Html, tag
+from lifeleft.outputs.http.staleness import REASONS
 from lifeleft.outputs.http.view import Detail, Entry
-from lifeleft.outputs.http.wording import ago, life_left
+from lifeleft.outputs.http.wording import ago, doubts, explain_flag, life_left, no_forecast, not_updated
 from lifeleft_filters.core.codes import Status
-
-_FLAGS = {
-    "likely_maintenance": "The signal recovered suddenly. If a part was replaced, report that event.",
-    "missing_sensor": "A sensor was missing from the last reading, so the estimate rests on the others.",
-    "stuck_sensor": "A sensor keeps sending the same value. Check it before trusting the estimate.",
-    "model_mismatch": "The readings no longer fit the model, so the estimate may be wrong.",
-    "unknown_condition": "It is running in an operating condition that the model never saw.",
-}
 
 
 def device_panel(detail: Detail | None, address: Address, now: float) -> Content:
@@ -34,7 +27,7 @@ def device_panel(detail: Detail | None, address: Address, now: float) -> Content
         tag("header", "", tag("h2", "", tag("bdi", "", estimate.device)), badges(entry)),
         tag("p", "quiet", about),
         _headline(entry, now),
-        (tag("p", "notice warning", _FLAGS.get(flag, flag)) for flag in estimate.flags),
+        _notices(entry, now),
         tag(
             "dl",
             "facts",
@@ -51,7 +44,7 @@ def _headline(entry: Entry, now: float) -> Html:
     if estimate.status == Status.FAILED:
         headline, meaning = "End of life", "It has passed its limit, or was reported failed."
     elif math.isnan(low):
-        headline, meaning = words, "There is no estimate until the readings show where it is heading."
+        headline, meaning = no_forecast(estimate)
     elif math.isinf(low):
         headline, meaning = (
             words,
@@ -62,9 +55,17 @@ def _headline(entry: Entry, now: float) -> Html:
         meaning = "90% sure" if math.isfinite(high) else "95% sure; the far end is beyond the model's horizon"
         if now - estimate.time >= 3600:
             meaning += f", counted from its last reading, {ago(now - estimate.time)}"
-    return tag(
-        "div", "verdict", tag("strong", "", headline[0].upper() + headline[1:]), tag("span", "quiet", meaning)
-    )
+    strong = tag("strong", "quiet" if entry.stale else "", headline[0].upper() + headline[1:])
+    return tag("div", "verdict", strong, tag("span", "quiet", meaning))
+
+
+def _notices(entry: Entry, now: float) -> Iterator[Html]:
+    if stale := entry.stale:
+        since = f"Forecast {not_updated(stale.since, now)}: "
+        yield tag("p", "notice warning", tag("strong", "", since), f"{REASONS[stale.reason]}.")
+    for flag in entry.estimate.flags:
+        tone = "warning" if flag in doubts(entry.estimate) else "info"
+        yield tag("p", f"notice {tone}", explain_flag(flag, entry.estimate))
 
 
 def _aside(fact: str, remark: str) -> Content:

@@ -16,7 +16,7 @@ def render_page(view: View, address: Address) -> bytes:
     # With no device chosen, a wide screen shows the most urgent.
     chosen = (address.monitor, address.device) if address.device or not entries else entries[0].estimate[:2]
     detail, counts = view.device(*chosen), fleet.count_devices(summary["monitors"])
-    listing = fleet.device_list(entries, total, address, detail.entry if detail else None)
+    listing = fleet.device_list(entries, total, address, detail.entry if detail else None, now)
     body = tag(
         "body",
         "chosen" if address.device else "",

@@ -69,9 +69,10 @@ def _signal(detail: Detail, trajectory: Trajectory) -> Html:
     entry, estimate = detail.entry, detail.entry.estimate
     now, limit, (soonest, _, latest) = estimate.age, estimate.limit, estimate.percentiles
     ahead = np.linspace(0.0, _reach(entry, now - trajectory.ages[0]), _BAND_POINTS)
-    forecasting = estimate.status in (Status.STEADY, Status.DEGRADING)
+    forecasting = estimate.status in (Status.STEADY, Status.DEGRADING) and not math.isnan(soonest)
     settings = None if detail.settings is None else detail.settings[0]
-    band = entry.spec.model.prediction_band(detail.belief, ahead, settings) if forecasting else None
+    since_update = detail.elapsed + ahead
+    band = entry.spec.model.prediction_band(detail.belief, since_update, settings) if forecasting else None
     unit = _Unit.suiting(now + ahead[-1], entry)
     ages, future = trajectory.ages / unit.size, (now + ahead) / unit.size
     plot = Plot(Axis(ages[0], future[-1]), _signal_axis(trajectory, limit, band))

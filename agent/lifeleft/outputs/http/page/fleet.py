@@ -9,15 +9,16 @@ from lifeleft import phrases
 from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.markup import Content, Html, badge, tag
 from lifeleft.outputs.http.view import ALERTING, GROUPS, Entry
-from lifeleft.outputs.http.wording import life_left
+from lifeleft.outputs.http.wording import doubts, life_left, not_updated
 
 PAGE_SIZE = 50
 
 
 def badges(entry: Entry) -> Html:
     status = entry.estimate.status.name.lower()
-    flagged = badge("in doubt", "warning") if entry.estimate.flags else None
-    return tag("div", "badges", badge(status, status), map(alert_badge, entry.alerts), flagged)
+    flagged = badge("in doubt", "warning") if doubts(entry.estimate) else None
+    tone = "learning" if entry.stale and status == "steady" else status
+    return tag("div", "badges", badge(status, tone), map(alert_badge, entry.alerts), flagged)
 
 
 def alert_badge(alert: Mapping[str, Any]) -> Html:
@@ -53,7 +54,9 @@ def tiles(counts: Counter[str], address: Address) -> Content:
     ]
 
 
-def device_list(entries: Sequence[Entry], total: int, address: Address, open_one: Entry | None) -> Content:
+def device_list(
+    entries: Sequence[Entry], total: int, address: Address, open_one: Entry | None, now: float
+) -> Content:
     if not entries:
         return tag(
             "p",
@@ -61,19 +64,20 @@ def device_list(entries: Sequence[Entry], total: int, address: Address, open_one
             "No device matches." if address.filter or address.only else "No devices yet.",
         )
     shown = open_one.estimate[:2] if open_one else None
-    rows = (_row(entry, address, entry.estimate[:2] == shown) for entry in entries)
+    rows = (_row(entry, address, entry.estimate[:2] == shown, now) for entry in entries)
     head = tag("div", "columns", tag("span", "", "Most urgent first"), tag("span", "", "Life left, 90% sure"))
     return head, tag("ol", "", rows), _pager(len(entries), total, address)
 
 
-def _row(entry: Entry, address: Address, is_open: bool) -> Html:
+def _row(entry: Entry, address: Address, is_open: bool, now: float) -> Html:
     estimate = entry.estimate
     known = math.isfinite(estimate.percentiles[0])
     name = tag("div", "name", tag("bdi", "", estimate.device), " ", tag("bdi", "quiet", estimate.monitor))
-    life = tag("div", "life" if known else "life quiet", life_left(entry.spec, estimate))
+    life = tag("div", "life" if known and not entry.stale else "life quiet", life_left(entry.spec, estimate))
     link = address._replace(monitor=estimate.monitor, device=estimate.device).link
     lines = tag("div", "", name, life), tag("div", "", badges(entry), _life_bar(entry) if known else None)
-    return tag("li", "", tag("a", "", lines, href=link, aria_current="true" if is_open else None))
+    stale = tag("p", "stale", not_updated(entry.stale.since, now)) if entry.stale else None
+    return tag("li", "", tag("a", "", lines, stale, href=link, aria_current="true" if is_open else None))
 
 
 def _life_bar(entry: Entry) -> Html:

@@ -28,7 +28,7 @@ class Trajectory(NamedTuple):
 
 
 def trajectory_of(detail: Detail) -> Trajectory:
-    """Each estimate uses only the readings before it, and the last is the live one."""
+    """Each estimate uses only the readings before it, and the last is the live one as of its last update."""
     spec, live = detail.entry.spec, detail.entry.estimate
     ages, values = np.array(detail.points[:, AGE]), np.array(detail.points[:, FIRST_INPUT:], order="C")
     history = History((live.device,), np.array([0, len(ages)]), ages, spec.inputs, values)
@@ -38,11 +38,12 @@ def trajectory_of(detail: Detail) -> Trajectory:
     settings = None if detail.settings is None else detail.settings.repeat(len(chosen))
     beliefs, observed, outcomes = replay(spec.model.prior(), update, history, chosen)
     lives, _ = spec.model.forecast(beliefs, PROBABILITIES, spec.horizon, mean=False, settings=settings)
+    last = np.array(live.percentiles)
     return Trajectory(
         ages,
         observed,
         (outcomes == Outcome.OUTLIER.value) | (outcomes >= FIRST_REJECTED),
-        np.append(ages[chosen], live.age),
+        np.append(ages[chosen], live.age - detail.elapsed),
         np.append(spec.model.health(beliefs, settings).levels, live.level),
-        np.vstack([lives, live.percentiles]),
+        np.vstack([lives, np.where(last > 0, last + detail.elapsed, last)]),
     )
