@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from lifeleft.config.load import load_config
+from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.monitors import load_monitors
@@ -12,8 +13,8 @@ from lifeleft.outputs.http.server import Access
 from lifeleft.sources.decoder import Decoder
 
 
-def check_config(config: Path, compile_kernels: bool) -> tuple[str, list[str], list[MonitorSpec]]:
-    """The broker's URL, the subscriptions and the monitors."""
+def check_config(config: Path, compile_kernels: bool) -> tuple[Config, list[str], list[MonitorSpec]]:
+    """The config, the subscriptions and the monitors."""
     settings = load_config(config)
     specs = load_monitors(settings)
     Credentials(settings.mqtt)
@@ -22,4 +23,4 @@ def check_config(config: Path, compile_kernels: bool) -> tuple[str, list[str], l
     if compile_kernels:
         Engine(specs, 1).warm_up()
         best_client()
-    return settings.mqtt.url, subscriptions, specs
+    return settings, subscriptions, specs

@@ -1,0 +1,29 @@
+import pytest
+
+from tests.fixtures.agent import SOURCE
+from tests.fixtures.command_line import run_command
+
+MONITOR = '[[monitor]]\nname = "wear"\nsignal = "vib"\nfails_above = 7\n'
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ('alert = [{name = "readings-rejected", within = "3d"}]', 'warning: the rule "readings-rejected"'),
+        (
+            'built_in_alerts = ["limit-passed", "sensor-silent", "sensor-stuck", "model-mismatch"]',
+            "leaves off likely-maintenance, signal-implausible, readings-rejected\n",
+        ),
+        ('when = "rpm > 100"', "stops are not detected, since `when`"),
+        ("detect_stops = false", "stops are not detected, since detect_stops is off"),
+        ('[cluster]\nbrokers = "kafka"', "`lifeleft backfill` does not work"),
+    ],
+)
+def test_it_says_what_a_config_gives_up(tmp_path, keys, said):
+    def check(text):
+        (tmp_path / "lifeleft.toml").write_text(SOURCE + MONITOR + text)
+        return run_command("check", "--config", tmp_path / "lifeleft.toml").out
+
+    assert said in check(keys)
+    assert said not in check("")
+    assert "stops are detected" in check("")
