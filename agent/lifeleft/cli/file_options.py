@@ -21,6 +21,9 @@ def _unusual(flag: str, metavar: str | None, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Unusual files", show_default=False)
 
 
+TimeColumn = Annotated[str | None, _column("COL", "The column of dates. Then --age is a counter.")]
+
+
 def _notation_options(
     sheet: Annotated[str | None, _unusual("--sheet", "NAME", "The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, _unusual("--encoding", "NAME", "Such as cp1251 or gbk.")] = None,

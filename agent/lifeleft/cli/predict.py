@@ -1,12 +1,13 @@
 """`lifeleft predict`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from lifeleft.api.arguments import Messages, ModelArguments
 from lifeleft.cli.console import results, tell
-from lifeleft.cli.file_options import Readings, file_options
+from lifeleft.cli.file_options import Readings, TimeColumn, file_options
 from lifeleft.cli.model_options import Horizon, ModelFile, model_options
 from lifeleft.cli.option_groups import comma_list, with_groups
 from lifeleft.files.layout import Layout
@@ -21,13 +22,31 @@ def command(
     last: Annotated[bool, typer.Option("--last", help="A row a device, after its last reading.")] = False,
     percentiles: Annotated[str, typer.Option(metavar="A,B", help="The percentiles of life.")] = "5,50,95",
     horizon: Horizon = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="Predict as a monitor of this config."),
+    ] = None,
+    monitor: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if it has several.")] = None,
+    time: TimeColumn = None,
 ) -> None:
     """Print, as CSV, what the agent would have said after each reading of a file."""
     percents = _percents(percentiles)
-    from lifeleft.api.predict import predict
+    if config and (model_file or given != ModelArguments()):
+        raise typer.BadParameter(
+            "a monitor has its own model and limit; leave those out", param_hint="--config"
+        )
+    if not config and (monitor or time):
+        raise typer.BadParameter("needs --config", param_hint="--monitor" if monitor else "--time")
+    from lifeleft.api.predict import predict, predict_monitor
     from lifeleft.files.csv_out import write_csv
 
-    columns = predict(readings, layout, given, Messages(tell), model_file, last, percents, horizon).columns
+    if config:
+        result = predict_monitor(
+            readings, layout, time, config, monitor, Messages(tell), last, percents, horizon
+        )
+    else:
+        result = predict(readings, layout, given, Messages(tell), model_file, last, percents, horizon)
+    columns = result.columns
     rows = (
         (device, age, status, *(float(f"{life:.6g}") for life in lives))
         for device, age, status, *lives in zip(*columns.values(), strict=True)

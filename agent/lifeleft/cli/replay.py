@@ -21,6 +21,12 @@ def command(feed: Feed, layout: Layout, readings: Readings, model_file: ModelFil
 
     loaded, age_key = load_replay(readings, layout, model_file, Messages(tell))
     history = loaded.history
+    if loaded.dated:
+        tell(
+            "replay sends each row with the present time. To give the agent this history with its own dates, "
+            "use `lifeleft backfill`",
+            label="note",
+        )
     keys = age_keys(age_key, loaded.age_unit)
     if model_file:
         monitor = toml_table("[[monitor]]", name="replay", model=model_file.absolute().as_posix(), **keys)

@@ -40,6 +40,7 @@ class Backtest(NamedTuple):
     percentiles: Floats
     means: Floats
     flags: Ints  # a bit for each of `flags.FLAGS`
+    ignored: Ints  # a bit for each sensor that fusion ignores
     unconfirmed: Flags  # it jumped past the limit, and is the last row of its device
     ages: Floats  # of the estimate
     # A row for each row of the history:
@@ -76,17 +77,22 @@ def backtest_monitor(
     probabilities: Floats,
     horizon: float | None = None,
     at: Ints | None = None,
+    first_ages: Floats | float = 0.0,
 ) -> Backtest:
-    """The same for any monitor. `readings` names each device once, and its rows begin at `starts`."""
+    """The same for any monitor. `readings` names each device once, and its rows begin at `starts`.
+
+    Where age runs by the clock, it begins at `first_ages`.
+    """
     model, size, rules = spec.model, len(readings.values), len(spec.config.alerts)
     owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     state, results = MonitorState(spec, len(starts), KeptReadings()), Results()
-    state.table.add(readings.devices)
+    rows = state.table.add(readings.devices)
+    state.table["track"]["service_age"][rows] = first_ages
 
     asked, order = np.unique(np.arange(size) if at is None else at, return_inverse=True)
     statuses, ages = np.full(len(asked), Status.LEARNING.value, np.int8), np.full(len(asked), np.nan)
     levels, means = np.full((2, len(asked)), np.nan)
-    flags, habits = np.zeros((2, len(asked)), np.int64)
+    flags, ignored, habits = np.zeros((3, len(asked)), np.int64)
     percentiles = np.full((len(asked), len(probabilities)), np.nan)
     observed, outcomes = np.full(size, np.nan), np.full(size, SKIPPED, np.int8)
     transitions, admissions = np.zeros((size + 1, rules), np.int64), np.zeros(size, np.int8)
@@ -112,16 +118,23 @@ def backtest_monitor(
         statuses[slots] = np.where(then.overrides == NO_OVERRIDE, health.statuses, then.overrides)
         percentiles[slots], means[slots] = (lives_left(lives, then) for lives in forecast)
         levels[slots], ages[slots], flags[slots] = health.levels, then.ages, then.flags
-        habits[slots] = records["habits"][last[known]]
+        ignored[slots], habits[slots] = then.ignored, records["habits"][last[known]]
 
+    rejected = (outcomes >= FIRST_REJECTED) | ~np.isin(admissions, _HARMLESS)
+    is_last = np.isin(asked, last_rows(starts, ~rejected))
     # Live, this would raise `signal-implausible` once the next reading was overdue.
-    unconfirmed = (habits & UNCONFIRMED > 0) & np.isin(asked, starts - 1) & (statuses != Status.FAILED)
+    unconfirmed = (habits & UNCONFIRMED > 0) & is_last & (statuses != Status.FAILED)
     in_doubt = unconfirmed & (statuses == Status.STEADY)
     statuses[in_doubt], percentiles[in_doubt], means[in_doubt] = Status.LEARNING, np.nan, np.nan
     sums = transitions.cumsum(axis=0)
     firing = sums[1:] - sums[starts[owners]] > 0
-    rejected = (outcomes >= FIRST_REJECTED) | ~np.isin(admissions, _HARMLESS)
     merge_all(state, results)
-    columns = statuses, levels, observed[asked], percentiles, means, flags, unconfirmed, ages
+    columns = statuses, levels, observed[asked], percentiles, means, flags, ignored, unconfirmed, ages
     asked_for: list[Any] = [column[order] for column in columns]
     return Backtest._make([*asked_for, outcomes, rejected, firing, results.rejections])
+
+
+def last_rows(starts: Ints, marked: Flags) -> Ints:
+    """The last marked row of each device that has one."""
+    lasts = np.maximum.reduceat(np.where(marked, np.arange(len(marked)), -1), starts[:-1])
+    return np.asarray(lasts[lasts >= 0])

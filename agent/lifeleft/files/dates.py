@@ -1,7 +1,9 @@
 """From cells to times, in seconds since 1970."""
 
+import functools
 import re
-from datetime import UTC, datetime, timedelta, timezone
+from collections.abc import Callable, Iterator
+from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -51,6 +53,12 @@ def looks_like_clock(text: str) -> bool:
     return bool(re.fullmatch(_CLOCK, text.lower()))
 
 
+def lacks_zone(text: str) -> bool:
+    """Whether this is a date with a time of day, and no zone."""
+    parts = _split(text)
+    return parts is not None and parts.offset is None and ":" in text
+
+
 def holds_dates(column: Column) -> bool:
     sample = column.sample()
     return 2 * sum(map(looks_like_date, sample)) > len(sample)
@@ -89,21 +97,25 @@ def _split(text: str) -> _Parts | None:
 def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) -> Floats:
     """NaN where a cell is empty. `owners` is each row's device, for the hour that repeats in autumn."""
     texts, codes = column.distinct()
-    written = [text for text in texts if not is_missing(text)]
-    moments = _by_pattern(column, written, pattern) if pattern else _by_shape(table, column, written)
-    zone = _zone(table.notation.timezone)
-    if zone is None and len({moment.tzinfo is None for moment in moments.values()}) > 1:
-        text = next(text for text, moment in moments.items() if moment.tzinfo is None)
+    zone, (early, late) = _zone(table.notation.timezone), np.full((2, len(texts)), np.nan)
+    day_first = functools.cache(lambda: _is_day_first(table, column, texts))
+    first_with: dict[bool, str] = {}  # by whether it has a zone
+    for at, text in enumerate(texts):
+        moment = _by_pattern(column, text, pattern) if pattern else _by_shape(column, text, day_first)
+        if moment is None:
+            continue
+        first_with.setdefault(moment.tzinfo is not None, text)
+        if moment.tzinfo is None and zone:
+            moment = moment.replace(tzinfo=zone)
+            early[at], late[at] = moment.timestamp(), moment.replace(fold=1).timestamp()
+        else:
+            early[at] = moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+    if zone is None and len(first_with) > 1:
         raise InputError(
-            f"{column.about(column.row_of(text))} has no time zone, but other rows have; "
+            f"{column.about(column.row_of(first_with[False]))} has no time zone, but other rows have; "
             "name it with --timezone"
         )
-    folds = np.full((len(texts), 2), np.nan)
-    for at, text in enumerate(texts):
-        if moment := moments.get(text):
-            placed = moment.replace(tzinfo=moment.tzinfo or zone or UTC)
-            folds[at] = placed.timestamp(), placed.replace(fold=1).timestamp()
-    return _resolve_folds(folds[codes, 0], folds[codes, 1], owners)
+    return _resolve_folds(early[codes], late[codes], owners)
 
 
 def _zone(name: str | None) -> ZoneInfo | None:
@@ -123,48 +135,49 @@ def _resolve_folds(early: Floats, late: Floats, owners: Ints) -> Floats:
     return early
 
 
-def _by_pattern(column: Column, texts: list[str], pattern: str) -> dict[str, datetime]:
-    moments = {}
-    for text in texts:
+def _by_pattern(column: Column, text: str, pattern: str) -> datetime | None:
+    try:
+        return None if is_missing(text) else datetime.strptime(text, pattern)
+    except (ValueError, re.error):
+        raise InputError(
+            f"{column.about(column.row_of(text))} does not match --date-format {quoted(pattern)}"
+        ) from None
+
+
+def _by_shape(column: Column, text: str, day_first: Callable[[], bool]) -> datetime | None:
+    if text[4:14:3] in ("--T:", "-- :"):  # ISO 8601, which the library reads twenty times as fast
         try:
-            moments[text] = datetime.strptime(text, pattern)
-        except (ValueError, re.error):
-            raise InputError(
-                f"{column.about(column.row_of(text))} does not match --date-format {quoted(pattern)}"
-            ) from None
-    return moments
+            return datetime.fromisoformat(text)
+        except ValueError:
+            pass
+    if (parts := _split(text)) is None:
+        if is_missing(text):
+            return None
+        raise InputError(
+            f"{column.about(column.row_of(text))} is not a date in a known form; correct it, "
+            'or describe the form, as in --date-format "%Y%m%d %H%M"'
+        )
+    year, month, day, ambiguous, seconds, offset = parts
+    if ambiguous and not day_first():
+        month, day = day, month
+    try:
+        zone = None if offset is None else timezone(offset)
+        return datetime(year, month, day, tzinfo=zone) + timedelta(seconds=seconds)
+    except (ValueError, OverflowError):
+        order = f", with the {'day' if day_first() else 'month'} first" if ambiguous else ""
+        raise InputError(f"{column.about(column.row_of(text))} is not a real date{order}") from None
 
 
-def _by_shape(table: Table, column: Column, texts: list[str]) -> dict[str, datetime]:
-    dates = {}
-    for text in texts:
-        if (parts := _split(text)) is None:
-            raise InputError(
-                f"{column.about(column.row_of(text))} is not a date in a known form; correct it, "
-                'or describe the form, as in --date-format "%Y%m%d %H%M"'
-            )
-        dates[text] = parts
-    day_first = _is_day_first(table, column, {text: each for text, each in dates.items() if each.ambiguous})
-    moments = {}
-    for text, (year, month, day, ambiguous, seconds, offset) in dates.items():
-        if ambiguous and not day_first:
-            month, day = day, month
-        try:
-            zone = None if offset is None else timezone(offset)
-            moments[text] = datetime(year, month, day, tzinfo=zone) + timedelta(seconds=seconds)
-        except (ValueError, OverflowError):
-            order = f", with the {'day' if day_first else 'month'} first" if ambiguous else ""
-            raise InputError(f"{column.about(column.row_of(text))} is not a real date{order}") from None
-    return moments
+def _is_day_first(table: Table, column: Column, texts: list[str]) -> bool:
+    def ambiguous() -> Iterator[tuple[str, _Parts]]:
+        return ((text, parts) for text in texts if (parts := _split(text)) and parts.ambiguous)
 
-
-def _is_day_first(table: Table, column: Column, dates: dict[str, _Parts]) -> bool:
     if table.notation.day_first is not None:
         return table.notation.day_first
-    for parts in dates.values():
+    for _, parts in ambiguous():
         if max(parts.day, parts.month) > 12:
             return parts.day > 12
-    for text, (year, month, day, *_) in dates.items():
+    for text, (year, month, day, *_) in ambiguous():
         if day != month and day and month and year:
             raise InputError(
                 f"{column.about(column.row_of(text))} could be {day} {datetime(year, month, 1):%B} or "
@@ -173,10 +186,14 @@ def _is_day_first(table: Table, column: Column, dates: dict[str, _Parts]) -> boo
     return True
 
 
+def is_named_as_time(column: Column) -> bool:
+    return bool(_TIME_WORDS.search(column.name))
+
+
 def counts_time(column: Column, values: Floats) -> str | None:
     """The --date-format of a column of numbers whose name and size both say that it holds dates."""
     known = values[~np.isnan(values)]
-    if not len(known) or not _TIME_WORDS.search(column.name):
+    if not len(known) or not is_named_as_time(column):
         return None
     low, high = known.min(), known.max()
     if _DATE_WORDS.search(column.name):

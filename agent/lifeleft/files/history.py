@@ -52,15 +52,15 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
         table.notes.append(f"{table.source}: took the column {quoted(failed.name)} as --failed")
     owners = join_spellings(table, names, owners, ages)
     rows = Rows(names, owners, ages, values, failures, np.arange(len(ages), dtype=np.int64))
-    rows = sort_rows(table, _with_ages(table, rows, roles.age), roles.age, layout.split_lives and not dated)
+    rows = sort_rows(table, with_ages(table, rows, roles.age), roles.age, layout.split_lives and not dated)
     if failed:
         rows = end_at_failures(table, rows, failed, layout.split_lives)
     if layout.failed == "all":
         rows = replace(rows, failures=np.full(len(rows.ages), YES, np.int8))
     rows, unit = _in_age_unit(table, rows, roles.age, dated, layout.age_unit)
-    rows = _with_readings(table, rows, roles.age)
+    rows = with_readings(table, rows, roles.age)
     return Loaded(
-        _history(rows, columns, knows_failures=bool(failed or layout.failed)),
+        history_of(rows, columns, knows_failures=bool(failed or layout.failed)),
         _asked_name(table, layout.device, layout.usual_device, roles.device),
         _asked_name(table, layout.age, layout.usual_age, roles.age),
         unit,
@@ -131,7 +131,7 @@ def _is_index_or_time(table: Table, column: Column, values: Floats) -> bool:
     return (numbered and (values % 1 == 0).all()) or counts_time(column, values) not in (None, "excel")
 
 
-def _with_ages(table: Table, rows: Rows, age: Column) -> Rows:
+def with_ages(table: Table, rows: Rows, age: Column) -> Rows:
     ageless = np.isnan(rows.ages)
     if not ageless.any():
         return rows
@@ -157,7 +157,7 @@ def _in_age_unit(
     return replace(rows, ages=ages), unit
 
 
-def _with_readings(table: Table, rows: Rows, age: Column) -> Rows:
+def with_readings(table: Table, rows: Rows, age: Column) -> Rows:
     """Rejects rows with no value, but not one that gives the age at failure."""
     empty = np.isnan(rows.values).all(axis=1)
     if empty.all():
@@ -170,7 +170,7 @@ def _with_readings(table: Table, rows: Rows, age: Column) -> Rows:
     return rows.take(~empty)
 
 
-def _history(rows: Rows, columns: tuple[str, ...], knows_failures: bool) -> History:
+def history_of(rows: Rows, columns: tuple[str, ...], knows_failures: bool) -> History:
     starts = np.flatnonzero(rows.firsts())
     return History(
         tuple(rows.names[owner] for owner in rows.owners[starts]),

@@ -8,7 +8,7 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.csv_out import unescape_formula
 from lifeleft.files.table import Column, Table, name_key
-from lifeleft_filters.core.arrays import Codes, Ints
+from lifeleft_filters.core.arrays import Codes, Floats, Ints
 from lifeleft_filters.core.phrases import quoted
 
 BLANK, NO, YES = 0, 1, 2  # ordered, so that the greatest of several rows' answers stands
@@ -40,6 +40,17 @@ def read_names(table: Table, column: Column) -> tuple[list[str], Ints]:
         names = [name.removesuffix(".0") for name in names]
     index = {name: at for at, name in enumerate(dict.fromkeys(names))}
     return list(index), np.array([index[name] for name in names], np.int64)[codes]
+
+
+def read_switch(column: Column) -> Floats | None:
+    """1, 0 or NaN, if the column holds only words for yes and no."""
+    meanings = dict.fromkeys(_YES | {"on"}, 1.0) | dict.fromkeys(_NO | {"off"}, 0.0)
+    meanings |= dict.fromkeys(_BLANK_WORDS, np.nan)
+    if not all(text.casefold() in meanings for text in column.sample(20)):
+        return None
+    texts, codes = column.distinct()
+    values = [meanings.get(text.casefold()) for text in texts]
+    return None if None in values else np.array(values, np.float64)[codes]
 
 
 def check_encoding(table: Table, text: str, column: Column, cell: str | None = None) -> None:

@@ -1,9 +1,10 @@
 """The main loop: receive, apply, commit, and only then acknowledge and publish."""
 
+import contextlib
 import logging
 import sqlite3
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from lifeleft.config.schema import Config
 from lifeleft.engine.inputs import Tick
@@ -13,6 +14,7 @@ from lifeleft.mqtt.pacing import Pacing
 from lifeleft.mqtt.packets import Message
 from lifeleft.mqtt.session import RECEIVE_MAXIMUM, Session
 from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.service.backfill import Backfills
 from lifeleft.service.inbox import Inbox
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import Pipeline, StalledError
@@ -41,7 +43,7 @@ class Agent:
         )
         self._session = self._make_session(pipeline.config)
         self._use_session()
-        self._pacing = Pacing()
+        self._pacing, self._backfills = Pacing(), Backfills(pipeline, statistics)
         self._unacknowledged: list[int] = []
         self._stall: str | None = None  # why commits fail
         self._next_tick = 0.0
@@ -131,12 +133,18 @@ class Agent:
 
     def _commit(self) -> None:
         """Commit what is pending, then acknowledge it."""
-        pipeline = self._pipeline
-        try:
-            pipeline.commit()
+        with self._writing():
+            self._pipeline.commit()
             self._session.acknowledge(self._unacknowledged)
             self._unacknowledged = []
-            pipeline.snapshot()
+            self._pipeline.snapshot()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        """If the state cannot be written, the agent stalls until it can."""
+        pipeline = self._pipeline
+        try:
+            yield
         except StalledError as error:
             self._note_stall(str(error))
         except sqlite3.Error as error:
@@ -149,11 +157,12 @@ class Agent:
             self._stall = None
 
     def _rebuild(self, seconds: float = 0.0) -> None:
-        """A portion between two batches, so that the other devices are not held up."""
+        """A portion of a backfill or of the rebuilds, between two batches so that no device is held up."""
         if not self._stall:
-            self._rebuilding = self._pipeline.rebuild(seconds)
-            if self._pipeline.pending.inputs:
-                self._commit()
+            with self._writing():
+                self._rebuilding = self._backfills.advance(seconds)
+        if self._pipeline.pending.inputs and not self._stall:
+            self._commit()
 
     def _note_stall(self, cause: str) -> None:
         self._statistics.commit_failures += 1
@@ -164,7 +173,8 @@ class Agent:
 
     def _tick(self) -> None:
         steady = time.monotonic()
-        if steady < self._next_tick or self._session.problem:
+        # Part of the way through a backfill, a device would seem to have been silent for months.
+        if steady < self._next_tick or self._session.problem or self._backfills.part_way:
             return
         self._next_tick = steady + _TICK_SECONDS
         now, listened = self._pipeline.now(), steady - self._session.listening_since

@@ -1,0 +1,177 @@
+"""From a file to the fields that monitors read, with each row's date where the file has one."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from lifeleft.errors import InputError
+from lifeleft.files import dates
+from lifeleft.files.ages import in_unit, read_ages
+from lifeleft.files.devices import join_spellings, read_devices
+from lifeleft.files.history import history_of, with_ages, with_readings
+from lifeleft.files.labels import YES, read_failures, read_switch
+from lifeleft.files.layout import Layout
+from lifeleft.files.numbers import NumberReader
+from lifeleft.files.opening import read_table
+from lifeleft.files.ordering import Rows, sort_rows
+from lifeleft.files.roles import Roles, assign_roles
+from lifeleft.files.shapes import reshape
+from lifeleft.files.table import Column, Table
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.data.history import History
+
+_CLOCK_ERROR_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What to look for in a file. A field that is not there is left out."""
+
+    headings: dict[str, str]  # of each field
+    signals: tuple[str, ...]
+    counters: dict[str, str]  # the unit of each
+    time: str | None = None  # the heading of the dates
+    past_dates: bool = False  # whether each row needs a date, and one that has been
+
+
+class Fields(NamedTuple):
+    history: History  # with `dated`, its ages are seconds since 1970
+    dated: bool
+    unused: tuple[str, ...]  # the headings of the other columns
+    notes: tuple[str, ...]
+
+
+def read_fields(path: Path, layout: Layout, wanted: Wanted) -> Fields:
+    """Each device's rows come in order of date, or else of age. Without dates, the age is each counter."""
+    names = (*layout.headings, *filter(None, [wanted.time]), *wanted.headings.values())
+    table = read_table(path, layout.notation, names)
+    layout = _layout_for(table, layout, wanted)
+    roles = reshape(table, layout, assign_roles(table, layout))
+    devices, owners = read_devices(table, layout, roles, path)
+    ages, dated = read_ages(table, roles.age, owners)
+    if (wanted.past_dates or wanted.time) and not dated:
+        raise InputError(
+            f"{roles.age.about(0)} is not a date; name the column of dates with --time, "
+            "or say how they are written with --date-format"
+        )
+    if wanted.past_dates:
+        _check_past(table, roles.age, ages)
+    if not dated:
+        ages = in_unit(table, roles.age, ages, layout.age_unit)[0]
+    columns = _find_columns(table, layout, roles, wanted, dated)
+    if not columns.keys() & set(wanted.signals):
+        sought = listed(wanted.headings[signal] for signal in wanted.signals)
+        raise InputError(
+            f"no monitor can use {table.source}: it has {listed(each.name for each in roles.others)}, "
+            f"and the signals to follow are {sought}; name the right column with --signals"
+        )
+    values = {field: _read(table, column, field, wanted) for field, column in columns.items()}
+    values |= {} if dated else dict.fromkeys(wanted.counters, ages)
+    if roles.failed and (read_failures(table, roles.failed) == YES).any():
+        table.notes.append(
+            f"{table.source}: the failures in {quoted(roles.failed.name)} were not read; "
+            "a monitor hears of those as events"
+        )
+    owners, size = join_spellings(table, devices, owners, ages), len(ages)
+    stacked = np.column_stack(list(values.values()))
+    rows = Rows(devices, owners, ages, stacked, np.zeros(size, np.int8), np.arange(size, dtype=np.int64))
+    rows = sort_rows(table, with_ages(table, rows, roles.age), roles.age, split_at_restart=False)
+    history = history_of(with_readings(table, rows, roles.age), tuple(values), knows_failures=False)
+    unused = tuple(each.name for each in roles.others if each not in columns.values())
+    return Fields(history, dated, unused, tuple(dict.fromkeys(table.notes)))
+
+
+def _layout_for(table: Table, layout: Layout, wanted: Wanted) -> Layout:
+    """`age` becomes the column that puts the rows in order."""
+    signals = [wanted.headings[signal] for signal in wanted.signals]
+    others = [heading for heading in wanted.headings.values() if heading not in signals]
+    counters = (table.find(wanted.headings[counter]) for counter in wanted.counters)
+    order = _dates_column(table, layout, wanted) or next(filter(None, counters), None)
+    return replace(
+        layout,
+        age=order.name if order else layout.age,
+        signals=tuple(filter(table.find, signals)) or tuple(signals),
+        conditions=(*others, *([layout.usual_age] if wanted.counters else [])),
+    )
+
+
+def _dates_column(table: Table, layout: Layout, wanted: Wanted) -> Column | None:
+    if wanted.time:
+        return table.require(wanted.time, "--time")
+    if layout.age:
+        named = table.require(layout.age, "--age") if not wanted.counters else table.find(layout.age)
+        if named and (_holds_times(table, named) or not (wanted.counters or wanted.past_dates)):
+            return named
+    found = [column for column in table.columns if dates.holds_dates(column)]
+    found = found or [column for column in table.columns if _holds_times(table, column)]
+    if len(found) > 1:
+        raise InputError(
+            f"{table.source} has dates in {listed(each.name for each in found)}; name one with --time"
+        )
+    if not found and wanted.past_dates:
+        raise InputError(
+            f"{table.source} has no column of dates, only {listed(each.name for each in table.columns)}; "
+            "each reading needs the time at which it was taken. Name that column with --time"
+        )
+    return found[0] if found else None
+
+
+def _holds_times(table: Table, column: Column) -> bool:
+    """Dates as text, or as numbers under a heading that says so."""
+    if dates.holds_dates(column):
+        return True
+    if not dates.is_named_as_time(column) or table.notation.date_format == "none":
+        return False
+    try:
+        return bool(dates.counts_time(column, np.array(column.sample(), np.float64)))
+    except ValueError:
+        numbers = NumberReader(table)
+        if numbers.holds_numbers(column):
+            return bool(dates.counts_time(column, numbers.read(column)))
+        return bool(table.notation.date_format)
+
+
+def _check_past(table: Table, column: Column, times: Floats) -> None:
+    """A reading from the future would make every live one late."""
+    if (ahead := times > time.time() + _CLOCK_ERROR_SECONDS).any():
+        raise InputError(
+            f"{column.about(int(np.argmax(ahead)))} is in the future ({counted(ahead.sum(), 'such row')}); "
+            "if the file has local times, name their zone with --timezone; otherwise check the order of day "
+            "and month, and this machine's clock"
+        )
+    text = column.sample(1)[:1]
+    if text and not table.notation.timezone and dates.lacks_zone(text[0]):
+        table.notes.append(
+            f"{table.source}: {quoted(column.name)} has no time zone, so it was read as UTC; see --timezone"
+        )
+
+
+def _find_columns(
+    table: Table, layout: Layout, roles: Roles, wanted: Wanted, dated: bool
+) -> dict[str, Column]:
+    found = {}
+    for field, heading in wanted.headings.items():
+        column = table.find(heading, among=roles.others)
+        if field in wanted.counters and not dated:
+            continue
+        if column is None and field in wanted.counters and heading == field:
+            column = table.find(layout.usual_age, among=roles.others)
+        if column is None and heading != field:
+            option = "--age" if field in wanted.counters else "--signals or --conditions"
+            among = table if set(roles.others) <= set(table.columns) else replace(table, columns=roles.others)
+            column = among.require(heading, option)
+        if column:
+            found[field] = column
+    return found
+
+
+def _read(table: Table, column: Column, field: str, wanted: Wanted) -> Floats:
+    values = None if field in wanted.signals or field in wanted.counters else read_switch(column)
+    values = NumberReader(table).read(column) if values is None else values
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: the column {quoted(column.name)} holds no number")
+    return in_unit(table, column, values, wanted.counters[field])[0] if field in wanted.counters else values
