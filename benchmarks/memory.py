@@ -17,7 +17,7 @@ _BASELINE = """
 import os, sys
 os.environ["OPENBLAS_NUM_THREADS"], sys.modules["scipy"] = "1", None
 import numba, numpy, paho.mqtt.client, prometheus_client, pydantic
-from lifeleft.engine.history import reach_of
+from lifeleft.engine.points import reach_of
 print(reach_of(1.0, 2.0), flush=True)
 input()
 """

@@ -15,7 +15,7 @@ from lifeleft.engine.flags import (
     flags_of,
     override_of,
 )
-from lifeleft.engine.history import reach_of
+from lifeleft.engine.points import reach_of
 from lifeleft.engine.records import (
     FIRST_RULE,
     IMPLAUSIBLE,
@@ -177,7 +177,8 @@ def _note_outcome(track: Record, update: Record, age: float, outcome: int, innov
         track.misfit += _MISFIT_WEIGHT * (min(squared, _MISFIT_CAP) - track.misfit)
     track.unusable_run = 0 if taken else track.unusable_run + 1
     if taken:
-        update.reach, track.belief_age = reach_of(track.belief_age, age), age
+        sign = -1.0 if outcome == Outcome.OUTLIER.value else 1.0
+        update.reach, track.belief_age = sign * reach_of(track.belief_age, age), age
     return taken
 
 

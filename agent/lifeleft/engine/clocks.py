@@ -7,6 +7,8 @@ from lifeleft_filters.core.jit import kernel
 
 GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
 LEAST_PACE_SECONDS = 60.0
+STEPS_REMEMBERED = 20
+_FADE = 1 - 1 / STEPS_REMEMBERED
 _EARLIEST_TIME = 1e9  # a gateway whose clock is before 2001 has not set it
 _YEAR = 365.25 * 86400
 _PACE_MEMORY_SECONDS = 14 * 86400.0  # long enough to even out weekends
@@ -83,7 +85,7 @@ def pass_time(track: Record, settings: Record, stamp: float, arrival: float, sen
         # A clock that is ahead still measures the time between its own readings.
         step = sent - track.ahead_stamp
         if step >= 0.0 and (track.stamp_step == 0.0 or _is_next_step(track, step, seconds)):
-            seconds, track.stamp_step = step, max(step, 0.95 * track.stamp_step)
+            seconds, track.stamp_step = step, max(step, _FADE * track.stamp_step)
         track.unstamped_seconds += seconds
         track.time, track.ahead_stamp = arrival, sent
     elif stamp < track.stamp:
@@ -93,10 +95,10 @@ def pass_time(track: Record, settings: Record, stamp: float, arrival: float, sen
         track.stamp = track.time = stamp
         track.unstamped_seconds, track.ahead_stamp = 0.0, math.nan
         if not math.isnan(leap) and not _was_corrected(track, leap, seconds, arrival - stamp):
-            track.recent_waits = 0.95 * track.recent_waits + min(seconds, max(leap, 1.0))
+            track.recent_waits = _FADE * track.recent_waits + min(seconds, max(leap, 1.0))
             seconds, track.unstamped_seconds = max(leap, 0.0), max(-leap, 0.0)
-            track.recent_steps = 0.95 * track.recent_steps + seconds
-            track.stamp_step = max(seconds, 0.95 * track.stamp_step)
+            track.recent_steps = _FADE * track.recent_steps + seconds
+            track.stamp_step = max(seconds, _FADE * track.stamp_step)
         track.least_lag = min(track.least_lag, arrival - stamp)
     track.seconds_passed += seconds
     if track.running and not settings.counted:

@@ -8,7 +8,7 @@ cycles are nearly full. Fouling that is washed off grows back slowly, so those a
 import math
 
 from lifeleft.engine.records import Record, Restart
-from lifeleft.engine.silence import DAY
+from lifeleft.engine.silence import DAY, LONG_WEEKEND_SECONDS
 from lifeleft_filters.core.jit import kernel
 
 _CYCLES_FOR_HABIT = 2
@@ -17,7 +17,7 @@ _REST_RATIO = 0.25  # a signal that has a zero rests below this share of its run
 _LEAST_DUTY = 0.15  # without that ratio, rare high stretches are more likely a fault than the only running
 _LONGEST_ROUTINE_SECONDS, _LONGEST_ROUTINE_READINGS = 14 * DAY, 400
 # As shares of the way from the healthy level to the limit:
-_LEAST_FALL, _LEAST_SWING, _HIGHEST_ROUTINE_PEAK = 0.05, 0.2, 0.75
+_LEAST_FALL, _LEAST_SWING, _LEAST_STOP, _HIGHEST_ROUTINE_PEAK = 0.05, 0.2, 0.3, 0.75
 
 
 @kernel
@@ -42,20 +42,22 @@ def _is_swing(screen: Record, settings: Record, limit: float, high: float, low: 
 @kernel
 def _classify(screen: Record, settings: Record, limit: float, time: float) -> None:
     """Count the cycle that has just ended as a stop, a routine recovery, or neither."""
-    low, mean, count = screen.low, screen.up_sum / screen.up_count, screen.up_count + screen.down_count
+    low, mean, count = screen.low, screen.up_sum / screen.up_count, screen.top_count + screen.down_count
     swing = screen.high - low
     fullness = (mean - low) / max(swing - 0.4 * noise_band(screen), 0.5 * swing)
     margin = limit - min(screen.baseline, low)
-    far = mean < limit and mean - low > 0.5 * margin and screen.up_count > _LEAST_DUTY * count
+    far = mean < limit and mean - low > _LEAST_STOP * margin and screen.up_count > _LEAST_DUTY * count
     rests = is_near_zero(screen, settings, limit, mean, low) or far
     stop = settings.detects_stops and rests and fullness > _FULL and screen.up_count >= 3
-    screen.stops = screen.stops + 1 if stop else 0
+    # In its first days, a device is far likelier to have stopped than to have failed and been repaired.
+    early = 60.0 < time - screen.first_time < LONG_WEEKEND_SECONDS
+    screen.stops = screen.stops + 1 + early if stop else 0
 
     seconds = time - screen.cycle_time
     routine = seconds <= _LONGEST_ROUTINE_SECONDS if seconds > 60.0 else count <= _LONGEST_ROUTINE_READINGS
     # A part that is renewed near its limit must be warned of each time.
     partial = screen.follows_peaks or screen.high < limit - (1.0 - _HIGHEST_ROUTINE_PEAK) * margin
-    abrupt = 4 * screen.fall_count <= count
+    abrupt = screen.fall_count <= max(2, count / 8) and swing > 1.5 * noise_band(screen)
     recovery = settings.holds_low and routine and partial and abrupt and fullness <= _FULL and count >= 6
     alike = (
         0.6 * count < screen.last_cycle_count < count / 0.6 and 0.6 * swing < screen.last_swing < swing / 0.6
@@ -67,7 +69,7 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
 @kernel
 def _recognise(screen: Record, update: Record) -> None:
     if screen.stops >= _CYCLES_FOR_HABIT:
-        mean = screen.up_sum / screen.up_count
+        mean, screen.running_count = screen.up_sum / screen.up_count, screen.up_count
         misled = screen.baseline < 0.5 * (screen.low + mean)  # the model has seen readings at rest
         if misled:
             screen.baseline = screen.level = mean
@@ -91,17 +93,20 @@ def follow_cycle(
         if not _is_swing(screen, settings, limit, screen.high, value):
             screen.high = max(screen.high, value)
             screen.up_sum, screen.up_count = screen.up_sum + value, screen.up_count + 1
+            if value >= 0.75 * screen.high + 0.25 * screen.low:
+                screen.top_count = screen.up_count
             return False
         _classify(screen, settings, limit, update.time)
         _recognise(screen, update)
         screen.last_cycle_age, screen.cycle_age, screen.cycle_time = screen.cycle_age, age, update.time
-        screen.low, screen.going_up, screen.down_count, screen.fall_count = value, False, 1, 1
+        screen.low, screen.going_up = value, False
+        screen.down_count = screen.fall_count = max(screen.up_count - screen.top_count, 0) + 1
         screen.up_sum, screen.up_count = 0.0, 0
         return True
     screen.up_sum, screen.up_count = screen.up_sum + value, screen.up_count + 1
     fall = screen.high - screen.low
     if _is_swing(screen, settings, limit, value, screen.low):
-        screen.high, screen.going_up = value, True
+        screen.high, screen.going_up, screen.top_count = value, True, screen.up_count
     elif value <= screen.low + max(0.15 * fall, 0.5 * noise_band(screen)):
         # The rise is counted from the last time that the signal was near its low.
         screen.down_count, screen.up_sum, screen.up_count = screen.down_count + screen.up_count, 0.0, 0

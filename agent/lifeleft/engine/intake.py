@@ -63,6 +63,8 @@ def _check_order(track: Record, fields: Records, settings: Record, stamp: float,
         repeated = settings.counted and values[settings.inputs] == track.counter and track.frames > 0
         for index in range(settings.signals):
             repeated = repeated and (math.isnan(values[index]) or values[index] == fields[index]["value"])
+        # The last of a run that came again cannot be compared, since the others have taken its place.
+        repeated |= track.suspect_run > 1 and values[settings.inputs] == track.counter > track.counter_suspect
         return (
             Admission.DUPLICATE.value
             if repeated and _signals_in(settings, values)
@@ -253,7 +255,7 @@ def admit(config: KernelConfig, devices: Devices, batch: Batch, frames: Updates,
             stamp = usable_stamp(track, stamp, arrival, ahead[source])
         admission = _check_order(track, fields, settings, stamp, values)
         # Earlier readings may have had no time of their own.
-        if admission == Admission.LATE.value or (historical and stamp < track.time):
+        if admission == Admission.LATE.value or (historical and stamp <= track.time != track.stamp):
             admission, late_stamps[source] = Admission.QUEUED.value, stamp
         if admission:
             admissions[source] = admission

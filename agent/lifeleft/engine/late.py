@@ -12,9 +12,19 @@ import numpy as np
 
 from lifeleft.engine.clocks import recent_pace
 from lifeleft.engine.frames import admit_batch
-from lifeleft.engine.history import AGE, GAP_END, GAP_START, TIME, make_points
 from lifeleft.engine.intake import Admission, batch_of
 from lifeleft.engine.monitor_state import LateReadings, MonitorState
+from lifeleft.engine.points import (
+    AGE,
+    COUNT,
+    GAP_END,
+    GAP_START,
+    TIME,
+    inputs_of,
+    make_points,
+    running_median,
+    with_summary,
+)
 from lifeleft.engine.rebuild import corrected
 from lifeleft.engine.records import Rebuilding, Restart, empty_updates, part_of
 from lifeleft.engine.results import RejectedInputs, Results
@@ -24,6 +34,7 @@ from lifeleft.phrases import iso_time
 from lifeleft_filters.core.arrays import Floats
 
 _EARLIER_LIVES = 10
+_LEAST_SHARE = 1 / 2000  # fewer late readings could not move the belief, and wait for more
 _OPEN_GAPS = ("gap", "window_gap", "frame_gap")  # those that no kept reading has yet taken over
 _AGES = ("service_age", "frame_age", "belief_age", "held_age", "window_age", "peak_age", "counter_offset")
 
@@ -64,6 +75,17 @@ def merge_late(state: MonitorState, row: int, results: Results) -> None:
         about = f"a late reading of {state.table.name(row)!r}, of {iso_time(last)} or before"
         detail = f'monitor "{state.name}" rejected {about}: {why}'
         results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, detail))
+
+
+def _placed(points: Floats, ages: Floats, earlier: float) -> Floats:
+    """At their ages in the life. No model has seen them, so outliers are found by their neighbours."""
+    placed = make_points(earlier, ages, points[:, TIME], inputs_of(points))
+    placed[:, GAP_START : GAP_END + 1] = points[:, GAP_START : GAP_END + 1]
+    if len(points) > 5:
+        departures = np.abs(inputs_of(points) - running_median(inputs_of(points)))
+        usual = np.quantile(departures, 0.75, axis=0)
+        placed[:, COUNT] = ~(departures > np.where(usual > 0, 5 * usual, np.inf)).any(axis=1)
+    return placed
 
 
 class _Merge:
@@ -107,13 +129,28 @@ class _Merge:
             wanted = np.flatnonzero((ends > firsts) & (gaps[:, 1] - gaps[:, 0] > least))
         known = np.isin(times, np.append(gaps, self.points[:, TIME]))
         for at in wanted.tolist():
-            if unused[part := slice(firsts[at], ends[at])].all():
+            part = slice(firsts[at], ends[at])
+            if unused[part].all() and (gaps[at, 0] > -np.inf or self._may_precede(times[part], gaps[at, 1])):
                 self._fill(gaps[at], readings[part])
                 unused[part] = False
         self._counts[Admission.DUPLICATE] += int((unused & known).sum())
         self._counts[Admission.LATE] += int((unused & ~known).sum())
         if not unused.all():
             self._state.history.rewrite(self._key, self._state.spec.basis, self.points)
+
+    def _may_precede(self, times: Floats, first: float) -> bool:
+        """Readings from long before the first would add much age, so they must come as a backlog does.
+
+        One wrong time does not, and nor do those of a clock that was set back.
+        """
+        track, waiting = self._track, self._waiting
+        if waiting.historical or first - times[-1] <= 10 * max(np.ptp(times), track["stamp_step"]):
+            return True
+        since, arrival = times[0], waiting.first_arrival
+        if 0 < times[-1] - track["doubted_stamp"] < first - times[-1]:
+            since, arrival = track["doubted_stamp"], track["doubted_arrival"]
+        track["doubted_stamp"], track["doubted_arrival"] = times[-1], waiting.last_arrival
+        return bool(times[-1] - since > 2 * (waiting.last_arrival - arrival) + 1)
 
     def _fill(self, gap: Floats, readings: Floats) -> None:
         spec = self._state.spec
@@ -131,6 +168,7 @@ class _Merge:
             tail = empty_updates(1, len(spec.inputs))
             close_window(found, spec.kernel_config.monitor[0], scratch.table["window"][0], tail, 0)
             new = np.concatenate([new, points_of(tail)])
+        new = with_summary(new)
         for at in updates.records["restart"].nonzero()[0].tolist():
             earlier = new[:, TIME] < updates.records["time"][at]
             fixed = corrected(spec, new[earlier], updates.records[at], updates.ages[at])
@@ -140,9 +178,7 @@ class _Merge:
         right = _Anchor(*self.points[after, [TIME, AGE]]) if after < len(self.points) else self._now()
         place = self._by_counter if spec.config.age else self._by_clock
         ages, shift = place(scratch, new, first, left, right)
-        gaps = new[:, GAP_START : GAP_END + 1].copy()
-        new = make_points(left.age if left else np.nan, ages, new[:, TIME], new[:, GAP_END + 1 :])
-        new[:, GAP_START : GAP_END + 1] = gaps
+        new = _placed(new, ages, left.age if left else np.nan)
         rests = [(max(found["signal_time"], gap[0]), gap[1])] + [(gap[0], first)] * (not len(new))
         self._narrow(gap, max(rests, key=lambda rest: rest[1] - rest[0]))
         self.points[after:, AGE] += shift
@@ -242,5 +278,8 @@ class _Merge:
             for name in ("rest_below", "longest_rest"):
                 own, learnt = table["screen"][name], scratch.table["screen"][name][0]
                 own[self._row] = max(own[self._row], learnt)
-        if points or shift:
+        track["unrebuilt"] += points
+        if shift or (
+            points and (self._waiting.historical or track["unrebuilt"] >= _LEAST_SHARE * track["updates"])
+        ):
             self._state.ask_for(self._row, Rebuilding.BELIEF if self._waiting.historical else Rebuilding.LATE)

@@ -13,7 +13,16 @@ from lifeleft_filters.core.arrays import Ints
 _KEPT_ACROSS_LIVES = (
     *("life", "mark", "counter", "frame_stamp", "failed_at", "replaced_at"),
     *("first_heard", "heard", "usual_gap", "running", "piecemeal", "visible", "last_used"),
-    *("habit_gap", "habit_time", "long_gap", "long_gap_start", "clock_offset", "stamp_step", "least_lag"),
+    *(
+        "habit_gap",
+        "habit_time",
+        "habit_start",
+        "long_gap",
+        "long_gap_start",
+        "clock_offset",
+        "stamp_step",
+        "least_lag",
+    ),
 )
 _HABITS = ("rest_below", "longest_rest")
 

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.history import Basis, LifeEnded
+from lifeleft.engine.history import LifeEnded
 from lifeleft.engine.maintenance import begin_life
 from lifeleft.engine.monitor_state import STORED, MonitorState
+from lifeleft.engine.points import Basis
 from lifeleft.engine.records import SCREEN, Rebuilding, Records
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec

@@ -11,8 +11,9 @@ from lifeleft.engine.alerts import Context, make_alert
 from lifeleft.engine.clocks import LEAST_PACE_SECONDS
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
 from lifeleft.engine.flags import IGNORED_SHARE, read_flags
-from lifeleft.engine.history import REACH, History, Key, NoHistory, Points, make_points
+from lifeleft.engine.history import History, Key, NoHistory, Points
 from lifeleft.engine.inputs import Readings
+from lifeleft.engine.points import REACH, make_points
 from lifeleft.engine.records import (
     ALERT,
     FIELD,

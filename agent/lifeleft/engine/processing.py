@@ -70,7 +70,7 @@ def _queue(state: MonitorState, batch: Batch) -> None:
     late = late[np.argsort(batch.rows[late], kind="stable")]
     for own in np.split(late, np.flatnonzero(np.diff(batch.rows[late])) + 1):
         row, arrival = int(batch.rows[own[0]]), float(batch.arrivals[own[-1]])
-        waiting = state.late.setdefault(row, LateReadings([], arrival))
+        waiting = state.late.setdefault(row, LateReadings([], float(batch.arrivals[own[0]])))
         waiting.parts.append(np.column_stack([batch.late_stamps[own], batch.values[own]]))
         waiting.last_arrival = arrival
         waiting.historical |= batch.historical
@@ -94,6 +94,7 @@ def work_off(state: MonitorState, given: Rebuild, results: Results) -> bool:
         rows = tracks["rebuild"][: len(state.table.names)].nonzero()[0]
         state.may_need_rebuild = len(rows) > 0
         urgency = tracks["status"][rows] + 4 * state.firing(rows).any(axis=1) + 8 * tracks["rebuild"][rows]
+        urgency += 4 * ~np.isnan(state.table["screen"]["unconfirmed"][rows])
         for row in rows[np.argsort(-urgency, kind="stable")[: _BUDGET // _COST_OF_A_DEVICE]].tolist():
             if budget > 0:
                 merge_late(state, row, results)

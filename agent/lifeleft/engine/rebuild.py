@@ -6,13 +6,22 @@ earlier readings to have been misread.
 
 import numpy as np
 
-from lifeleft.engine.history import AGE, FIRST_INPUT, REACH, TIME
 from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.points import (
+    AGE,
+    COUNT,
+    LAG,
+    REACH,
+    expanded,
+    inputs_of,
+    means_of,
+    without_summary,
+)
 from lifeleft.engine.records import Held, Rebuilding, Record, Restart, Updates, empty_updates
 from lifeleft.engine.results import Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.updating import apply_updates, run_model
-from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft_filters.core.arrays import Floats
 
 _OF_THE_RISE = (
     "level",
@@ -27,15 +36,15 @@ _OF_THE_RISE = (
 _OF_THE_BELIEF = ("belief_age", "belief_time", "status", "outcome", "misfit", "since_recovery", "worn")
 
 
-def _usable(spec: MonitorSpec, points: Floats) -> Flags:
-    absent = np.isnan(points[:, FIRST_INPUT:])
-    signals = len(spec.model.signals)
-    return np.asarray(~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1))
-
-
 def usable_points(spec: MonitorSpec, points: Floats) -> Floats:
     """Those that have what this model needs; an earlier model may have read other fields."""
-    return np.asarray(points[_usable(spec, points)])
+    absent, signals = np.isnan(inputs_of(points)), len(spec.model.signals)
+    return np.asarray(points[~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1)])
+
+
+def readings_so_far(state: MonitorState, row: int) -> Floats:
+    """The kept readings of the present life, to be shown."""
+    return without_summary(life_so_far(state, row))
 
 
 def life_so_far(state: MonitorState, row: int) -> Floats:
@@ -47,19 +56,23 @@ def life_so_far(state: MonitorState, row: int) -> Floats:
 def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> Floats:
     """The history without the fault that an update has shown in it."""
     restart, argument = update["restart"], update["argument"]
-    values = spec.sign * spec.model.observe(np.array(points[:, FIRST_INPUT:], order="C"))[0]
+    values = spec.sign * spec.model.observe(np.array(inputs_of(points), order="C"))[0]
     if restart == Restart.STOPS:
         keep = ~(values < argument)
     elif restart == Restart.CYCLES:
-        earlier = points[:, AGE] < argument
+        ages, period = points[:, AGE], age - argument
         falls = -np.diff(values, append=np.inf)
-        peaks = falls > 0.5 * falls[~earlier].max(initial=0.0)
-        # The first cycles were recognised as such only later, so their peaks are all that a young life has.
-        first = points[peaks, AGE].min(initial=argument)
-        keep = peaks | (points[:, AGE] < 3 * first - 2 * age)
+        keep = falls > 0.5 * falls[ages >= argument].max(initial=0.0)
+        # The habit began one cycle before the first of this run of peaks.
+        peaks = np.append(ages[keep], age)
+        first = peaks[np.flatnonzero(np.diff(peaks, prepend=-np.inf) > 2 * period)[-1]]
+        points = points.copy()
+        means_of(points)[keep], points[keep, LAG], points[keep, COUNT] = inputs_of(points)[keep], 0.0, 1.0
+        keep |= ages < first - 1.25 * period
     elif restart == Restart.RESCALE:
         points = points.copy()
-        points[:, FIRST_INPUT] *= argument
+        inputs_of(points)[:, 0] *= argument
+        means_of(points)[:, 0] *= argument
         keep = np.full(len(points), not np.isnan(argument))
     else:
         keep = points[:, AGE] <= age
@@ -68,21 +81,25 @@ def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> 
     return points
 
 
-def _replay(state: MonitorState, row: int, points: Floats, belief_too: bool = True) -> None:
+def _replay(state: MonitorState, row: int, points: Floats, belief_too: bool = True) -> int:
+    """Return the number of readings replayed."""
     scratch = state.scratch(row)
-    for start in range(0, len(points), state.chunk):
-        part = points[start : start + state.chunk]
-        records = empty_updates(len(part), 0).records
-        records["time"] = part[:, TIME]
-        ages, values = np.array(part[:, AGE]), np.array(part[:, FIRST_INPUT:], order="C")
-        run_model(scratch, Updates(np.zeros(len(part), np.int64), ages, values, records), rules=False)
+    ages, times, values = expanded(points, bool(state.spec.model.conditions))
+    for start in range(0, len(ages), state.chunk):
+        part = slice(start, start + state.chunk)
+        updates = empty_updates(len(ages[part]), values.shape[1])
+        updates.rows[:], updates.ages[:], updates.values[:] = 0, ages[part], values[part]
+        updates.records["time"] = times[part]
+        run_model(scratch, updates, rules=False)
     track, found = state.table["track"][row], scratch.table["track"][0]
     for name in _OF_THE_RISE + _OF_THE_BELIEF * belief_too:
         track[name] = found[name]
     if belief_too:
         state.table["belief"][row] = scratch.table["belief"][0]
         state.table["fields"]["used"][row] = scratch.table["fields"]["used"][0]
+        track["unrebuilt"] = 0
     state.table["unsaved"][row] = True
+    return len(ages)
 
 
 def restart(state: MonitorState, updates: Updates, at: int) -> None:
@@ -105,9 +122,10 @@ def rebuild(state: MonitorState, row: int, results: Results) -> int:
     """Do what the row is waiting for, then evaluate its alerts. Return the number of readings replayed."""
     track, screen = state.table["track"][row], state.table["screen"][row]
     why, track["rebuild"], state.table["unsaved"][row] = int(track["rebuild"]), Rebuilding.NO, True
-    points = life_so_far(state, row) if why != Rebuilding.ALERTS else np.zeros((0, 0))
+    replayed = 0
     if why != Rebuilding.ALERTS:
-        _replay(state, row, points, belief_too=why != Rebuilding.LEVELS)
+        points = life_so_far(state, row)
+        replayed = _replay(state, row, points, belief_too=why != Rebuilding.LEVELS)
         if np.isnan(screen["level"]):
             screen["level"] = track["level"]
         screen["baseline"] = np.fmin(screen["baseline"], track["baseline"])
@@ -119,7 +137,7 @@ def rebuild(state: MonitorState, row: int, results: Results) -> int:
         state.table["touched"][row] = True
         if track["visible"] and not track["ended"]:
             apply_updates(state, _no_reading(state, row, present=why >= Rebuilding.ALERTS), results)
-    return len(points)
+    return replayed
 
 
 def _no_reading(state: MonitorState, row: int, present: bool) -> Updates:

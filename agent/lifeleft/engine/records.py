@@ -45,6 +45,8 @@ TRACK = _blank(
     behind_stamp=np.nan,  # the start of a run of old times
     behind_arrival=np.nan,
     behind_run=0,
+    doubted_stamp=np.nan,  # of a lone late reading from long before the first
+    doubted_arrival=np.nan,
     # Age by a counter.
     counter=np.nan,
     counter_offset=np.nan,
@@ -98,12 +100,14 @@ TRACK = _blank(
     usual_gap=0.0,
     habit_gap=0.0,  # a long gap that keeps coming, and when it last did
     habit_time=0.0,
+    habit_start=0.0,
     long_gap=0.0,  # the last one that was longer still
     long_gap_start=-np.inf,
     # Readings in a row that were rejected before the model, and by it.
     last_used=np.nan,
     rejected_run=np.int32(0),
     unusable_run=np.int32(0),
+    unrebuilt=np.int32(0),  # late points that are in the history, but not yet in the belief
     # Maintenance.
     failed_at=-np.inf,
     replaced_at=-np.inf,
@@ -142,6 +146,8 @@ SCREEN = _blank(
     up_sum=0.0,
     up_count=0,
     down_count=0,
+    top_count=0,  # `up_count` when the signal was last near `high`
+    running_count=0,  # readings between two stops
     fall_count=0,  # readings that the last fall took
     cycle_time=np.nan,
     cycle_age=np.nan,
@@ -155,6 +161,11 @@ SCREEN = _blank(
     low_time=np.nan,
     low_age=np.nan,
     longest_rest=0.0,
+    # A stay between the resting and the running level: its extremes, length, and last new extreme.
+    move_low=0.0,
+    move_high=0.0,
+    move_count=0,
+    moved_at=0,
     rest_below=-np.inf,  # once stops are recognised
     unconfirmed=np.nan,  # the last value, if it jumped past the limit
     limit_ratio=np.nan,  # after a change of the limit, which the signal may follow
@@ -163,6 +174,7 @@ SCREEN = _blank(
     recoveries=np.int8(0),
     awaits_scale=np.False_,  # the new limit is behind the whole history, which may be in another unit
     follows_peaks=np.False_,
+    was_low=np.False_,
     going_up=np.True_,
     whole_numbers=np.True_,
 )

@@ -46,7 +46,11 @@ def _smooth(screen: Record, value: float) -> float:
 
 @kernel
 def _follow_level(screen: Record, limit: float, median: float) -> None:
-    screen.level = median
+    # A machine that stops needs a level that does not follow it as it slows down.
+    weight = (
+        1.0 if screen.move_count or math.isnan(screen.level) else 1.0 / max(screen.running_count / 8, 1.0)
+    )
+    screen.level = median if weight == 1.0 else screen.level + weight * (median - screen.level)
     if not median >= screen.baseline:
         screen.baseline = median
     screen.at_baseline += median - screen.baseline < max(0.1 * (limit - screen.baseline), noise_band(screen))
@@ -56,15 +60,26 @@ def _follow_level(screen: Record, limit: float, median: float) -> None:
 def _is_low(screen: Record, settings: Record, limit: float, value: float) -> bool:
     if value >= limit:
         return False
-    if screen.rest_below > -math.inf:
-        # While the machine slows down or warms up, the signal is on its way between the two levels.
-        band = max(noise_band(screen), 0.1 * (screen.level - screen.rest_below))
-        moving = value < screen.level - band and abs(value - screen.previous) > 0.5 * band
-        if value < screen.rest_below or moving:
-            return True
+    if value < screen.rest_below:
+        return True
     settled = screen.at_baseline >= _SETTLED_READINGS and screen.baseline < limit
-    far = settled and screen.baseline - value > max(limit - screen.baseline, noise_band(screen))
+    far = settled and screen.baseline - value > max(0.5 * (limit - screen.baseline), noise_band(screen))
     return bool(far or is_near_zero(screen, settings, limit, screen.baseline, value))
+
+
+@kernel
+def _is_moving(screen: Record, limit: float, value: float) -> bool:
+    """Whether a machine that stops is slowing down or warming up. If the signal settles, it is not."""
+    band = max(noise_band(screen), 0.05 * (screen.level - screen.rest_below))
+    if not (screen.rest_below <= value < screen.level - band and value < limit):
+        screen.move_count = 0
+        return False
+    screen.move_count += 1
+    if screen.move_count == 1 or value < screen.move_low:
+        screen.move_low, screen.move_high, screen.moved_at = value, value, screen.move_count
+    elif value > screen.move_high:
+        screen.move_high, screen.moved_at = value, screen.move_count
+    return bool(screen.move_count - screen.moved_at < max(2.0, 0.25 * screen.moved_at))
 
 
 @kernel
@@ -135,8 +150,8 @@ def _follow_peaks(screen: Record, fields: Records, limit: float, values: Floats,
         for index in range(len(values)):
             fields[index]["peak"] = values[index]
     # A recovery that is overdue, or a signal above its usual peak, is wear like any other.
-    overdue = screen.up_count + screen.down_count > 2 * screen.last_cycle_count
-    return bool(value >= limit or overdue or screen.level > screen.last_peak + 0.25 * screen.last_swing)
+    screen.follows_peaks &= screen.up_count + screen.down_count <= 2 * screen.last_cycle_count
+    return bool(value >= limit or screen.level > screen.last_peak + 0.25 * screen.last_swing)
 
 
 @kernel
@@ -156,7 +171,7 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
                 screen.first_time, screen.first_age = update.time, age
             if screen.checks_left > 0:
                 _check_scale(screen, limit, value, update)
-            low = _is_low(screen, settings, limit, value)
+            low = _is_moving(screen, limit, value) or _is_low(screen, settings, limit, value)
             update.habits = _follow_rest(screen, settings, low, age, update.time)
             jumped = not value - screen.level <= noise_band(screen) or not math.isnan(screen.unconfirmed)
             if not low:
@@ -166,10 +181,10 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
                 settings.sign < 0.0 and value - limit > 0.25 * (limit - screen.baseline) > 0.0
             )
             if low and screen.rest_below > -math.inf:
-                screen.previous, ended = value, False
+                screen.was_low, ended = True, False
             else:
-                if screen.previous < screen.rest_below:
-                    screen.previous = screen.before = value
+                if screen.was_low:
+                    screen.previous, screen.before, screen.was_low = value, value, False
                 median = _smooth(screen, value)
                 ended = not math.isnan(median) and follow_cycle(screen, settings, limit, median, age, update)
                 low = low or value < screen.rest_below

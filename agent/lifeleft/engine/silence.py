@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from lifeleft.engine.clocks import STEPS_REMEMBERED
 from lifeleft.engine.records import Record, Records
-from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.jit import kernel
 
 DAY = 86400.0
@@ -42,7 +43,7 @@ def note_gap(track: Record, start: float, end: float) -> None:
     if not LEAST_SILENCE_SECONDS < gap < math.inf:
         return
     if gap >= 0.5 * track.habit_gap:
-        track.habit_time = end
+        track.habit_time, track.habit_start = end, start
     elif end - track.habit_time > _HABIT_MEMORY_SECONDS + track.habit_gap:
         track.habit_gap = 0.0
     if gap > 1.25 * track.habit_gap:
@@ -52,12 +53,24 @@ def note_gap(track: Record, start: float, end: float) -> None:
         track.long_gap, track.long_gap_start = gap, start
 
 
+def _is_same_time_of_day(seconds: Floats) -> Flags:
+    return np.abs((seconds + DAY / 2) % DAY - DAY / 2) <= _SAME_TIME_OF_DAY_SECONDS
+
+
+def habitual_gaps(tracks: Records) -> Floats:
+    """The gap that each device usually begins at the time of day of its last reading, or 0."""
+    regular = tracks["habit_gap"] > 4 * tracks["recent_steps"] / STEPS_REMEMBERED
+    return np.asarray(
+        tracks["habit_gap"] * (regular & _is_same_time_of_day(tracks["time"] - tracks["habit_start"]))
+    )
+
+
 def timeouts(tracks: Records) -> Floats:
     """The seconds after which each device is silent."""
     # A single night or weekend counts already, if the present gap began at the same time of day.
-    apart = np.abs((tracks["time"] - tracks["long_gap_start"] + DAY / 2) % DAY - DAY / 2)
-    again = (apart <= _SAME_TIME_OF_DAY_SECONDS) & (tracks["long_gap"] <= LONG_WEEKEND_SECONDS)
-    again &= tracks["time"] - tracks["long_gap_start"] > tracks["long_gap"] + _SAME_TIME_OF_DAY_SECONDS
+    since = np.minimum(tracks["time"] - tracks["long_gap_start"], 1e12)
+    again = _is_same_time_of_day(since) & (tracks["long_gap"] <= LONG_WEEKEND_SECONDS)
+    again &= since > tracks["long_gap"] + _SAME_TIME_OF_DAY_SECONDS
     habit = np.maximum(tracks["habit_gap"], tracks["long_gap"] * again)
     longest = np.maximum(_SILENT_AFTER_GAPS * tracks["usual_gap"], _SILENT_AFTER_HABITS * habit)
     familiar = tracks["heard"] - tracks["first_heard"] >= _FAMILIAR_AFTER_SECONDS

@@ -6,7 +6,7 @@ import numpy as np
 
 from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
 from lifeleft.config.when import parse_when
-from lifeleft.engine.history import Basis
+from lifeleft.engine.points import Basis
 from lifeleft.engine.records import COMPARISON, MONITOR, RULE, KernelConfig, Records, record
 from lifeleft.engine.windows import MAX, MEDIAN, MIN
 from lifeleft_filters.core.arrays import Floats

@@ -9,7 +9,7 @@ from lifeleft.engine.maintenance import forget, toggle
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import IMPLAUSIBLE, REJECTED, SILENT, Records
 from lifeleft.engine.results import Results
-from lifeleft.engine.silence import DAY, LEAST_SILENCE_SECONDS, timeouts
+from lifeleft.engine.silence import DAY, LEAST_SILENCE_SECONDS, habitual_gaps, timeouts
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.codes import Status
 
@@ -51,7 +51,10 @@ def _unconfirmed(tracks: Records, values: Floats, tick: Tick, silent_after: floa
     found: Flags = ~np.isnan(values)
     if found.any():
         wait = np.clip(2 * np.maximum(tracks["stamp_step"], tracks["usual_gap"]), *_UNCONFIRMED_SECONDS)
-        found &= tick.now - tracks["time"] > np.minimum(wait, silent_after or math.inf)
+        wait = np.minimum(np.maximum(wait, 2 * habitual_gaps(tracks)), silent_after or math.inf)
+        # The device's own time counts only until its readings are seen to come as they are made.
+        live = tracks["recent_waits"] > 0.5 * tracks["recent_steps"]
+        found &= tick.now - np.where(live, tracks["heard"], tracks["time"]) > wait
         # In a backlog the next reading is old too, but comes at once.
         found &= tick.now - np.fmax(tracks["heard"], tick.listening_since) > 2.0
         found &= tracks["status"] != Status.FAILED.value
@@ -67,6 +70,7 @@ def has_frozen_age(tracks: Records) -> Flags:
 def _rejected(tracks: Records, now: float, timeout: Floats) -> Flags:
     """The device is heard, but its forecast no longer moves."""
     run, usual = tracks["rejected_run"], np.maximum(2 * tracks["usual_gap"], _LEAST_REJECTED_SECONDS)
-    before_model = (run > 0) & (now - tracks["last_used"] > np.where(run >= _REJECTED_RUN, usual, timeout))
+    # Up to two are rejected while a counter's reset is confirmed.
+    before_model = (run > 2) & (now - tracks["last_used"] > np.where(run >= _REJECTED_RUN, usual, timeout))
     by_model = (tracks["unusable_run"] >= _REJECTED_RUN) & ~(tracks["time"] - tracks["belief_time"] <= usual)
     return np.asarray(before_model | by_model | has_frozen_age(tracks))

@@ -10,20 +10,22 @@ from typing import NamedTuple
 import numpy as np
 from pydantic_core import to_json
 
-from lifeleft.engine.history import (
+from lifeleft.engine.history import History, Key, LifeEnded
+from lifeleft.engine.points import (
     AGE,
-    FIRST_INPUT,
+    COUNT,
     GAP_END,
     GAP_START,
+    LAG,
     TIME,
     Basis,
     Chunk,
-    History,
-    Key,
-    LifeEnded,
     evenly_thinned,
+    gathered,
     joined,
     make_points,
+    means_of,
+    running_median,
     thinned,
 )
 from lifeleft_filters.core.arrays import Floats
@@ -55,13 +57,9 @@ class Lives(History):
             many(f"DELETE FROM {table} WHERE monitor = ? AND device = ?", self.forgotten)
         many(f"DELETE FROM points WHERE {_OF_LIFE}", self.rewritten)
         rows = [
-            (
-                *key,
-                basis_id(basis),
-                b"".join(points.astype(_STORED_FLOAT, copy=False).tobytes() for _, points in group),
-            )
+            (*key, basis_id(basis, points.shape[1]), points.astype(_STORED_FLOAT, copy=False).tobytes())
             for key, chunks in self.unwritten()
-            for basis, group in groupby(chunks, lambda chunk: chunk[0])
+            for basis, points in (gathered(chunks) if len(chunks) > 1 else chunks)
         ]
         many(_INSERT, rows)
         for key in self.to_thin:
@@ -80,7 +78,7 @@ class Lives(History):
         )
         points = thin(joined(chunks, basis)).astype(_STORED_FLOAT, copy=False)
         self._connection.execute(f"DELETE FROM points WHERE {_OF_LIFE}", key)
-        self._connection.execute(_INSERT, (*key, self._basis_id(basis), points.tobytes()))
+        self._connection.execute(_INSERT, (*key, self._basis_id(basis, points.shape[1]), points.tobytes()))
 
     def _finish(self, ended: LifeEnded) -> None:
         execute = self._connection.execute
@@ -95,8 +93,8 @@ class Lives(History):
             for table in ("points", "finished_lives"):
                 execute(f"DELETE FROM {table} WHERE {_OF_LIFE}", key)
 
-    def _basis_id(self, basis: Basis) -> int:
-        text = to_json(tuple(basis))
+    def _basis_id(self, basis: Basis, columns: int) -> int:
+        text = to_json((*basis, columns))
         self._connection.execute("INSERT OR IGNORE INTO bases (basis) VALUES (?)", (text,))
         return int(self._connection.execute("SELECT id FROM bases WHERE basis = ?", (text,)).fetchone()[0])
 
@@ -112,7 +110,7 @@ class Lives(History):
             if len(units) == 1:
                 points = _from_format_1(numbers.reshape(-1, 3 + len(inputs)))
             else:
-                points = numbers.reshape(-1, FIRST_INPUT + len(inputs))
+                points = numbers.reshape(-1, units.pop())
             chunks.append((Basis(tuple(inputs), *units), points))
         return chunks
 
@@ -131,9 +129,13 @@ class Lives(History):
 
 
 def _from_format_1(rows: Floats) -> Floats:
-    """A basis of that format has no unit of a counter, and its rows are a number, age, time and inputs."""
+    """Its basis has only the inputs and the unit, and its rows are a number, age, time and inputs."""
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     points = make_points(np.nan, rows[:, 1], rows[:, 2], rows[:, 3:])
+    points[:, COUNT] = np.diff(rows[:, 0], prepend=rows[0, 0] - 1)
+    thin = points[:, COUNT] > 1
+    means_of(points)[thin] = running_median(rows[:, 3:])[thin]
+    points[thin, LAG] = np.diff(rows[:, 1], prepend=rows[0, 1])[thin] / 2
     # A gap is certain only between neighbouring updates, and those may have been whole windows.
     steps, usual = np.diff(rows[:, 2]), np.median(np.diff(rows[:, 2])) if len(rows) > 1 else 0.0
     after = np.flatnonzero((np.diff(rows[:, 0]) == 1) & (steps > 3 * usual)) + 1

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic_core import to_json
 
-from lifeleft.engine.history import Basis
 from lifeleft.engine.migration import Layout, Page, page_of, unsaved_rows
 from lifeleft.engine.monitor_state import MonitorState
+from lifeleft.engine.points import Basis
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft.store.database import DamagedError
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.history import AGE, TIME
 from lifeleft.engine.inputs import ClockJump, Offline, Readings, Tick
 from lifeleft.engine.monitor_state import STORED
+from lifeleft.engine.points import AGE, TIME
 from lifeleft.engine.results import Results
 from lifeleft.errors import InputError
 from lifeleft.store import database, export
@@ -46,7 +46,7 @@ def stored(folder, finished_lives=10, **keys):
     with open_store(folder, finished_lives) as store:
         harness = Stored(most_devices=1000, history=store.lives, **keys)
         harness.store = store
-        store.restore(harness.engine)
+        harness.results.changes += store.restore(harness.engine).changes
         harness.catch_up()
         yield harness
 
@@ -131,14 +131,14 @@ def test_a_long_life_is_kept_finely_near_its_end_whenever_it_is_thinned(tmp_path
                 each.apply(Readings(["a"] * 700, times, times, ["vib"], np.full((700, 1), 2.0)))
             harness.snapshot()
         points, exported = harness.points(), harness.exported()
-    np.testing.assert_array_equal(points, in_memory.points())
+    np.testing.assert_allclose(points, in_memory.points(), rtol=1e-12, atol=1e-12)
     seconds = points[:, TIME] - EPOCH
     assert (seconds[0], seconds[-1], set(np.diff(seconds[-512:]))) == (0, 40_599, {1})
     assert np.diff(seconds).max() < 2 * 40_600 / 512
     assert 256 <= len(exported) <= 514 < len(points) <= 1_700
     with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as connection:
         (size,) = connection.execute("SELECT sum(length(points)) FROM points").fetchone()
-    assert size <= (1_700 + 2_048) * 48
+    assert size <= 1_700 * 72 + 2_048 * 48
 
 
 def test_export_has_every_life_cut_at_its_reported_end(tmp_path):

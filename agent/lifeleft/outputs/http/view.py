@@ -14,7 +14,7 @@ from lifeleft.engine.engine import Engine
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
 from lifeleft.engine.fleet import alerting, by_urgency, count_statuses, fleet_snapshots, statuses_of
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.rebuild import life_so_far
+from lifeleft.engine.rebuild import readings_so_far
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.outputs.http.staleness import Stale, silent, staleness
@@ -159,7 +159,7 @@ class View:
             row = state.row_of(device) if state else None
             if state is None or row is None or row not in state.visible():
                 return None
-            points = life_so_far(state, row)
+            points = readings_so_far(state, row)
             copy = self._copy(state, np.array([row]))
         then = copy.snapshot
         return Detail(next(copy.entries()), then.beliefs[0], float(then.elapsed[0]), then.settings, points)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.history import AGE, FIRST_INPUT
+from lifeleft.engine.points import AGE, FIRST_INPUT
 from lifeleft.engine.spec import PROBABILITIES
 from lifeleft.outputs.http.view import Detail
 from lifeleft_filters.core.arrays import Flags, Floats

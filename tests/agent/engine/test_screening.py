@@ -1,0 +1,149 @@
+import numpy as np
+import pytest
+
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.model import Model
+from tests.filters.test_model_files import FROZEN
+from tests.fixtures.engine import EngineHarness, bearing, default_kind
+
+HOURS = np.arange(1700.0)
+NIGHTS, WEEKENDS = HOURS % 24 >= 16, HOURS % 168 >= 120
+RESTS = {
+    "nights": NIGHTS,
+    "first seen at rest": HOURS % 24 < 8,
+    "weekends": WEEKENDS,
+    "one shift on weekdays": (HOURS % 24 >= 8) | WEEKENDS,
+    "on demand": np.random.default_rng(1).random(len(HOURS)) < 0.4,
+}
+
+
+def resting(rests, values, level=0.1, hours=HOURS, **keys):
+    """The machine, and its twin that sends nothing at rest."""
+    machine, twin = default_kind(**keys), default_kind(**keys)
+    at_rest = np.random.default_rng(2).normal(level, 0.1 * abs(level), len(hours))
+    machine.feed(hours, vib=np.where(rests, at_rest, values))
+    twin.feed(hours[~rests], vib=values[~rests])
+    return machine, twin
+
+
+def failure_age(harness):
+    return harness.estimate().age + harness.estimate().percentiles[1]
+
+
+@pytest.mark.parametrize("level", [0.0, 0.3])
+@pytest.mark.parametrize("pattern", RESTS)
+def test_readings_at_rest_say_nothing_of_wear_or_repair(pattern, level):
+    machine, twin = resting(RESTS[pattern], bearing(HOURS), level)
+    assert failure_age(machine) == pytest.approx(failure_age(twin), abs=15)
+    assert (machine.estimate().age, machine.estimate().flags) == (HOURS[-1], ["stops_recognised"])
+    assert set(machine.fired()) - {"likely-maintenance"} == {"plan-work"}
+    assert machine.fired().count("likely-maintenance") <= 1
+
+
+@pytest.mark.parametrize("minutes", [60, 5])
+def test_a_temperature_that_cools_to_the_room_is_at_rest_too(minutes):
+    hours = np.arange(0, 1700, minutes / 60)
+    running, heat = 70 + (bearing(hours) - 2) * 4, np.full(len(hours), 20.0)
+    for at in range(1, len(hours)):
+        aim = 20 + 3 * np.sin(hours[at] / 200) if hours[at] % 24 >= 16 else running[at]
+        heat[at] = aim + (heat[at - 1] - aim) * np.exp(-minutes / 40)
+    harness = default_kind(90.4)
+    harness.feed(hours, vib=heat + np.random.default_rng(0).normal(0, 0.2, len(hours)))
+    assert (harness.estimate().status, harness.estimate().flags) == (Status.DEGRADING, ["stops_recognised"])
+    assert failure_age(harness) == pytest.approx(2000, abs=150)
+    assert harness.states("plan-work")[-1]
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, case in FROZEN.items() if case["values"][0][0] < case["values"][-1][0]]
+)
+def test_stops_are_recognised_for_every_kind(name):
+    model, case = Model.from_document(FROZEN[name]["model"]), FROZEN[name]
+    ages, values = np.array(case["ages"]), np.array(case["values"])
+    rests = (np.arange(len(ages)) % 10 >= 8) & (np.arange(len(ages)) < len(ages) - 3)
+    # Far to the healthy side of a new machine, whichever way each sensor goes.
+    at_rest = values[:2].mean(axis=0) - 3 * (values[-2:].mean(axis=0) - values[:2].mean(axis=0))
+    at_rest[len(model.signals) :] = values[0, len(model.signals) :]
+    given = np.where(
+        rests[:, None], 0 if len(model.signals) == 1 and "graded" not in name else at_rest, values
+    )
+    machine, twin, names = EngineHarness(model), EngineHarness(model), model.signals + model.conditions
+    machine.feed(ages, **dict(zip(names, given.T, strict=True)))
+    twin.feed(ages[~rests], **dict(zip(names, values[~rests].T, strict=True)))
+    assert "stops_recognised" in machine.estimate().flags
+    assert machine.estimate().percentiles == pytest.approx(twin.estimate().percentiles, rel=0.1)
+
+
+def test_a_loss_of_oil_pressure_alerts_each_time_and_suggests_when():
+    harness, hours = default_kind(2.0, rising=False), HOURS[:400]
+    harness.feed(hours, vib=np.where(hours % 96 >= 88, 0.0, bearing(hours, life=1e9) + 2))
+    assert harness.states("limit-passed") == [True, False] * 3 + [True]
+    assert all("`when`" in alert.summary for alert in harness.alerts("limit-passed") if alert.firing)
+
+
+def test_a_rest_far_longer_than_the_habit_is_a_warning():
+    harness, hours = default_kind(), HOURS[:1100]
+    harness.feed(hours, vib=np.where(WEEKENDS[:1100] | (hours > 800), 0.1, bearing(hours, life=1e9)))
+    (alert,) = harness.alerts("signal-implausible")
+    assert "at rest far longer than usual" in alert.summary
+    assert 4 * 24 < alert.estimate.age - 792 < 8 * 24
+    assert harness.estimate().status == Status.LEARNING
+    harness.feed([1100, 1101], vib=[2.0, 2.0])
+    assert (harness.states("signal-implausible"), harness.estimate().status) == ([True, False], Status.STEADY)
+
+
+def test_a_sensor_that_comes_loose_on_a_machine_that_never_stops_is_reported_at_once():
+    harness, hours = default_kind(), HOURS[:403]
+    harness.feed(hours, vib=bearing(hours, life=1e9) * np.where(hours >= 400, 0.1, 1))
+    assert harness.fired() == ["signal-implausible"]
+
+
+def test_a_repair_is_no_stop_even_on_a_machine_that_stops():
+    hours = np.arange(2600.0)
+    machine, _ = resting(hours % 24 >= 16, bearing(hours % 1800), hours=hours)
+    assert machine.fired()[:2] == ["plan-work", "likely-maintenance"]
+    assert machine.states("plan-work")[:2] == [True, False]
+    assert machine.estimate().level == pytest.approx(3.2, abs=0.3)
+
+
+@pytest.mark.parametrize("keys", [{"detect_stops": False}, {"when": "vib > -1"}], ids=["turned off", "when"])
+def test_detection_gives_way_to_the_config(keys):
+    machine, _ = resting(NIGHTS, bearing(HOURS), **keys)
+    assert "stops_recognised" not in machine.estimate().flags
+    assert "signal-implausible" in machine.fired()
+
+
+def sawtooth(hours, period, height):
+    return 2 + height * (hours % period) / period + np.random.default_rng(0).normal(0, 0.03, len(hours))
+
+
+def test_a_part_that_is_renewed_near_its_limit_is_warned_of_in_every_life():
+    harness = default_kind(alert=[{"name": "plan-work", "within": "2d"}])
+    harness.feed(HOURS[:1000], vib=sawtooth(HOURS[:1000], 200, 4.8))
+    assert harness.fired().count("plan-work") == 5
+
+
+def test_when_the_washes_end_the_rise_is_followed_again():
+    harness, hours = default_kind(alert=[{"name": "plan-work", "within": "1d"}]), HOURS[:545]
+    harness.feed(hours, vib=sawtooth(hours, 24, 2) + np.maximum(hours - 480, 0) // 24 * 2)
+    assert harness.alerts("limit-passed")[0].estimate.age <= 544
+    assert harness.states("plan-work")[-1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_noise_spikes_and_a_daily_swing_are_no_habit(seed):
+    random, harness = np.random.default_rng(seed), default_kind()
+    values = bearing(HOURS, 500 * seed, seed=seed, noise=0.07 * (seed + 1)) + 0.1 * seed * np.sin(
+        HOURS / 3.82
+    )
+    harness.feed(HOURS, vib=values + (random.random(len(HOURS)) < 0.02) * random.uniform(-2, 12, len(HOURS)))
+    assert not {"stops_recognised", "routine_recoveries"} & set(harness.estimate().flags)
+    assert "signal-implausible" not in harness.fired()
+
+
+def test_a_fused_sensor_that_is_being_ignored_is_named():
+    model, case = Model.from_document(FROZEN["v1-fused"]["model"]), FROZEN["v1-fused"]
+    values, harness = np.array(case["values"]), EngineHarness(model)
+    values[60:, 1] += 40
+    harness.feed(case["ages"], **dict(zip(model.signals + model.conditions, values.T, strict=True)))
+    assert (harness.estimate().ignored_sensors, harness.estimate().flags) == (["flow"], ["ignored_sensor"])
