@@ -12,8 +12,12 @@ from lifeleft.engine.records import SCREEN, Rebuilding, Records
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.table import Column
-from lifeleft_filters.core.arrays import Ints
+from lifeleft_filters.core.arrays import Flags, Ints
+from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.model import limit_model
 
+_SLIGHT_CHANGE = 0.2  # of the way from the healthy level to the limit
 _CHECKS_OF_SCALE = 20  # readings after a change of the limit, within which the signal's unit may follow
 _AGES = (
     "service_age",
@@ -106,7 +110,11 @@ def restore_page(state: MonitorState, layout: Layout, page: Page, results: Resul
         if same_basis and layout.fingerprint == now.fingerprint:
             table["belief"][place] = page.columns["belief"]
         else:
-            _change_model(state, rows, layout)
+            kept = rows[_needs_no_rebuild(state, rows, layout) & same_basis]
+            if len(kept):
+                table["belief"][kept] = page.columns["belief"][kept - place.start]
+                state.ask_for(kept, Rebuilding.ALERTS)
+            _change_model(state, np.setdiff1d(rows, kept), layout)
     if spec.config.when or not spec.config.detect_stops:
         table["screen"]["rest_below"][place] = -np.inf
     table["screen"]["follows_peaks"][place] &= spec.config.detect_stops
@@ -134,6 +142,21 @@ def _from_format_1(state: MonitorState, rows: Ints) -> None:
     for name, source in (("first_time", "began"), ("passed_age", "belief_age")):
         state.table["screen"][name][read] = tracks[source][read]
     state.ask_for(read, Rebuilding.LEVELS)
+
+
+def _needs_no_rebuild(state: MonitorState, rows: Ints, old: Layout) -> Flags:
+    """Where only the limit has moved, by little and well ahead of the signal, the belief is still right."""
+    config, model = state.spec.config, state.spec.model
+    if config.model or old.limit is None or model.limit is None:
+        return np.zeros(len(rows), np.bool_)
+    try:
+        before = limit_model(model.kind, model.signals[0], old.limit, model.rising, config.offset)
+    except ModelError:
+        return np.zeros(len(rows), np.bool_)
+    tracks, limit = state.table["track"][rows], state.spec.sign * model.limit
+    moved = abs(model.limit - old.limit)
+    slight = (moved < _SLIGHT_CHANGE * (limit - tracks["baseline"])) & (moved < limit - tracks["level"])
+    return np.asarray(slight & (tracks["status"] != Status.FAILED) & (before.fingerprint == old.fingerprint))
 
 
 def _change_model(state: MonitorState, rows: Ints, old: Layout) -> None:

@@ -25,9 +25,12 @@ def worn(folder, limit=7.1, **keys):
         return harness.estimate()
 
 
-def test_a_limit_that_moves_a_little_barely_moves_forecasts_after_two_years(tmp_path):
+@pytest.mark.slow
+@pytest.mark.parametrize(("before", "typical", "worst"), [(7.1, 0.005, 0.02), (9.0, 0.1, 0.3)])
+def test_a_new_limit_gives_the_forecasts_of_an_unbroken_run_after_two_years(tmp_path, before, typical, worst):
+    """The larger change needs a rebuild. `trend` moves by as much if one old reading is left out."""
     hours, unbroken = np.arange(17_520.0), default_kind(7.0)
-    with monitor(tmp_path) as harness:
+    with monitor(tmp_path, before) as harness:
         for seed in range(8):
             life = 400 * (1 + seed)
             values = bearing(hours, 17_520 - 0.85 * life, life, seed)
@@ -40,8 +43,9 @@ def test_a_limit_that_moves_a_little_barely_moves_forecasts_after_two_years(tmp_
             harness.estimate(name).percentiles[1] / unbroken.estimate(name).percentiles[1]
             for name in "01234567"
         ]
-        assert not harness.results.changes
-    assert ratios == pytest.approx([1] * 8, abs=0.1)
+        assert all(alert.firing for alert in harness.results.changes)
+    assert np.median(np.abs(np.subtract(ratios, 1))) < typical
+    assert ratios == pytest.approx([1] * 8, abs=worst)
 
 
 def test_a_fitted_model_is_rebuilt_to_the_same_forecast(tmp_path):
