@@ -91,8 +91,11 @@ ENTRIES = {
 
 @functools.cache
 def fitted(name, age_factor=1.0, signal_factor=1.0):
+    return fit_entry(ENTRIES[name], age_factor, signal_factor)
+
+
+def fit_entry(entry, age_factor=1.0, signal_factor=1.0):
     """The entry's model, as `lifeleft fit` would make it from all but the last unit, in other units."""
-    entry = ENTRIES[name]
     plant = entry.plant()
     units, signals = plant.units[:-1], tuple(each for each in plant.columns if each not in entry.conditions)
     options = FitOptions(entry.kind, signals, entry.conditions)

@@ -54,18 +54,15 @@ def command(
 
     settings = Settings(folds, horizon, alert_within, alert_probability)
     with progress() as show_progress:
-        messages = Messages(tell, show_progress)
-        evaluation, summary, notes, warnings = evaluate(
-            history, layout, given, messages, settings, model_file, truth
-        )
-    tell(*warnings, label="warning")
-    results().write(
-        json.dumps(summary.to_document(), indent=1, allow_nan=False) + "\n"
-        if as_json
-        else format_summary(summary)
-    )
+        found = evaluate(history, layout, given, Messages(tell, show_progress), settings, model_file, truth)
+    tell(*found.warnings, label="warning")
+    if as_json:
+        results().write(json.dumps(found.summary.to_document(), indent=1, allow_nan=False) + "\n")
+    else:
+        results().write(format_summary(found.summary))
     if report:
         from lifeleft.evaluation.report import render_report
 
-        report.write_text(render_report(evaluation, summary, notes), "utf-8", errors="replace")
+        page = render_report(found.evaluation, found.summary, found.notes)
+        report.write_text(page, "utf-8", errors="replace")
         tell(f"Wrote {report}.")

@@ -1,22 +1,15 @@
 """The options that say which model to learn or to use."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from lifeleft.api.arguments import Messages, ModelArguments
-from lifeleft.cli.console import tell
+from lifeleft.api.arguments import ModelArguments
 from lifeleft.cli.option_groups import finite, positive
-from lifeleft.files.layout import Layout
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.kinds.registry import KINDS
 
-if TYPE_CHECKING:
-    from lifeleft.files.history import Loaded
-    from lifeleft_filters.model import Model
-
-Wishes = ModelArguments
 _KINDS = AUTO, *KINDS
 _KIND_HELP = f"{AUTO} (the default), {', '.join(_KINDS[1:-1])} or {_KINDS[-1]}."
 
@@ -52,17 +45,3 @@ def model_options(
     limit = fails_below if fails_above is None else fails_above
     rising = None if limit is None else fails_above is not None
     return ModelArguments(kind, limit, rising, lifetimes, fusion, offset, start)
-
-
-def load_history(path: Path, layout: Layout, with_failures: bool) -> "Loaded":
-    from lifeleft.api import loading
-
-    return loading.load_history(path, layout, Messages(tell), with_failures)
-
-
-def load_for_model(
-    path: Path, layout: Layout, model_file: Path, given: ModelArguments, with_failures: bool
-) -> "tuple[Model, Loaded]":
-    from lifeleft.api import loading
-
-    return loading.load_for_model(path, layout, model_file, given, Messages(tell), with_failures)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from lifeleft.evaluation.alerts import TOO_SOON, score_alerts
+from lifeleft.evaluation.alerts import TOO_SOON
 from lifeleft.evaluation.predictions import Evaluation
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.scoring.scores import HIGH, LOW, MEDIAN, PROBABILITIES, reliability
@@ -74,10 +74,8 @@ def _in_unit(label: str, unit: str | None) -> str:
 
 def drawn_devices(evaluation: Evaluation) -> Ints:
     """Sensors that need fusing are noisy, and many lines of them would be one blur."""
-    return _evenly_spaced(
-        len(evaluation.history.devices),
-        _MOST_LINES if evaluation.models[0].fusion is None else _MOST_NOISY_LINES,
-    )
+    most = _MOST_LINES if evaluation.models[0].fusion is None else _MOST_NOISY_LINES
+    return _evenly_spaced(len(evaluation.history.devices), most)
 
 
 def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
@@ -85,14 +83,13 @@ def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
     fused = model.fusion is not None
     shown = model.signals[: _MOST_SIGNALS - fused]
     figure, panels = _panels(len(shown) + fused, 3, 2.3 if fused else 3.0)
+    readings = history.pick(model.signals + model.conditions)
     traced_owners = history.owners()[evaluation.traced]
     for device in drawn_devices(evaluation):
         span = history.span(device)
         rows = span.start + _evenly_spaced(span.stop - span.start, 100 if fused else 300)
         ended = evaluation.lives.failed[device] and evaluation.method != "true-lives"
-        values = history.values[
-            np.ix_(rows, [history.columns.index(name) for name in model.signals + model.conditions])
-        ]
+        values = readings[rows]
         if model.fusion and model.conditions and len(model.signals) > 1:  # raw, they would show only the load
             values = model.fusion.standardised(values)[0]
         for panel, column in zip(panels[fused:], values.T, strict=False):
@@ -163,35 +160,33 @@ def _best_to_worst(evaluation: Evaluation) -> tuple[Ints, Ints, int]:
 
 
 def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
-    figure, (against, calibration) = _panels(2, 2, 3.4)
+    figure, (scatter, curve) = _panels(2, 2, 3.4)
     shown = _evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
     truths = evaluation.points.truths[shown]
     top = 1.5 * evaluation.points.truths.max() or 1.0
     low, median, high = np.minimum(evaluation.model.uncut.percentiles[shown][:, [LOW, MEDIAN, HIGH]], top).T
     outside = (truths < low) | (truths > high)
     for chosen, colour, label in ((~outside, _MODEL, "the interval held"), (outside, _DANGER, "it missed")):
-        against.vlines(truths[chosen], low[chosen], high[chosen], color=colour, alpha=0.25, linewidth=1)
-        against.plot(truths[chosen], median[chosen], "o", color=colour, markersize=2.8, label=label)
-    against.plot([0, top / 1.4], [0, top / 1.4], color=_TRUTH, linewidth=1, linestyle="--")
-    against.set(xlim=(0, top / 1.4), ylim=(0, 1.02 * top), xlabel=_in_unit("True life left", unit))
-    against.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval against the truth")
-    against.legend(loc="upper left")
+        scatter.vlines(truths[chosen], low[chosen], high[chosen], color=colour, alpha=0.25, linewidth=1)
+        scatter.plot(truths[chosen], median[chosen], "o", color=colour, markersize=2.8, label=label)
+    scatter.plot([0, top / 1.4], [0, top / 1.4], color=_TRUTH, linewidth=1, linestyle="--")
+    scatter.set(xlim=(0, top / 1.4), ylim=(0, 1.02 * top), xlabel=_in_unit("True life left", unit))
+    scatter.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval against the truth")
+    scatter.legend(loc="upper left")
 
-    calibration.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
-    for predictions, colour, label in (
-        (evaluation.age_only, _BASELINE, "age alone"),
-        (evaluation.model, _MODEL, "model"),
-    ):
+    curve.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
+    forecasters = (evaluation.age_only, _BASELINE, "age alone"), (evaluation.model, _MODEL, "model")
+    for predictions, colour, label in forecasters:
         shares = reliability(predictions.uncut.percentiles, evaluation.points.truths)
-        calibration.plot(PROBABILITIES, shares, "o-", color=colour, markersize=3, linewidth=1.3, label=label)
-    for axis in (calibration.xaxis, calibration.yaxis):
+        curve.plot(PROBABILITIES, shares, "o-", color=colour, markersize=3, linewidth=1.3, label=label)
+    for axis in (curve.xaxis, curve.yaxis):
         axis.set_ticks([0, 0.25, 0.5, 0.75, 1])
         axis.set_major_formatter(PercentFormatter(1.0))
-    calibration.set(
-        xlim=(0, 1), ylim=(-0.01, 1.01), title="Calibration", xlabel="Stated chance of having failed"
+    curve.set(
+        xlim=(0, 1), ylim=(-0.01, 1.01), title="Calibration", xlabel="Stated probability of having failed"
     )
-    calibration.set_ylabel("Share that had failed")
-    calibration.legend(loc="upper left")
+    curve.set_ylabel("Share that had failed")
+    curve.legend(loc="upper left")
     return figure
 
 
@@ -199,7 +194,7 @@ def plot_leads(evaluation: Evaluation, unit: str | None) -> Figure:
     figure, (panel,) = _panels(1, 1, 1.5)
     within = evaluation.rule.within.amount
     for height, predictions, colour in ((1, evaluation.model, _MODEL), (0, evaluation.age_only, _BASELINE)):
-        scores = score_alerts(evaluation.history, evaluation.lives, predictions.firing, within)
+        scores = evaluation.alerts(predictions)
         leads = scores.leads[scores.due]
         leads = leads[_evenly_spaced(len(leads), _MOST_DOTS)]
         heights = height + np.linspace(-0.28, 0.28, len(leads) + 2)[1:-1]

@@ -8,6 +8,7 @@ import numpy as np
 from lifeleft.config.monitor import AlertRule
 from lifeleft.engine.backtest import backtest
 from lifeleft.errors import InputError
+from lifeleft.evaluation.alerts import AlertScores, score_alerts
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.filter import Forecast
@@ -105,6 +106,9 @@ class Evaluation:
         self.observed[traced] = uncut.observed[len(at) :]
         self.models.append(model)
         return self
+
+    def alerts(self, predictions: Predictions) -> AlertScores:
+        return score_alerts(self.history, self.lives, predictions.firing, self.rule.within.amount)
 
     def _add_baseline(self, baseline: AgeOnly, devices: Ints) -> None:
         ages, own = self.history.ages, np.isin(self.history.owners(), devices)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft.evaluation.alerts import score_alerts
 from lifeleft.evaluation.predictions import Evaluation, Method, Predictions
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.filter import Forecast
@@ -87,17 +86,15 @@ def summarise(evaluation: Evaluation, file: str, age_unit: str | None) -> Summar
 def _performance(evaluation: Evaluation, predictions: Predictions, among: Flags) -> Performance:
     def scores(forecast: Forecast, chosen: Flags, horizon: float | None) -> Figures:
         part = Forecast(forecast.percentiles[chosen], forecast.means[chosen])
-        return dict(score(part, evaluation.points.truths[chosen], horizon)._asdict())
+        return dict(score(part, points.truths[chosen], horizon)._asdict())
 
-    horizon, whole_lives = evaluation.horizon, evaluation.method != "true-lives"
+    points, horizon, whole_lives = evaluation.points, evaluation.horizon, evaluation.method != "true-lives"
     return Performance(
         overall=scores(predictions.scored, among, horizon)
         | {"prognostic_horizon": _prognostic_horizon(evaluation, predictions) if whole_lives else math.nan},
         uncapped=scores(predictions.uncut, among, None) if horizon else None,
         by_fraction={
-            f"{fraction:g}": scores(
-                predictions.scored, among & (evaluation.points.fractions == fraction), horizon
-            )
+            f"{fraction:g}": scores(predictions.scored, among & (points.fractions == fraction), horizon)
             for fraction in (FRACTIONS if whole_lives else ())
         },
         alert=_alert_figures(evaluation, predictions),
@@ -116,9 +113,7 @@ def _prognostic_horizon(evaluation: Evaluation, predictions: Predictions) -> flo
 
 
 def _alert_figures(evaluation: Evaluation, predictions: Predictions) -> Figures:
-    scores = score_alerts(
-        evaluation.history, evaluation.lives, predictions.firing, evaluation.rule.within.amount
-    )
+    scores = evaluation.alerts(predictions)
     leads = scores.leads[~np.isnan(scores.leads)]
     figures = {
         "due": int(scores.due.sum()),
@@ -138,15 +133,9 @@ def _median(values: Floats) -> float:
 
 
 def _forecasts(evaluation: Evaluation) -> list[dict[str, str | float]]:
-    points, forecast = evaluation.points, evaluation.model.scored
-    table = np.column_stack(
-        [
-            evaluation.history.ages[points.rows],
-            points.truths,
-            forecast.percentiles[:, [LOW, MEDIAN, HIGH]],
-            forecast.means,
-        ]
-    )
+    points, (percentiles, means) = evaluation.points, evaluation.model.scored
+    ages = evaluation.history.ages[points.rows]
+    table = np.column_stack([ages, points.truths, percentiles[:, [LOW, MEDIAN, HIGH]], means])
     keys = ("age", "truth", "p05", "p50", "p95", "mean")
     return [
         {"device": evaluation.history.devices[device], **dict(zip(keys, row, strict=True))}

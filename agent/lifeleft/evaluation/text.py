@@ -8,6 +8,7 @@ from typing import NamedTuple
 from lifeleft.evaluation.alerts import TOO_SOON
 from lifeleft.evaluation.findings import amount, describe_method, describe_rule, findings
 from lifeleft.evaluation.summary import Figures, Summary
+from lifeleft_filters.core.phrases import number
 
 _WIDTH = 100
 
@@ -26,8 +27,8 @@ def _phm08(score: float) -> str:
     return "off scale" if score > 1e7 else amount(score)
 
 
-def _whole(number: float) -> str:
-    return f"{number:,.0f}" if math.isfinite(number) else "-"
+def _count(count: float) -> str:
+    return number(count) if math.isfinite(count) else "-"
 
 
 # The key, the label, how the figure is written, and what it means.
@@ -48,9 +49,9 @@ _ERRORS: tuple[_Measure, ...] = (
     ),
 )
 _ALERTS: tuple[_Measure, ...] = (
-    ("warned", "Failures warned of", _whole, "the alert stood at the last reading before failure"),
-    ("misses", "Misses", _whole, "it did not"),
-    ("false_alarms", "False alarms", _whole, f"devices that ran on for over {TOO_SOON:g} times the span"),
+    ("warned", "Failures warned of", _count, "the alert stood at the last reading before failure"),
+    ("misses", "Misses", _count, "it did not"),
+    ("false_alarms", "False alarms", _count, f"devices that ran on for over {TOO_SOON:g} times the span"),
     ("lead_time", "Lead time, median", amount, "from the alert to the failure"),
     ("shortest_lead_time", "Lead time, shortest", amount, ""),
 )

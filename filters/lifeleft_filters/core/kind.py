@@ -27,6 +27,7 @@ class Kind:
     needs_history: bool = True  # if not, a limit alone gives a model
     uses_history: bool = True  # if not, a history serves only to find the signal and the limit
     uses_lifetimes: bool = False
+    takes_inputs: bool = False  # if so, the conditions reach its fit and its filter as columns of their own
     limit_takes_offset: bool = False  # whether `from_limit` can model the logarithm of the signal
 
     @property

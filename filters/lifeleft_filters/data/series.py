@@ -8,7 +8,8 @@ from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.data.history import History
 
 FEWEST_AGES = 3  # at which a device must be read to show a trend
-_SPIKE = 4.0  # typical steps between readings
+# In typical steps between readings. To drop a reading loses more than to replace it, so it takes more.
+_SPIKE_TO_REPLACE, _SPIKE_TO_DROP = 4.0, 8.0
 
 
 def keep_rows(history: History, kept: Flags) -> History:
@@ -40,7 +41,7 @@ def steps_of(series: History) -> Floats:
     return np.asarray(np.diff(series.values[:, 0])[np.diff(series.owners()) == 0])
 
 
-def despiked(series: History) -> Floats:
+def despiked(series: History, threshold: float = _SPIKE_TO_REPLACE) -> Floats:
     """A single column, with each lone outlier or pair of them replaced by a running median."""
     values, steps = series.values[:, 0], np.abs(steps_of(series))
     if len(steps) == 0:
@@ -57,7 +58,12 @@ def despiked(series: History) -> Floats:
         inner, further = medians[end + inward], medians[end + 3 * inward]
         medians[end] = np.median([values[end], inner, inner + 2 * (inner - further)], axis=0)
     typical = np.quantile(steps, 0.68) or np.sqrt(np.mean(steps**2))
-    return np.where(np.abs(values - medians) > _SPIKE * typical, medians, values)
+    return np.where(np.abs(values - medians) > threshold * typical, medians, values)
+
+
+def spikes(series: History) -> Flags:
+    """The rows of a single column that a fit should leave out."""
+    return np.asarray(despiked(series, _SPIKE_TO_DROP) != series.values[:, 0])
 
 
 def age_correlations(series: History) -> Floats:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.spelling import option
@@ -43,11 +45,13 @@ class Inputs:
         )
         return single(self.history, self.signals[0], values[:, 0])
 
-    def indexed(self, fusion: Fusion | None, devices: Ints) -> History:
-        """What a filter is fitted to: the signal, or the health index and then any auxiliary indices."""
+    def indexed(self, fusion: Fusion | None, devices: Ints, with_inputs: bool = False) -> History:
+        """What a filter is fitted to: the signal or health index, any auxiliary indices, and any inputs."""
         history = self.history.subset(devices)
         if fusion is None:
             return history
         name = self.signals[0] if self.sensors is None else "the health index"
-        names = (name, *(f"auxiliary {at + 1}" for at in range(fusion.side_count)))
-        return replace(history, columns=names, values=fusion.apply(history.values).indices)
+        inputs = self.conditions if with_inputs else ()
+        names = (name, *(f"auxiliary {at + 1}" for at in range(fusion.side_count)), *inputs)
+        values = np.column_stack([fusion.apply(history.values).indices, history.pick(inputs)])
+        return replace(history, columns=names, values=values)

@@ -1,5 +1,7 @@
 """Makes a model of a candidate from some of the devices."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lifeleft_filters.core.arrays import Ints
@@ -30,10 +32,11 @@ class Builder:
     def build(self, candidate: Candidate, training: Ints, describe: bool = False) -> tuple[Model, list[str]]:
         """The model, and with `describe` the lines in which its kind describes it."""
         fitter, fusion = self.fitter(candidate.kind), self.inputs.fusion(training, candidate.fusion)
-        history = self.inputs.indexed(fusion, training)
+        history = self.inputs.indexed(fusion, training, fitter.kind.takes_inputs)
+        options = replace(self.options, offset=candidate.offset)
         if candidate.kind == AGE_ALONE:
             filter_, notes = fitter.kind.fit.fit_by_age(history), list[str]()
         else:
-            filter_, notes = fitter.fit(history, candidate, describe)
+            filter_, notes = fitter.fit(history, options, candidate, describe)
         signals, conditions = self.inputs.signals, self.inputs.conditions
         return Model(fitter.kind.name, filter_, signals, conditions, fusion=fusion), notes

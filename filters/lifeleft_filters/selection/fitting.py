@@ -39,7 +39,8 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
     uses_history = options.kind == AUTO or kind_named(options.kind).uses_history
     if options.fusion not in (None, *METHODS):
         raise ModelError(f'there is no fusion "{options.fusion}"; there are {" and ".join(METHODS)}')
-    if history is None or (not uses_history and _needs_nothing_learnt(options)):
+    fully_stated = options.limit is not None and len(options.signals) == 1 and not options.conditions
+    if history is None or (fully_stated and not uses_history):
         return _without_history(options)
     progress("choosing the signals", 0.0)
     inputs = prepare(history, options)
@@ -54,9 +55,8 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
         fitted = Fitted(*builder.build(first.first_candidate(), builder.everyone, describe=True), [])
     progress("done", 1.0)
     notes = inputs.notes + report.describe_fusion(fitted.model, inputs) + fitted.notes
-    return Fitted(
-        fitted.model, notes, inputs.warnings + fitted.warnings + report.unused_options(fitted.model, options)
-    )
+    warnings = inputs.warnings + fitted.warnings + report.unused_options(fitted.model, options)
+    return Fitted(fitted.model, notes, warnings)
 
 
 def history_lives(history: History, options: FitOptions) -> Lifetimes:
@@ -66,10 +66,6 @@ def history_lives(history: History, options: FitOptions) -> Lifetimes:
     kept = np.isin(history.devices, inputs.history.devices)
     lives.ages[kept], lives.failed[kept] = inputs.lives
     return lives
-
-
-def _needs_nothing_learnt(options: FitOptions) -> bool:
-    return options.limit is not None and len(options.signals) == 1 and not options.conditions
 
 
 def _without_history(options: FitOptions) -> Fitted:

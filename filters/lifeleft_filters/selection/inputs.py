@@ -7,6 +7,7 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Flags
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.phrases import listed
 from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History
@@ -20,13 +21,10 @@ from lifeleft_filters.fusion.columns import (
     progress_to_limit,
 )
 from lifeleft_filters.fusion.index import Fusion
-from lifeleft_filters.fusion.index_fit import (
-    analyse_sensors,
-    corrected_signal,
-    standardising,
-)
+from lifeleft_filters.fusion.index_fit import analyse_sensors, corrected_signal, standardising
 from lifeleft_filters.fusion.inputs import Inputs
 from lifeleft_filters.kalman.belief import LARGEST_READING
+from lifeleft_filters.kinds.registry import kind_named
 
 _MOST_SENSORS = 40  # chosen unasked; the cost of a reading grows with the square of their number
 
@@ -163,7 +161,8 @@ def _assemble(history: History, signals: tuple[str, ...], options: FitOptions) -
     conditions = options.conditions
     history = replace(history, columns=signals + conditions, values=history.pick(signals + conditions))
     correction, sensors = None, None
-    if len(history.columns) == 1:
+    takes_inputs = options.kind != AUTO and kind_named(options.kind).takes_inputs
+    if len(signals) == 1 and (takes_inputs or not conditions):
         history = signal = keep_rows(history, _with_failures(history, np.isfinite(history.values[:, 0])))
     else:
         standardiser = _standardiser(history, signals, conditions)

@@ -19,6 +19,7 @@ def monitor_of(done):
     return Config.model_validate(tomllib.loads(done.out)).monitors[0]
 
 
+@pytest.mark.slow
 def test_fit_says_what_it_chose_and_prints_a_monitor_that_loads(history, tmp_path):
     out = tmp_path / 'my "pump" model.json'
     done = run_command("fit", history, "--out", out, "--age-unit", "h")

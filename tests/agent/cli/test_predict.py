@@ -100,6 +100,7 @@ def test_dates_are_counted_in_the_model_s_unit(model, readings):
     assert 'age is counted in "cycles"' in run_command("predict", path, "--model", model, status=1).err
 
 
+@pytest.mark.slow
 def test_the_real_command_reads_stdin_and_keeps_names_as_text(model):
     done = lifeleft("predict", "-", "--model", model, stdin="device,age,vib_rms\n=Süd(),1,2\n".encode())
     assert done.stdout.splitlines()[1].startswith("'=Süd(),1,")

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from playwright.sync_api import sync_playwright
 
 from tests.fixtures.command_line import PUMP_MODEL, run_command
@@ -8,6 +9,7 @@ from tests.fixtures.tools import tool
 MARKUP = "<img src=x onerror=f()>$_$泵"
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_in_a_browser_and_shows_names_as_text(tmp_path):
     history, model, report = tmp_path / "<b>pumps.csv", tmp_path / "model.json", tmp_path / "report.html"
     run_command("simulate", "--out", history, "--devices", 4)

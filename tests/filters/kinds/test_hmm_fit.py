@@ -13,8 +13,10 @@ from lifeleft_filters.kinds.hmm.smoother import smooth
 from lifeleft_sim.textbook import HiddenStates, Unit, draw_fleet
 from tests.filters.kinds.fleets import cover, follow, history_of
 
-MOVES = ((0.9, 0.08, 0.02), (0, 0.85, 0.15), (0, 0, 1))
-GRADED = HiddenStates(10, 1.6, 800, 1.2, MOVES, ((0.8, 0.15, 0.05), (0.1, 0.75, 0.15), (0.05, 0.15, 0.8)))
+TRANSITIONS = ((0.9, 0.08, 0.02), (0, 0.85, 0.15), (0, 0, 1))
+GRADED = HiddenStates(
+    10, 1.6, 800, 1.2, TRANSITIONS, ((0.8, 0.15, 0.05), (0.1, 0.75, 0.15), (0.05, 0.15, 0.8))
+)
 SENSED = dataclasses.replace(GRADED, shows=((50, 1), (47, 1.5), (42, 2)), continuous=True)
 
 
@@ -32,35 +34,36 @@ def with_last_readings(units, flagged):
 
 def test_the_smoother_matches_a_sum_over_every_path():
     likelihoods = np.random.default_rng(0).random((7, 3))
-    initial, moves = np.array([0.7, 0.2, 0.1]), np.array(MOVES)
+    initial, transitions = np.array([0.7, 0.2, 0.1]), np.array(TRANSITIONS)
     occupancy, pairs, total = np.zeros((7, 3)), np.zeros((3, 3)), 0.0
     for rows in (np.arange(4), np.arange(4, 7)):
         paths = np.array(list(itertools.product(range(3), repeat=len(rows))))
-        chances = (
+        probabilities = (
             initial[paths[:, 0]]
-            * moves[paths[:, :-1], paths[:, 1:]].prod(1)
+            * transitions[paths[:, :-1], paths[:, 1:]].prod(1)
             * likelihoods[rows, paths].prod(1)
         )
-        total += np.log(chances.sum())
-        for path, chance in zip(paths, chances / chances.sum(), strict=True):
-            occupancy[rows, path] += chance
-            np.add.at(pairs, (path[:-1], path[1:]), chance)
+        total += np.log(probabilities.sum())
+        for path, probability in zip(paths, probabilities / probabilities.sum(), strict=True):
+            occupancy[rows, path] += probability
+            np.add.at(pairs, (path[:-1], path[1:]), probability)
     ours = np.empty((7, 3)), np.empty((3, 3))
-    assert smooth(np.array([0, 4, 7]), likelihoods, initial, moves, *ours, np.empty(3)) == pytest.approx(
-        total
-    )
+    assert smooth(
+        np.array([0, 4, 7]), likelihoods, initial, transitions, *ours, np.empty(3)
+    ) == pytest.approx(total)
     assert ours[0] == pytest.approx(occupancy)
     assert ours[1] == pytest.approx(pairs)
 
 
 @pytest.mark.parametrize("law", [GRADED, SENSED], ids=["grades", "signal"])
+@pytest.mark.slow
 def test_it_recovers_its_simulator_though_many_units_are_still_running(law):
     history = history_of(draw_fleet(law, 1000), stop=300)
     assert 0.15 < np.mean(~history.failed) < 0.6
     model, _ = fit(history, FitOptions())
     found = model.parameters()
     assert found["period"] == 10
-    assert np.array(found["transitions"]) == pytest.approx(np.array(MOVES), abs=0.02)
+    assert np.array(found["transitions"]) == pytest.approx(np.array(TRANSITIONS), abs=0.02)
     shape, scale, effect = found["hazard"].values()
     assert (shape, effect) == pytest.approx((1.6, 1.2), rel=0.15)
     # Few units fail in the first state, so its scale is only known through that of the last.
@@ -73,6 +76,7 @@ def test_it_recovers_its_simulator_though_many_units_are_still_running(law):
     assert 0.87 <= cover(model, draw_fleet(law, 1000, seed=1)) <= 0.93
 
 
+@pytest.mark.slow
 def test_skipped_inspections_and_devices_that_joined_late_do_not_bias_it():
     random, units = np.random.default_rng(5), []
     for unit in draw_fleet(SENSED, 1200):
@@ -81,11 +85,12 @@ def test_skipped_inspections_and_devices_that_joined_late_do_not_bias_it():
             units.append(Unit(unit.ages[seen], unit.readings[seen], unit.life))
     found = fit(history_of(units), FitOptions())[0].parameters()
     assert found["period"] == 10
-    assert np.array(found["transitions"]) == pytest.approx(np.array(MOVES), abs=0.025)
+    assert np.array(found["transitions"]) == pytest.approx(np.array(TRANSITIONS), abs=0.025)
     assert found["hazard"] == pytest.approx({"shape": 1.6, "scale": 800, "state_effect": 1.2}, rel=0.2)
 
 
 @pytest.mark.parametrize("flagged", [False, True], ids=["limit-given", "limit-seen"])
+@pytest.mark.slow
 def test_failing_at_grade_five_means_the_time_until_a_five(flagged):
     options = FitOptions() if flagged else FitOptions(limit=5, rising=True)
     model, _ = fit(with_last_readings(inspected(300, 0), flagged), options)
@@ -105,6 +110,7 @@ def test_a_scale_on_which_high_is_good_works_the_same():
     assert steps.statuses[-1] == Status.FAILED
 
 
+@pytest.mark.slow
 def test_failure_ages_without_readings_inform_the_hazard():
     units = draw_fleet(GRADED, 400)
     ages = np.array([unit.life for unit in units[40:]])

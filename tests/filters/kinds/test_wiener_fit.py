@@ -79,6 +79,7 @@ def test_em_recovers_the_rates_from_ages_though_half_the_units_are_running(stop,
     assert np.sqrt(rates.variance) == pytest.approx(0.02, rel=0.1)
 
 
+@pytest.mark.slow
 def test_readings_recover_every_parameter(units, unseen):
     model, _ = fit(history_of(units[:600], stop=95), LIMIT)
     found = model.parameters()
@@ -120,9 +121,16 @@ def test_failure_ages_correct_a_prior_from_a_few_unusual_paths(units):
 def test_failure_ages_and_readings_together_beat_either_alone(units, unseen):
     """Chen's claim. Readings alone are the same filter with next to no prior on the rate."""
     lives, pick = lives_of(units[:30]), at_shares(0.1, 0.3, 0.5, 0.7, 0.9)
-    vague = {"fails_above": 12, "start": 2, "rate": 0.1, "rate_sd": 10, "diffusion_sd": 0.1, "noise_sd": 0.2}
+    diffuse = {
+        "fails_above": 12,
+        "start": 2,
+        "rate": 0.1,
+        "rate_sd": 10,
+        "diffusion_sd": 0.1,
+        "noise_sd": 0.2,
+    }
     both, truths = forecasts(fit(None, replace(LIMIT, lifetimes=lives))[0], unseen, pick)
-    readings, _ = forecasts(from_parameters(vague), unseen, pick)
+    readings, _ = forecasts(from_parameters(diffuse), unseen, pick)
     ages = (
         fit_age_only(lives)
         .forecast(np.concatenate([unit.ages[pick(unit)] for unit in unseen]), BAND)
@@ -132,16 +140,16 @@ def test_failure_ages_and_readings_together_beat_either_alone(units, unseen):
     assert errors[0] < 0.85 * min(errors[1:])
 
 
-@pytest.mark.parametrize(("power", "caution"), [(1, None), (2, "too long"), (0.5, "too short")])
-def test_wear_that_is_not_steady_gets_a_caution(power, caution, units):
-    bent = [
+@pytest.mark.parametrize(("power", "warning"), [(1, None), (2, "too long"), (0.5, "too short")])
+def test_wear_that_is_not_steady_gets_a_warning(power, warning, units):
+    curved = [
         unit._replace(
             readings=unit.readings + 10 * ((unit.ages / unit.life) ** power - unit.ages / unit.life)
         )
         for unit in units[:15]
     ]
-    cautions = [note for note in fit(history_of(bent), LIMIT)[1] if "--kind auto" in note]
-    assert [caution in note for note in cautions] == ([True] if caution else [])
+    warnings = [note for note in fit(history_of(curved), LIMIT)[1] if "--kind auto" in note]
+    assert [warning in note for note in warnings] == ([True] if warning else [])
 
 
 def test_one_unit_that_failed_at_once_does_not_set_the_typical_life():

@@ -35,25 +35,28 @@ def turbines():
     return fit_model(history_of(LAW.draw(30)), FitOptions(), lambda *report: reports.append(report)), reports
 
 
+@pytest.mark.slow
 def test_it_says_what_it_chose_and_how_well_that_did():
     (model, notes, warnings), reports = turbines()
-    told = "\n".join(notes)
-    assert f'chose kind "{model.kind}"' in told
-    assert "humidity_pct" in told
-    assert "% better" in told
-    assert "90% intervals held" in told
+    report = "\n".join(notes)
+    assert f'chose kind "{model.kind}"' in report
+    assert "humidity_pct" in report
+    assert "% better" in report
+    assert "90% intervals held" in report
     assert warnings == []
     shares = [share for _, share in reports]
     assert shares == sorted(shares)
     assert (shares[0], shares[-1]) == (0, 1)
 
 
+@pytest.mark.slow
 def test_its_choice_holds_on_new_devices():
     scores = scores_on(turbines()[0].model, history_of(LAW.draw(200, seed=1)))
     assert 0.82 <= scores.coverage <= 0.96
     assert scores.crps < 100  # age alone gives 140
 
 
+@pytest.mark.slow
 def test_it_is_repeatable_and_works_at_any_scale():
     history, fresh = history_of(LAW.draw(12)), history_of(LAW.draw(10, seed=1))
     options = replace(PRESSURE, kind="fleet")
@@ -69,6 +72,7 @@ def test_it_is_repeatable_and_works_at_any_scale():
     )
 
 
+@pytest.mark.slow
 def test_it_warns_when_readings_say_no_more_than_age():
     random = np.random.default_rng(0)
     lives = 1000 * random.weibull(4, 12)
@@ -78,7 +82,7 @@ def test_it_warns_when_readings_say_no_more_than_age():
     assert "better than age alone" in " ".join(fitted.warnings)
 
 
-def test_the_last_resort_goes_by_age_whatever_the_readings():
+def test_the_age_only_candidate_ignores_the_readings():
     history = history_of(LAW.draw(12))
     builder = Builder(prepare(history, PRESSURE), PRESSURE)
     model = Model.from_document(
@@ -90,9 +94,10 @@ def test_the_last_resort_goes_by_age_whatever_the_readings():
     assert model.forecast(beliefs, PROBABILITIES).percentiles == pytest.approx(expected, rel=0.01)
 
 
-def test_grades_make_hmm_a_candidate_and_it_wins_on_its_own_ground():
-    shows = (0.9, 0.1, 0.0), (0.1, 0.8, 0.1), (0.0, 0.1, 0.9)
-    law = HiddenStates(50.0, 1.1, 20000.0, 2.5, ((0.92, 0.08, 0), (0, 0.88, 0.12), (0, 0, 1)), shows)
+@pytest.mark.slow
+def test_grades_make_hmm_a_candidate_and_it_wins_on_its_own_simulator():
+    emissions = (0.9, 0.1, 0.0), (0.1, 0.8, 0.1), (0.0, 0.1, 0.9)
+    law = HiddenStates(50.0, 1.1, 20000.0, 2.5, ((0.92, 0.08, 0), (0, 0.88, 0.12), (0, 0, 1)), emissions)
     logged = [
         Unit(np.append(each.ages, each.life), np.append(each.readings, np.nan), each.life)
         for each in draw_fleet(law, 20)
@@ -203,6 +208,7 @@ def test_what_is_missing_is_named(history, options, message):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_odd_little_histories_give_a_sound_model_or_a_reason(seed):
     random = np.random.default_rng(seed)
     sensors, units = random.choice([1, 1, 3]), []
@@ -221,6 +227,7 @@ def test_odd_little_histories_give_a_sound_model_or_a_reason(seed):
     assert len(outcome) > 40
 
 
+@pytest.mark.slow
 def test_turbofan_engines_are_forecast_as_well_as_by_neural_networks():
     folder = data_set("cmapss")
     model = fit_model(

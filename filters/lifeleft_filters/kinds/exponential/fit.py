@@ -15,12 +15,11 @@ from lifeleft_filters.kinds.fitting.fitter import Candidate, Fit, Fitter
 
 
 class KindFitter(Fitter):
-    def fit(self, history: History, candidate: Candidate, describe: bool) -> Fit:
-        offset = candidate.offset
-        if offset is None and self.inputs.sensors:
+    def fit(self, history: History, options: FitOptions, candidate: Candidate, describe: bool) -> Fit:
+        if options.offset is None and self.inputs.sensors:
             # A health index starts at zero, and has no logarithm there.
-            offset = math.floor(10 * np.nanmin(history.values) - 1) / 10
-        return fit(history, replace(self.options, offset=offset))
+            options = replace(options, offset=math.floor(10 * np.nanmin(history.values[:, 0]) - 1) / 10)
+        return fit(history, options)
 
 
 def fit(history: History | None, options: FitOptions) -> tuple[exponential.Exponential, list[str]]:

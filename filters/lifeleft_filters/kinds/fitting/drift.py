@@ -1,12 +1,11 @@
 """Fits signal = start + rate·(age/age_scale)^exponent + diffusion + noise, which several kinds build on."""
 
-import dataclasses
 import functools
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import limit_key
@@ -17,11 +16,11 @@ from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.replay import replay
-from lifeleft_filters.data.series import FEWEST_AGES, count_with_trend, keep_rows, steps_of
-from lifeleft_filters.data.spikes import find_spikes
+from lifeleft_filters.data.series import FEWEST_AGES, count_with_trend, keep_rows, spikes, steps_of
 from lifeleft_filters.kalman.bank import Bank, Member
 from lifeleft_filters.kalman.belief import LARGEST_READING
 from lifeleft_filters.kinds.fitting.drift_likelihood import Case, DriftEstimate, maximise
+from lifeleft_filters.kinds.fitting.widening import student_widening
 from lifeleft_filters.kinds.registry import DEFAULT_KIND
 
 _LONE_FAILURE_SPREAD = 0.1  # of the wear up to it, since one failure shows no spread
@@ -45,10 +44,8 @@ def fit_drift(kind: str, history: History, options: FitOptions, case: Case) -> D
     unit = float(np.ptp(np.percentile(levels, [5, 95])) or np.ptp(levels))
     ends = history.ages[history.starts[1:] - 1]
     age_scale = float(np.median(ends[ends > 0]))
-    scaled = dataclasses.replace(
-        history, ages=history.ages / age_scale, values=(levels[:, None] - centre) / unit
-    )
-    scaled = keep_rows(scaled, ~find_spikes(history, levels))
+    scaled = replace(history, ages=history.ages / age_scale, values=(levels[:, None] - centre) / unit)
+    scaled = keep_rows(scaled, ~spikes(scaled))
     log_likelihood, estimate = maximise(scaled, case)
     if not math.isfinite(estimate.log_likelihood):
         raise ModelError(f'no power of age fits "{history.columns[0]}"; try another kind')
@@ -100,8 +97,6 @@ def usable_history(kind: str, history: History, options: FitOptions) -> History:
         raise ModelError(
             f'nothing says when "{name}" means failure: pass {limit_options()}, or {option("failed")}'
         )
-    if (history.ages < 0).any():
-        raise ModelError(f"ages count from 0, but one is {history.ages.min():g}")
     if options.offset is not None and (signal <= options.offset).any():
         raise ModelError(
             f'"{name}" falls to {np.nanmin(signal):g}, so the offset should be below that, '
@@ -118,18 +113,13 @@ def usable_history(kind: str, history: History, options: FitOptions) -> History:
     return history
 
 
-def widening(units: int) -> float:
-    """What a normal's spread must grow by to hold 90%, when that spread was measured on a few units."""
-    return float(special.stdtrit(units - 1, 0.95) / special.ndtri(0.95))
-
-
 def _in_user_units(
     estimate: DriftEstimate, units: int, case: Case, centre: float, unit: float, age_scale: float
 ) -> dict[str, Any]:
     """The prior is for the next unit, so it includes the uncertainty of the fleet's mean and spread."""
     covariance = estimate.covariance
     if case.unit_variation:
-        covariance = (covariance + estimate.mean_covariance) * widening(units + 1) ** 2
+        covariance = (covariance + estimate.mean_covariance) * student_widening(units) ** 2
     start_sd, rate_sd = np.sqrt(np.diag(covariance))
     correlation = np.clip(covariance[0, 1] / (start_sd * rate_sd), -1, 1) if rate_sd else 0.0
     return {
@@ -151,16 +141,15 @@ def _limit(history: History, options: FitOptions, parameters: dict[str, Any]) ->
     new = parameters["start"]
     if options.offset is not None:
         new = options.offset + math.exp(new)
-    if options.limit is None:
+    limit, spread = options.limit, 0.0
+    if limit is None:
         limit, spread = _level_at_failure(history, options, parameters)
-    else:
-        limit, spread = options.limit, 0.0
-        if rises != options.rising:
-            raise ModelError(
-                f'"{name}" {"rises" if rises else "falls"} with age, so it never gets '
-                f"{'below' if rises else 'above'} {limit:g}; "
-                f"did you mean {option('fails_above' if rises else 'fails_below')}?"
-            )
+    elif rises != options.rising:
+        raise ModelError(
+            f'"{name}" {"rises" if rises else "falls"} with age, so it never gets '
+            f"{'below' if rises else 'above'} {limit:g}; "
+            f"did you mean {option('fails_above' if rises else 'fails_below')}?"
+        )
     if (limit <= new) if rises else (limit >= new):
         raise ModelError(
             f'"{name}" starts near {new:.4g} and {"rises" if rises else "falls"}, so a new unit is already '
@@ -184,7 +173,7 @@ def _level_at_failure(
     count, mean = len(levels), float(levels.mean())
     spread = _LONE_FAILURE_SPREAD * abs(mean - parameters["start"])
     if count > 1:
-        spread = float(levels.std(ddof=1)) * math.sqrt(1 + 1 / count) * widening(count)
+        spread = float(levels.std(ddof=1)) * math.sqrt(1 + 1 / count) * student_widening(count - 1)
     return (mean if options.offset is None else options.offset + math.exp(mean)), spread
 
 
@@ -200,5 +189,4 @@ def _filter(parameters: dict[str, Any]) -> Bank:
         horizon=10 * age_scale,
         age_scale=age_scale,
         offset=offset,
-        parameters={},
     )

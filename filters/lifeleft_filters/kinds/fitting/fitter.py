@@ -1,12 +1,13 @@
 """What a kind's `fit` module offers.
 
 It has `fit(history, options)`, which returns the filter and a few lines that describe it, or raises
-`ModelError`. The history holds one signal. It is None only for a kind that uses lifetimes or needs no
-history. To do more than that, the module has a subclass of `Fitter`, named `KindFitter`.
+`ModelError`. The history has one signal, and then the conditions if the kind `takes_inputs`. It is None only
+for a kind that uses lifetimes or needs no history. A kind that needs more than that has a subclass of
+`Fitter`, named `KindFitter`, in that module.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from lifeleft_filters.core.filter import Filter
@@ -48,12 +49,12 @@ class Fitter:
     most_rows = 6_000  # to fit in one fold
 
     def __init__(self, kind: Kind, inputs: Inputs, options: FitOptions) -> None:
-        self.kind, self.inputs, self.options = kind, inputs, replace(options, kind=kind.name)
+        self.kind, self.inputs, self.options = kind, inputs, options
         self.few_failures = inputs.lives.failed.sum() < FEW_FAILURES
 
-    def fit(self, history: History, candidate: Candidate, describe: bool) -> Fit:
-        """`history` holds the training devices. Unless `describe`, nobody reads the lines."""
-        found: Fit = self.kind.fit.fit(history, replace(self.options, offset=candidate.offset))
+    def fit(self, history: History, options: FitOptions, candidate: Candidate, describe: bool) -> Fit:
+        """Of the training devices, with the offset in `options`. Only `describe` needs lines."""
+        found: Fit = self.kind.fit.fit(history, options)
         return found
 
     def first_candidate(self) -> Candidate:

@@ -26,22 +26,9 @@ from lifeleft_filters.kinds.fleet.design import (
 from lifeleft_filters.kinds.fleet.limit import Limit, learn_limit
 from lifeleft_filters.kinds.fleet.members import Members, Mode, allocate_members
 from lifeleft_filters.kinds.fleet.modes import find_modes, fit_auxiliary_prior
-from lifeleft_filters.kinds.fleet.population import (
-    SHAPE,
-    DevicePosteriors,
-    fit_population,
-    predictive_population,
-)
+from lifeleft_filters.kinds.fleet.population import SHAPE, Posteriors, fit_population, predictive_population
 from lifeleft_filters.kinds.fleet.records import Records, Scales, in_service, summarise
-from lifeleft_filters.kinds.fleet.regression import (
-    Noise,
-    Sums,
-    Trends,
-    auxiliary_evidence,
-    auxiliary_sums,
-    level_sums,
-    trends_of,
-)
+from lifeleft_filters.kinds.fleet.regression import Noise, Regressions, auxiliary_sums, level_sums, trends_of
 
 _LONGEST_LIVES_IN_HORIZON = 3
 _LEAST_DIFFUSION = 1e-4  # a hundredth of a life's wear, squared
@@ -94,10 +81,10 @@ def fit_planned(history: History, options: FitOptions, choices: Style, plan: Pla
     trends = trends_of(records, design.family, design.shapes)
     sums = level_sums(records, trends, design.noise, rough_wear(records, trends))
     aux_sds = auxiliary_noise(records, trends, sums)
-    auxiliaries = auxiliary_sums(replace(records, auxiliaries=records.auxiliaries / aux_sds), trends)
-    aux_evidence = auxiliary_evidence(auxiliaries, trends)
+    standardised = replace(records, auxiliaries=records.auxiliaries / aux_sds)
+    fits = Regressions(trends, sums, auxiliary_sums(standardised, trends))
     if options.limit is None:
-        limit = learn_limit(records, trends, sums, aux_evidence, design.noise)
+        limit = learn_limit(records, fits, design.noise)
     else:
         limit = Limit(float(scales.level(np.array(options.limit))), 0.0, None)
     if not limit.level > np.median(records.levels[:, 0]):
@@ -105,7 +92,7 @@ def fit_planned(history: History, options: FitOptions, choices: Style, plan: Pla
             f'"{history.columns[0]}" is no nearer failure at the end of a life than at its start, so it '
             f"shows no wear; check the limit, or choose another signal with {option('signals')}"
         )
-    modes = _modes(records, trends, sums, auxiliaries, aux_evidence, limit.level, choices.modes)
+    modes = _modes(records, fits, limit.level, choices.modes)
     members = allocate_members(modes, design.family, limit.level)
     longest = max(records.ends.max(), *(mode.population.long_life() for mode in modes))
     parameters = {
@@ -120,7 +107,7 @@ def fit_planned(history: History, options: FitOptions, choices: Style, plan: Pla
         "baseline": limit.baseline and limit.baseline.in_units(scales),
         "members": _member_parts(members, Plan(scales, design)),
     }
-    if auxiliaries:
+    if fits.auxiliaries:
         parameters["sides"] = {
             "noise_sds": aux_sds.tolist(),
             "jump": 1.5 * records.auxiliary_step + 1.0,
@@ -145,27 +132,21 @@ def _in_service(history: History, options: FitOptions) -> tuple[History, Lifetim
     return history, lives
 
 
-def _modes(
-    records: Records,
-    trends: Trends,
-    sums: Sums,
-    auxiliaries: list[Sums],
-    aux_evidence: Floats,
-    limit: float,
-    most: int,
-) -> list[Mode]:
-    def learn(shares: Floats) -> tuple[Mode, DevicePosteriors]:
-        population, devices = fit_population(trends, sums, aux_evidence, limit, shares)
+def _modes(records: Records, fits: Regressions, limit: float, most: int) -> list[Mode]:
+    def learn(shares: Floats) -> tuple[Mode, Posteriors]:
+        population, devices = fit_population(fits, limit, shares)
         shape_sd = float(np.sqrt(np.quantile(devices.scatter[:, SHAPE, SHAPE], 0.25)))
         return Mode(shares.mean(), predictive_population(population, shares.sum()), shape_sd, None), devices
 
-    whole, devices = learn(np.ones(len(aux_evidence)))
-    if not auxiliaries:
+    whole, devices = learn(np.ones(len(records.ages)))
+    if not fits.auxiliaries:
         return [whole]
     failed = np.flatnonzero(records.failed)
-    cells = failed, sums.likeliest(aux_evidence)[1][failed]
-    starts, changes = (np.column_stack([aux.line()[part][cells] for aux in auxiliaries]) for part in (0, 1))
-    ratios = changes / np.maximum(sums.line()[1][cells][:, None], 0.1)
+    cells = failed, fits.likeliest()[1][failed]
+    starts, changes = (
+        np.column_stack([aux.line()[part][cells] for aux in fits.auxiliaries]) for part in (0, 1)
+    )
+    ratios = changes / np.maximum(fits.sums.line()[1][cells][:, None], 0.1)
     labels = find_modes(np.hstack([starts, ratios]), most)
     modes = []
     for label in np.argsort(-np.bincount(labels), kind="stable"):

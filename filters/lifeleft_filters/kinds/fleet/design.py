@@ -10,9 +10,9 @@ from lifeleft_filters.kinds.fleet.records import Records
 from lifeleft_filters.kinds.fleet.regression import (
     Family,
     Noise,
+    Regressions,
     Sums,
     Trends,
-    auxiliary_evidence,
     auxiliary_sums,
     level_sums,
     trends_of,
@@ -25,10 +25,8 @@ _MOST_DEVICES = 64  # enough to estimate four numbers
 _SHAPES = 32
 _WIDEST_POWERS = np.log([0.15, 40.0])
 _WIDEST_GROWTHS = np.log([0.02, 60.0])  # b·T^power
-_DIFFUSIONS = (
-    0.0,
-    *np.logspace(-0.5, 4.5, 11),
-)  # over a life, against the noise in the mean of a life's readings
+# Variances over a life, against that of the noise in the mean of a life's readings.
+_DIFFUSIONS = (0.0, *np.logspace(-0.5, 4.5, 11))
 _WEAR_SHARES = (0.0, 0.5, 0.9)
 _LEAST_GAIN = 4.0  # in log-likelihood, to leave a simpler choice
 _LEAST_NOISE = 1e-4  # standard deviations, on a scale where a life's wear is about one
@@ -66,7 +64,7 @@ def choose_design(records: Records, families: tuple[Family, ...], has_diffusion:
         diffusion = choice.diffusion / readings
         noise = Noise(1.0, diffusion * (1 - choice.wear_share), diffusion * choice.wear_share)
         main = level_sums(records, trends, noise, wear)
-        log_likelihood, size = _integrate(records, trends.shapes, main, auxiliaries)
+        log_likelihood, size = _integrate(records, trends.shapes, [main, *auxiliaries])
         sensor = max(size, records.white_noise, _LEAST_NOISE**2)
         noise = noise.times(size)._replace(sensor=sensor)
         return Design(choice.family, trends.shapes, noise, log_likelihood)
@@ -93,7 +91,7 @@ def rough_wear(records: Records, trends: Trends) -> Floats:
 def auxiliary_noise(records: Records, trends: Trends, main: Sums) -> Floats:
     """The noise of each auxiliary index, which is above one where it does not quite follow the trend."""
     auxiliaries = auxiliary_sums(records, trends)
-    best = main.likeliest(auxiliary_evidence(auxiliaries, trends))
+    best = Regressions(trends, main, auxiliaries).likeliest()
     freedom = max(np.maximum(_freedoms(records) - 0.5, 0.0).sum(), 1.0)
     return np.sqrt([max(aux.line()[2][best].sum() / freedom, 1.0) for aux in auxiliaries])
 
@@ -105,25 +103,20 @@ def _covering_shapes(records: Records, family: Family) -> Floats:
         log_ends = np.log(np.quantile(records.ages[:, -1], [0.9, 0.1]))
         low, high = _WIDEST_GROWTHS - family.power * log_ends
     trends = trends_of(records, family, np.linspace(low, high, _SHAPES))
-    main = level_sums(records, trends, Noise(1.0), records.ages)
-    auxiliaries = auxiliary_sums(records, trends)
-    weights = _posterior(
-        records,
-        trends.shapes,
-        _log_likelihoods(records, main, auxiliaries, _best_sizes(records, main, auxiliaries)),
-    )[1]
-    shares = weights.mean(axis=0)
+    indices = [level_sums(records, trends, Noise(1.0), records.ages), *auxiliary_sums(records, trends)]
+    log_likelihoods = _log_likelihoods(records, indices, _best_sizes(records, indices))
+    shares = _posterior(records, trends.shapes, log_likelihoods)[1].mean(axis=0)
     centre = shares @ trends.shapes
     reach = 3.5 * np.sqrt(shares @ (trends.shapes - centre) ** 2) + 0.2
     return np.linspace(max(centre - reach, low), min(centre + reach, high), _SHAPES)
 
 
-def _integrate(records: Records, shapes: Floats, main: Sums, auxiliaries: list[Sums]) -> tuple[float, float]:
-    """The likelihood with each device's start, change and shape integrated out, and the noise's size."""
-    sizes = _best_sizes(records, main, auxiliaries)
+def _integrate(records: Records, shapes: Floats, indices: list[Sums]) -> tuple[float, float]:
+    """The likelihood with each device's start, change and shape integrated out, and the signal's noise."""
+    sizes = _best_sizes(records, indices)
     for _ in range(3):
-        total, weights = _posterior(records, shapes, _log_likelihoods(records, main, auxiliaries, sizes))
-        sizes = _sizes(records, main, auxiliaries, weights)
+        total, weights = _posterior(records, shapes, _log_likelihoods(records, indices, sizes))
+        sizes = _sizes(records, indices, weights)
     return total, sizes[0]
 
 
@@ -131,20 +124,18 @@ def _freedoms(records: Records) -> Floats:
     return np.asarray((records.counts > 0).sum(axis=1, keepdims=True) - 2.0)
 
 
-def _best_sizes(records: Records, main: Sums, auxiliaries: list[Sums]) -> list[float]:
-    residuals = main.line()[2]
-    return _sizes(records, main, auxiliaries, np.eye(residuals.shape[1])[residuals.argmin(axis=1)])
+def _best_sizes(records: Records, indices: list[Sums]) -> list[float]:
+    residuals = indices[0].line()[2]
+    return _sizes(records, indices, np.eye(residuals.shape[1])[residuals.argmin(axis=1)])
 
 
-def _sizes(records: Records, main: Sums, auxiliaries: list[Sums], weights: Floats) -> list[float]:
-    return [
-        float((weights * sums.line()[2]).sum() / _freedoms(records).sum()) for sums in (main, *auxiliaries)
-    ]
+def _sizes(records: Records, indices: list[Sums], weights: Floats) -> list[float]:
+    return [float((weights * sums.line()[2]).sum() / _freedoms(records).sum()) for sums in indices]
 
 
-def _log_likelihoods(records: Records, main: Sums, auxiliaries: list[Sums], sizes: list[float]) -> Floats:
-    total = -0.5 * main.log_variances
-    for sums, variance in zip((main, *auxiliaries), sizes, strict=True):
+def _log_likelihoods(records: Records, indices: list[Sums], sizes: list[float]) -> Floats:
+    total = -0.5 * indices[0].log_variances
+    for sums, variance in zip(indices, sizes, strict=True):
         _, _, residuals, determinants = sums.line()
         total = total - 0.5 * (
             residuals / variance + _freedoms(records) * np.log(variance) + np.log(determinants)

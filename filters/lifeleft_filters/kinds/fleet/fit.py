@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifeleft_filters.data.history import History
+from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import prefers_logarithm
 from lifeleft_filters.fusion.index_fit import MOST_AUXILIARIES
 from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fit, Fitter
@@ -26,8 +27,7 @@ class KindFitter(Fitter):
         super().__init__(*given)
         self._plans: dict[Candidate, Plan] = {}  # the slow part, which the folds share
 
-    def fit(self, history: History, candidate: Candidate, describe: bool) -> Fit:
-        options = replace(self.options, offset=candidate.offset)
+    def fit(self, history: History, options: FitOptions, candidate: Candidate, describe: bool) -> Fit:
         found = fit_planned(history, options, _own(candidate), self._plan(candidate))
         return found, _describe(found.given)
 

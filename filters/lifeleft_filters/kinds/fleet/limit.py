@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.kinds.fitting.widening import student_widening
 from lifeleft_filters.kinds.fleet.records import Records, Scales
-from lifeleft_filters.kinds.fleet.regression import Noise, Sums, Trends, end_levels
+from lifeleft_filters.kinds.fleet.regression import Noise, Regressions, end_levels
 
 _USUAL_SPREAD = 0.1  # of a life's wear; it counts for less with every failure seen
 _EARLY_SHARE = 0.1  # of a life, in which a device shows its own starting level
@@ -34,10 +34,11 @@ class Limit(NamedTuple):
     baseline: Baseline | None
 
 
-def learn_limit(records: Records, trends: Trends, sums: Sums, aux_evidence: Floats, noise: Noise) -> Limit:
+def learn_limit(records: Records, fits: Regressions, noise: Noise) -> Limit:
     """From fitted levels, so that the sensor's noise is not counted as a spread of the limit."""
+    trends, sums, _ = fits
     starts, changes, _, determinants = sums.line()
-    best = sums.likeliest(aux_evidence)
+    best = fits.likeliest()
     curves = (starts[best] + changes[best] * trends.shares[:, best[0], best[1]]).T
     levels, variances = end_levels(records, curves, noise)
     ahead = (
@@ -55,10 +56,9 @@ def learn_limit(records: Records, trends: Trends, sums: Sums, aux_evidence: Floa
 def _spread(departures: Floats, fit_variance: float) -> float:
     count = len(departures)
     variance = departures @ departures / max(count - 1, 1)
-    variance = (
-        max(variance - fit_variance, variance * min(np.sqrt(2 / count), 1.0)) + (_USUAL_SPREAD / count) ** 2
-    )
-    return float(np.sqrt(variance * (1 + 1 / count)) * special.stdtrit(count + 1, 0.95) / special.ndtri(0.95))
+    variance = max(variance - fit_variance, variance * min(np.sqrt(2 / count), 1.0))
+    variance += (_USUAL_SPREAD / count) ** 2
+    return float(np.sqrt(variance * (1 + 1 / count)) * student_widening(count + 1))
 
 
 def _baseline(records: Records, levels: Floats, fit_variance: float) -> Baseline | None:

@@ -80,9 +80,7 @@ def _diffuse_priors(population: Population, family: Family, limit: float) -> Pri
     for log_factor in _DIFFUSE_LIVES * max(1.0, 3 * np.sqrt(population.covariance[LOG_LIFE, LOG_LIFE])):
         mean = population.mean + log_factor * np.array([-(family.power or 0.0), 1.0, 0.0])
         life_sd = 0.7 / family.steepness(mean[SHAPE], mean[LOG_LIFE])
-        covariance = np.diag([1.0, life_sd**2, _DIFFUSE_WIDENING**2 * population.covariance[-1, -1]])
-        rows.append(
-            slice_population(Population(mean, covariance), family, _possible(mean[:1], family), 1, limit)
-        )
+        wide = np.diag([1.0, life_sd**2, _DIFFUSE_WIDENING**2 * population.covariance[-1, -1]])
+        rows.append(slice_population(Population(mean, wide), family, _possible(mean[:1], family), 1, limit))
     diffuse = Priors(*map(np.concatenate, zip(*rows, strict=True)))
     return diffuse._replace(log_weights=np.full(len(rows), np.log(_DIFFUSE_WEIGHT)))

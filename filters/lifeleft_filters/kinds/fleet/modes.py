@@ -31,9 +31,8 @@ class AuxiliaryPrior(NamedTuple):
         start_variances, ratio_variances = np.split(np.diag(self.covariance), 2)
         start_sds = np.sqrt(node_covariance(start_rest, start_rest) + start_variances)
         rate_sds = np.sqrt(node_covariance(rate_rest, rate_rest) + ratio_variances * node_mean(own**2))
-        joint = node_covariance(start_rest, rate_rest) + np.diag(self.covariance, len(self.axes)) * node_mean(
-            own
-        )
+        start_ratio = np.diag(self.covariance, len(self.axes))
+        joint = node_covariance(start_rest, rate_rest) + start_ratio * node_mean(own)
         spreads = widening * start_sds, widening * rate_sds, np.clip(joint / (start_sds * rate_sds), -1, 1)
         columns = node_mean(starts), node_mean(rates), *spreads, *couplings
         return np.stack(columns, axis=-1)
@@ -41,7 +40,7 @@ class AuxiliaryPrior(NamedTuple):
 
 def fit_auxiliary_prior(starts: Floats, ratios: Floats, traits: Floats) -> AuxiliaryPrior:
     """A row a failed device. `traits` are its shape, ln life and start."""
-    count, auxiliaries = starts.shape
+    count, size = starts.shape
     centre = traits.mean(axis=0)
     design = np.column_stack([np.ones(count), traits - centre])
     normal = design.T @ design
@@ -51,9 +50,7 @@ def fit_auxiliary_prior(starts: Floats, ratios: Floats, traits: Floats) -> Auxil
     residuals = observed - design @ coefficients
     covariance = residuals.T @ residuals / max(count - 4, 1) * (1 + 4 / count)
     covariance += np.diag(np.diag(covariance) / count + 0.01)
-    axes = np.linalg.eigh(covariance[:auxiliaries, :auxiliaries] + covariance[auxiliaries:, auxiliaries:])[
-        1
-    ].T
+    axes = np.linalg.eigh(covariance[:size, :size] + covariance[size:, size:])[1].T
     both = np.kron(np.eye(2), axes)
     return AuxiliaryPrior(axes, centre, coefficients @ both.T, both @ covariance @ both.T)
 

@@ -10,12 +10,13 @@ import numpy as np
 from scipy import special
 
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.kinds.fleet.regression import Family, Sums, Trends
+from lifeleft_filters.kinds.fitting.widening import student_widening
+from lifeleft_filters.kinds.fleet.regression import Family, Regressions, Sums, Trends
 
 SHAPE, LOG_LIFE, START = range(3)
 
 _ITERATIONS = 25
-_TOLERANCE = 0.01  # the change in a round, in standard deviations
+_TOLERANCE = 0.01  # the change in an iteration, in standard deviations
 _NEGLIGIBLE = 25.0  # a shape's log-likelihood below a device's best
 _FITTING_SLICES = 5, 40
 _WIDEST_RATE_SPREAD = 0.4
@@ -94,7 +95,7 @@ def node_covariance(left: Floats, right: Floats) -> Floats:
     return node_mean((left - node_mean(left)[:, None]) * (right - node_mean(right)[:, None]))
 
 
-class DevicePosteriors(NamedTuple):
+class Posteriors(NamedTuple):
     """The posterior of each device, given the population."""
 
     traits: Floats  # shape, ln life and start
@@ -129,14 +130,12 @@ def slice_population(
     return Priors(special.log_softmax(log_weights), traits, rates)
 
 
-def fit_population(
-    trends: Trends, sums: Sums, aux_evidence: Floats, limit: float, shares: Floats
-) -> tuple[Population, DevicePosteriors]:
+def fit_population(fits: Regressions, limit: float, shares: Floats) -> tuple[Population, Posteriors]:
     """Expectation-maximisation, in which device `i` has the weight `shares[i]`."""
-    population = _first_guess(trends, sums, aux_evidence, limit, shares)
+    population = _first_guess(fits, limit, shares)
     for _ in range(_ITERATIONS):
-        devices = _e_step(population, trends, sums, aux_evidence, limit)
-        before, population = population, _m_step(devices.traits, devices.scatter, shares, trends)
+        devices = _e_step(population, fits, limit)
+        before, population = population, _m_step(devices.traits, devices.scatter, shares, fits.trends)
         sds = np.sqrt([np.diag(each.covariance) for each in (before, population)])
         if (np.abs(population.mean - before.mean) + np.abs(sds[1] - sds[0]) < _TOLERANCE * sds[1]).all():
             break
@@ -145,15 +144,13 @@ def fit_population(
 
 def predictive_population(population: Population, count: float) -> Population:
     """Widened for having been learnt from `count` devices, so that a 90% range is Student's."""
-    widening = (1 + 1 / count) * (special.stdtrit(count + 1, 0.95) / special.ndtri(0.95)) ** 2
+    widening = (1 + 1 / count) * student_widening(count + 1) ** 2
     return population._replace(covariance=population.covariance * widening)
 
 
-def _first_guess(
-    trends: Trends, sums: Sums, aux_evidence: Floats, limit: float, shares: Floats
-) -> Population:
-    best = sums.likeliest(aux_evidence)
-    starts, changes = (part[best] for part in sums.line()[:2])
+def _first_guess(fits: Regressions, limit: float, shares: Floats) -> Population:
+    trends, best = fits.trends, fits.likeliest()
+    starts, changes = (part[best] for part in fits.sums.line()[:2])
     shapes = trends.shapes[best[1]]
     progress = np.clip(changes / np.maximum(limit - starts, 1e-9), 1e-6, 3.0)
     log_lives = trends.family.log_age_at(shapes, trends.log_reaches[best] - np.log(progress))
@@ -163,23 +160,22 @@ def _first_guess(
     return _m_step(traits, scatter, weights * (weights.sum() / (weights @ weights)), trends)
 
 
-def _e_step(
-    population: Population, trends: Trends, sums: Sums, aux_evidence: Floats, limit: float
-) -> DevicePosteriors:
+def _e_step(population: Population, fits: Regressions, limit: float) -> Posteriors:
+    trends, sums, _ = fits
     slices = int(np.clip(population.slices_wanted(trends.family), *_FITTING_SLICES))
     priors = slice_population(population, trends.family, trends.shapes, slices, limit)
     # The pairs of a device and a member that are worth working out.
-    fits = aux_evidence - 0.5 * sums.line()[2]
-    owners, columns = np.nonzero(fits > fits.max(axis=1, keepdims=True) - _NEGLIGIBLE)
+    auxiliary, total = fits.log_likelihoods()
+    owners, columns = np.nonzero(total > total.max(axis=1, keepdims=True) - _NEGLIGIBLE)
     owners, columns = np.repeat(owners, slices), np.repeat(columns, slices)
     members = columns * slices + np.arange(len(owners)) % slices
     firsts = np.flatnonzero(np.diff(owners, prepend=-1))
 
     log_reaches = np.clip(trends.log_reaches[owners, columns], -100, 100)
-    pairs = Sums(*(np.broadcast_to(table, aux_evidence.shape)[owners, columns] for table in sums))
+    pairs = Sums(*(np.broadcast_to(table, auxiliary.shape)[owners, columns] for table in sums))
     prior = Normal(*(moment[members] for moment in priors.normal()))
     evidence, found = _regress(prior.stretched(np.exp(log_reaches)), pairs)
-    evidence += priors.log_weights[members] + aux_evidence[owners, columns]
+    evidence += priors.log_weights[members] + auxiliary[owners, columns]
     weights = np.exp(evidence - np.maximum.reduceat(evidence, firsts)[owners])
     weights /= np.bincount(owners, weights)[owners]
 
@@ -199,7 +195,7 @@ def _e_step(
     scatter = np.add.reduceat((weights[:, None] * moves)[:, :, None] * moves[:, None], firsts)
     scatter[:, LOG_LIFE, LOG_LIFE] += np.bincount(owners, weights * np.minimum(life_variances, life_variance))
     scatter[:, START, START] += np.bincount(owners, weights * found.start_variances)
-    return DevicePosteriors(traits, scatter)
+    return Posteriors(traits, scatter)
 
 
 def _regress(prior: Normal, sums: Sums) -> tuple[Floats, Normal]:

@@ -75,9 +75,22 @@ class Sums(NamedTuple):
         residual = np.maximum(self.yy - start * self.y - change * self.xy, 1e-12 * self.yy + 1e-200)
         return start, change, residual, determinant
 
-    def likeliest(self, aux_evidence: Floats) -> tuple[Ints, Ints]:
-        """The cell of each device's best shape, given the auxiliary indices' log-likelihood too."""
-        return np.arange(len(aux_evidence)), (aux_evidence - 0.5 * self.line()[2]).argmax(axis=1)
+
+class Regressions(NamedTuple):
+    """Of the signal and of each auxiliary index, for every device and shape."""
+
+    trends: Trends
+    sums: Sums
+    auxiliaries: list[Sums]
+
+    def log_likelihoods(self) -> tuple[Floats, Floats]:
+        """Those of the auxiliary indices, and those of all the indices together."""
+        auxiliary = -0.5 * sum((each.line()[2] for each in self.auxiliaries), np.zeros(self.sums.xx.shape))
+        return auxiliary, auxiliary - 0.5 * self.sums.line()[2]
+
+    def likeliest(self) -> tuple[Ints, Ints]:
+        """The cell of each device's best shape."""
+        return np.arange(len(self.sums.xx)), self.log_likelihoods()[1].argmax(axis=1)
 
 
 def trends_of(records: Records, family: Family, shapes: Floats) -> Trends:
@@ -101,11 +114,6 @@ def auxiliary_sums(records: Records, trends: Trends) -> list[Sums]:
     weights, nothing = records.counts.T[:, :, None], np.zeros((len(records.counts), 1))
     ones = np.ones_like(weights)
     return [_sums(weights, ones, trends.shares, aux[:, :, None], nothing) for aux in records.auxiliaries.T]
-
-
-def auxiliary_evidence(auxiliaries: list[Sums], trends: Trends) -> Floats:
-    """The auxiliary indices' log-likelihood for each device and shape."""
-    return -0.5 * sum((aux.line()[2] for aux in auxiliaries), np.zeros(trends.log_reaches.shape))
 
 
 def end_levels(records: Records, curves: Floats, noise: Noise) -> tuple[Floats, Floats]:
@@ -145,15 +153,5 @@ def _innovations(series: Floats, gains: Floats) -> Floats:
 
 
 def _sums(weights: Floats, ones: Floats, xs: Floats, ys: Floats, log_variances: Floats) -> Sums:
-    def total(left: Floats, right: Floats) -> Floats:
-        return np.asarray(np.einsum("bds,bds->ds", weights * left, right))
-
-    products = (
-        total(ones, ones),
-        total(ones, xs),
-        total(xs, xs),
-        total(ones, ys),
-        total(ys, xs),
-        total(ys, ys),
-    )
-    return Sums(*products, log_variances)
+    pairs = (ones, ones), (ones, xs), (xs, xs), (ones, ys), (ys, xs), (ys, ys)
+    return Sums._make([*(np.einsum("bds,bds->ds", weights * a, b) for a, b in pairs), log_variances])

@@ -13,7 +13,7 @@ from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.data.spikes import find_spikes
+from lifeleft_filters.data.series import keep_rows, spikes
 from lifeleft_filters.kalman.belief import LARGEST_READING
 from lifeleft_filters.kinds.fitting.fitter import Best, Fitter
 from lifeleft_filters.kinds.hmm.baum_welch import ChainEstimate, baum_welch
@@ -57,7 +57,7 @@ def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]
     usable = np.abs(everything.values) < LARGEST_READING
     graded = _are_grades(everything.values[usable])
     if not graded:
-        usable &= ~find_spikes(history, np.where(usable, everything.values, 0.0))
+        usable[usable] = ~spikes(keep_rows(history, usable))
     everything = everything.only(usable)
     ends, failed = lives.ages[everything.owners], lives.failed[everything.owners]
     readings = everything.only((everything.ages < ends) | ~failed)

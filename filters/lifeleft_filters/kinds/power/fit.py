@@ -1,7 +1,6 @@
 """Learning kind `power` from a history of one signal."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +22,7 @@ _SLICES = (np.arange(20) + 0.5) / 20
 class KindFitter(Fitter):
     takes_offset = True
 
-    def fit(self, history: History, candidate: Candidate, describe: bool) -> Fit:
-        options = replace(self.options, offset=candidate.offset)
+    def fit(self, history: History, options: FitOptions, candidate: Candidate, describe: bool) -> Fit:
         return fit(history, options) if describe else (fit_case(history, options).filter, [])
 
     def challenges(self, best: Best) -> bool:

@@ -12,8 +12,9 @@ from lifeleft_filters.core.spelling import limit_options, option
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.kalman.bank import Bank
-from lifeleft_filters.kinds.fitting.drift import curvature_notes, fit_straight_drift, widening
+from lifeleft_filters.kinds.fitting.drift import curvature_notes, fit_straight_drift
 from lifeleft_filters.kinds.fitting.fitter import Best, Fitter
+from lifeleft_filters.kinds.fitting.widening import student_widening
 from lifeleft_filters.kinds.registry import DEFAULT_KIND, quoted_kinds
 from lifeleft_filters.kinds.wiener import model as wiener
 from lifeleft_filters.kinds.wiener.lifetimes import Rates, Wear, converge
@@ -72,7 +73,8 @@ def _pool(parameters: dict[str, Any], measured_sd: float, devices: int, lives: L
     )
     count = devices + int(lives.failed.sum())
     variance = rates.variance + (rates.variance + wear.diffusion) / count
-    return {"rate": parameters["rate"] * rates.mean, "rate_sd": speed * math.sqrt(variance) * widening(count)}
+    rate_sd = speed * math.sqrt(variance) * student_widening(count - 1)
+    return {"rate": parameters["rate"] * rates.mean, "rate_sd": rate_sd}
 
 
 def _from_lives(lives: Lifetimes, options: FitOptions) -> tuple[Bank, list[str]]:
@@ -93,7 +95,7 @@ def _from_lives(lives: Lifetimes, options: FitOptions) -> tuple[Bank, list[str]]
         raise ModelError(f"{_count(lives)}: too few have failed to tell how long the rest will last")
     spread = math.sqrt(rates.variance + wear.diffusion * rates.mean) / rates.mean
     # The prior is for the next unit: it includes the uncertainty of μ, and of a spread seen in only a few.
-    spread *= widening(len(ended)) * math.sqrt((len(ended) + 1) / (len(ended) - 1))
+    spread *= student_widening(len(ended) - 1) * math.sqrt((len(ended) + 1) / (len(ended) - 1))
     parameters = limit_key(options.limit, options.rising is not False)
     parameters |= {"life": typical / rates.mean, "life_spread": min(spread, _WIDEST_SPREAD)}
     unknown = "the sensor's noise, the process noise and any speeding up of wear"
