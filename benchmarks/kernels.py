@@ -68,9 +68,9 @@ def _cost(work: Work, repeats: int) -> float:
 def _wear(random: np.random.Generator) -> Floats:
     """A row an age, and a column a device."""
     shape = (len(AGES), DEVICES)
-    wander = np.cumsum(random.normal(0, DIFFUSION_SD * math.sqrt(AGES[1] - AGES[0]), shape), axis=0)
+    process_noise = np.cumsum(random.normal(0, DIFFUSION_SD * math.sqrt(AGES[1] - AGES[0]), shape), axis=0)
     worn = np.outer((AGES / AGE_SCALE) ** EXPONENT, random.normal(RATE, RATE_SD, DEVICES))
-    return START + worn + wander + random.normal(0, NOISE_SD, shape)
+    return START + worn + process_noise + random.normal(0, NOISE_SD, shape)
 
 
 def _power() -> Filter:
@@ -121,9 +121,11 @@ def _filterpy(readings: Floats) -> Work:
 
     def excess(life: float, age: float, belief: list[float], probability: float) -> float:
         level, rate, level_variance, covariance, _, rate_variance = belief
-        gain = ((age + life) / AGE_SCALE) ** EXPONENT - (age / AGE_SCALE) ** EXPONENT
-        variance = level_variance + gain * (2 * covariance + gain * rate_variance) + DIFFUSION_SD**2 * life
-        return math.erfc((LIMIT - level - rate * gain) / math.sqrt(2 * variance)) / 2 - probability
+        increment = ((age + life) / AGE_SCALE) ** EXPONENT - (age / AGE_SCALE) ** EXPONENT
+        variance = (
+            level_variance + increment * (2 * covariance + increment * rate_variance) + DIFFUSION_SD**2 * life
+        )
+        return math.erfc((LIMIT - level - rate * increment) / math.sqrt(2 * variance)) / 2 - probability
 
     def work() -> int:
         kalman, last = KalmanFilter(dim_x=2, dim_z=1), 0.0

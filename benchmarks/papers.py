@@ -179,7 +179,7 @@ def shang() -> Iterator[Row]:
     means = model.forecast(beliefs, BAND, None, None).means
     for age, theirs, ours in zip(ages, (873.7, 663.5, 465.8, 316.8, 169.3), means, strict=True):
         yield f"Gyroscope: mean life at {age:g} h", str(theirs), f"{ours:.2f}"
-    states = ", ".join(f"{chance:.4f}" for chance in model.details(beliefs)["state_probabilities"][2])
+    states = ", ".join(f"{each:.4f}" for each in model.details(beliefs)["state_probabilities"][2])
     yield "Gyroscope: state probabilities at 300 h", "0.7794, 0.1096, 0.1110", states
     yield _beside_hmmlearn(model)
 

@@ -40,7 +40,7 @@ DATA_SETS = {
 _SEED = 2026
 
 
-class Verdict(NamedTuple):
+class Scores(NamedTuple):
     """Of one wearing device. The last three are over its `degrading` readings, and NaN if it had none."""
 
     alerted: float  # by "10% within a fifth of the wear phase", with a tenth of it left
@@ -63,18 +63,18 @@ def false_alarms(site: Site, devices: int, seed: int = _SEED) -> int:
     return sum(bool(steps.statuses.max() > Status.STEADY) for steps in runs)
 
 
-def judge(device: Device) -> Verdict:
+def score(device: Device) -> Scores:
     model, steps = follow(device)
     left, phase = device.life - device.ages, device.life - device.onset
     rows = np.flatnonzero((steps.statuses == Status.DEGRADING) & (left > 0))
     if not len(rows):
-        return Verdict(False, 0.0, np.nan, np.nan, np.nan)
+        return Scores(False, 0.0, np.nan, np.nan, np.nan)
     beliefs, left = steps.beliefs[rows], left[rows]
     firing = model.failure_probability(beliefs, np.full((len(rows), 1), 0.2 * phase))[:, 0] >= 0.1
     stride = len(rows) // 100 + 1
     low, middle, high = model.forecast(beliefs[::stride].copy(), BAND, None, None, mean=False).percentiles.T
     truth = left[::stride]
-    return Verdict(
+    return Scores(
         bool((firing & (left >= 0.1 * phase) & (left <= phase)).any()),
         min(left[0] / phase, 1.0),
         float(np.mean((low <= truth) & (truth <= high))),
@@ -83,15 +83,15 @@ def judge(device: Device) -> Verdict:
     )
 
 
-def summarise(verdicts: list[Verdict]) -> Verdict:
+def summarise(each: list[Scores]) -> Scores:
     """Every device counts once."""
-    table = np.array(verdicts, dtype=np.float64)
-    return Verdict._make([*np.nanmean(table[:, :-1], axis=0), np.nanmedian(table[:, -1])])
+    table = np.array(each, dtype=np.float64)
+    return Scores._make([*np.nanmean(table[:, :-1], axis=0), np.nanmedian(table[:, -1])])
 
 
-def wearing(site: Site, wear: str, devices: int, seed: int = _SEED) -> Verdict:
+def wearing(site: Site, wear: str, devices: int, seed: int = _SEED) -> Scores:
     random = np.random.default_rng(seed)
-    return summarise([judge(wearing_device(random, site, wear)) for _ in range(devices)])
+    return summarise([score(wearing_device(random, site, wear)) for _ in range(devices)])
 
 
 def read_units(folder: Path) -> list[Floats]:
@@ -112,8 +112,8 @@ def failed_units(folder: Path) -> Iterator[Device]:
             yield Device(ages, readings, limit, rising, 0.0, life)
 
 
-def _cells(verdict: Verdict) -> str:
-    return " | ".join(f"{share:.0%}" for share in verdict)
+def _cells(scores: Scores) -> str:
+    return " | ".join(f"{share:.0%}" for share in scores)
 
 
 def main() -> None:
@@ -128,7 +128,7 @@ def main() -> None:
         print("| Data | Units | Alerted | Notice | Cover | Too late | Error |")
         for name in DATA_SETS:
             units = list(failed_units(Path(root) / name))
-            print(f"| {name} | {len(units)} | {_cells(summarise([judge(unit) for unit in units]))} |")
+            print(f"| {name} | {len(units)} | {_cells(summarise([score(unit) for unit in units]))} |")
         cells = failed_units(Path(root) / "calce_battery")
         firsts = [int(cell.ages[follow(cell)[1].statuses == Status.FAILED][0]) for cell in cells]
         print(f"calce_battery is first `failed` at cycles {firsts}")

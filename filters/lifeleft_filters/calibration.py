@@ -8,7 +8,7 @@ from pydantic import Field
 
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.document import Part
-from lifeleft_filters.core.filter import Filter, Forecast, Settings
+from lifeleft_filters.core.filter import Filter, Settings
 
 _NORMAL = NormalDist()
 _PANEL_EDGES = np.array([0.001, 0.1, 0.5, 0.9, 0.99, 0.9999])
@@ -18,8 +18,8 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 class Calibration(Part):
     """What is published as Φ(z) is what the filter calls Φ(shift + stretch·z).
 
-    Percentiles, chances and the mean all follow from that one map, so they cannot disagree. A stretch above
-    one widens the intervals, and a negative shift shortens the lives.
+    Percentiles, probabilities and the mean all follow from that one map, so they cannot disagree. A stretch
+    above one widens the intervals, and a negative shift shortens the lives.
     """
 
     shift: float = Field(0.0, ge=-3, le=3)
@@ -45,22 +45,6 @@ class Calibration(Part):
         weights = (half_widths * _NODE_WEIGHTS).reshape(lives.shape)
         survival = 1 - self.failure_probability(filter_, beliefs, lives, settings)
         return np.asarray(edges[:, 0] + (weights * survival).sum(axis=1))
-
-    def forecast(
-        self,
-        filter_: Filter,
-        beliefs: Floats,
-        probabilities: Floats,
-        horizon: float | None,
-        warm: Floats | None,
-        mean: bool,
-        settings: Settings,
-    ) -> Forecast:
-        horizon = self.horizon if horizon is None else horizon
-        found = filter_.forecast(beliefs, self.raw(probabilities), horizon, warm, False, settings)
-        if mean and len(beliefs):
-            return found._replace(means=self.means(filter_, beliefs, horizon, settings))
-        return found
 
 
 def _rescaled(probabilities: Floats, shift: float, stretch: float) -> Floats:

@@ -6,7 +6,6 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from pydantic import Field
 
 from lifeleft_filters.calibration import Calibration
@@ -14,20 +13,13 @@ from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Outcome
 from lifeleft_filters.core.document import Part, checked
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import (
-    Filter,
-    Forecast,
-    Health,
-    Measurements,
-    Settings,
-    Steps,
-    update_signal,
-)
+from lifeleft_filters.core.filter import Filter, Forecast, Health, Setting, Settings, Steps, update_signal
 from lifeleft_filters.fusion.index import Fusion, FusionPart
 from lifeleft_filters.kinds.registry import kind_named
 
 VERSION = 1
 _BELIEF_LAYOUT = 1  # raise it when a stored belief of the same width would mean something else
+_PLAIN_KEYS = ("kind", "signals", "device_column", "age_column", "age_unit", "calibration")
 
 
 class _Document(Part):
@@ -101,8 +93,7 @@ class Model:
             return update_signal(self.filter, beliefs, rows, ages, values, settings)
         fused = self.fusion.apply(values)
         inputs = values[:, values.shape[1] - self.filter.input_count :].copy()
-        measurements = Measurements(rows, ages, fused.indices, fused.doubts, inputs)
-        steps = self.filter.update(beliefs, measurements, settings)
+        steps = self.filter.update(beliefs, fused.measurements(rows, ages, inputs), settings)
         steps.outcomes[~fused.known] = Outcome.UNKNOWN_CONDITION
         return steps
 
@@ -123,22 +114,23 @@ class Model:
         mean: bool = True,
         settings: Settings = None,
     ) -> Forecast:
-        if self.calibration is not None:
-            return self.calibration.forecast(
-                self.filter, beliefs, probabilities, horizon, warm, mean, settings
-            )
-        return self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
+        if self.calibration is None:
+            return self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
+        horizon = self.calibration.horizon if horizon is None else horizon
+        raw = self.calibration.raw(probabilities)
+        found = self.filter.forecast(beliefs, raw, horizon, warm, False, settings)
+        if mean and len(beliefs):
+            return found._replace(means=self.calibration.means(self.filter, beliefs, horizon, settings))
+        return found
 
-    def prediction_band(
-        self, belief: Floats, ahead: Floats, settings: np.void | None = None
-    ) -> Floats | None:
+    def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
         return self.filter.prediction_band(belief, ahead, settings)
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return self.filter.details(beliefs)
 
     def explain(self, outcome: int) -> str:
-        """Why a reading was refused, as one clause."""
+        """Why a reading was rejected, as one clause."""
         if outcome == Outcome.UNKNOWN_CONDITION:
             return "its operating condition is missing, or was never seen in training"
         if len(self.signals) > 1:
@@ -147,14 +139,9 @@ class Model:
 
     def to_document(self) -> dict[str, Any]:
         return _Document(
+            **{key: getattr(self, key) for key in _PLAIN_KEYS},
             version=VERSION,
-            kind=self.kind,
-            signals=self.signals,
             conditions=self.conditions or None,
-            device_column=self.device_column,
-            age_column=self.age_column,
-            age_unit=self.age_unit,
-            calibration=self.calibration,
             fusion=self.fusion.given if self.fusion else None,
             parameters=self.filter.parameters(),
         ).plain()
@@ -171,17 +158,8 @@ class Model:
             # A filter that takes the conditions as inputs needs no correction for them.
             corrected = 0 if filter_.input_count and not given.fusion.regimes else len(conditions)
             fusion = Fusion(given.fusion, len(given.signals), corrected)
-        return cls(
-            given.kind,
-            filter_,
-            given.signals,
-            conditions,
-            device_column=given.device_column,
-            age_column=given.age_column,
-            age_unit=given.age_unit,
-            fusion=fusion,
-            calibration=given.calibration,
-        )
+        plain = {key: getattr(given, key) for key in _PLAIN_KEYS}
+        return cls(filter=filter_, conditions=conditions, fusion=fusion, **plain)
 
 
 def limit_model(kind: str, signal: str, limit: float, rising: bool, offset: float | None = None) -> Model:

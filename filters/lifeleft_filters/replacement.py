@@ -4,7 +4,7 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Floats
 
-# Dense in the lower tail, where the best time lies when a failure is dear.
+# Dense in the lower tail, where the best time lies when a failure is expensive.
 PROBABILITIES = np.concatenate([np.geomspace(1e-5, 0.1, 24, endpoint=False), np.linspace(0.1, 0.98, 12)])
 
 
@@ -18,9 +18,9 @@ def best_replacement(percentiles: Floats, ages: Floats, planned_cost: float, fai
     waits = np.column_stack([np.zeros(len(ages)), percentiles])
     failed = np.concatenate([[0.0], PROBABILITIES])
     with np.errstate(invalid="ignore", divide="ignore"):
-        served = np.zeros_like(waits)
-        served[:, 1:] = np.cumsum(np.diff(waits) * (1 - (failed[1:] + failed[:-1]) / 2), axis=1)
-        cost = (planned_cost + (failure_cost - planned_cost) * failed) / (ages[:, None] + served)
+        uptime = np.zeros_like(waits)
+        uptime[:, 1:] = np.cumsum(np.diff(waits) * (1 - (failed[1:] + failed[:-1]) / 2), axis=1)
+        cost = (planned_cost + (failure_cost - planned_cost) * failed) / (ages[:, None] + uptime)
     best = np.where(np.isfinite(waits), cost, np.inf).argmin(axis=1)
     units = np.arange(len(ages))
     following = waits[units, np.minimum(best + 1, len(PROBABILITIES))]

@@ -202,14 +202,14 @@ def test_percentiles_are_ordered_and_never_negative(subject, horizon_in_lives):
         assert (means <= horizon * (1 + 1e-9)).all()
 
 
-def test_chances_and_the_mean_agree_with_the_percentiles(subject):
+def test_failure_probabilities_and_the_mean_agree_with_the_percentiles(subject):
     model, steps, horizon = subject.model, subject.follow(), 2 * subject.life
     beliefs = steps.beliefs[steps.statuses == Status.DEGRADING][::6].copy()
     lives, means = model.forecast(beliefs, MANY, horizon)
-    chances = model.failure_probability(beliefs, np.minimum(lives, horizon))
+    failure_probabilities = model.failure_probability(beliefs, np.minimum(lives, horizon))
     wanted, within = np.broadcast_to(MANY, lives.shape), np.isfinite(lives)
-    assert chances[within] == pytest.approx(wanted[within], abs=1e-3)
-    assert (chances[~within] <= wanted[~within] + 1e-3).all()
+    assert failure_probabilities[within] == pytest.approx(wanted[within], abs=1e-3)
+    assert (failure_probabilities[~within] <= wanted[~within] + 1e-3).all()
     grid = horizon * np.linspace(0, 1, 600) ** 2
     curves = model.failure_probability(beliefs, np.tile(grid, (len(beliefs), 1)))
     assert curves[:, 0] == pytest.approx(0, abs=1e-12)
@@ -226,6 +226,7 @@ def test_a_warm_start_gives_the_cold_answer(subject):
         assert again == pytest.approx(cold, rel=1e-3, abs=1e-6 * subject.life, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_the_units_of_age_and_signal_do_not_matter(subject):
     age_factor, signal_factor = 3600.0, 1.0 if subject.entry.graded else 1e-6
     model = subject.fit(age_factor, signal_factor)
@@ -235,16 +236,16 @@ def test_the_units_of_age_and_signal_do_not_matter(subject):
     assert lives / age_factor == pytest.approx(subject.lives(subject.follow().beliefs[rows]), rel=0.02)
 
 
-@pytest.mark.parametrize("wild", [3.0, 1.05, -0.3], ids=["spike", "just-past-the-limit", "drop-out"])
-def test_one_wild_reading_moves_nothing(subject, wild):
+@pytest.mark.parametrize("outlier", [3.0, 1.05, -0.3], ids=["spike", "just-past-the-limit", "drop-out"])
+def test_one_outlier_moves_nothing(subject, outlier):
     at = subject.at(0.62)
     readings = subject.readings[: at + 10].copy()
     clean = subject.follow(readings)
-    readings[at] = subject.worn(wild)
+    readings[at] = subject.worn(outlier)
     steps = subject.follow(readings)
     assert steps.outcomes[at] == Outcome.OUTLIER
     assert Status.FAILED not in steps.statuses
-    # The reading that the wild one replaced is lost, and so is the little that it would have told.
+    # The reading that the outlier replaced is lost, and so is the little that it would have told.
     since = subject.ages[at] - subject.ages[at - 1]
     assert subject.lives(steps.beliefs[at]) == pytest.approx(
         subject.lives(clean.beliefs[at - 1]) - since, rel=0.1
@@ -310,8 +311,8 @@ def test_absurd_values_leave_no_nan_in_a_belief(subject, absurd):
         assert np.isfinite(steps.beliefs[at:]).all()
         assert not np.isnan(subject.lives(steps.beliefs[steps.statuses != Status.LEARNING][::5].copy())).any()
         before = np.vstack([subject.model.prior(), steps.beliefs[:-1]])
-        refused = steps.outcomes >= FIRST_REJECTED
-        assert same(steps.beliefs[refused], before[refused])
+        rejected = steps.outcomes >= FIRST_REJECTED
+        assert same(steps.beliefs[rejected], before[rejected])
         # Once sound readings are back, so is a sound forecast.
         late = subject.at(0.9)
         assert steps.statuses[late] == Status.DEGRADING

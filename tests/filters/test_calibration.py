@@ -21,7 +21,7 @@ def model_and_beliefs(calibration=None):
     return model, np.array([beliefs[10], beliefs[80], beliefs[-1], model.prior()])
 
 
-def test_percentiles_chances_and_the_mean_agree():
+def test_percentiles_probabilities_and_the_mean_agree():
     model, beliefs = model_and_beliefs({"shift": -0.3, "stretch": 1.6})
     lives = model.forecast(beliefs[:2], BAND).percentiles
     assert model.failure_probability(beliefs[:2], lives) == pytest.approx(np.tile(BAND, (2, 1)), abs=1e-3)

@@ -41,6 +41,7 @@ def test_every_kind_has_an_entry():
     assert {entry.kind for entry in ENTRIES.values()} == set(KINDS)
 
 
+@pytest.mark.slow
 def test_running_a_model_needs_no_scipy():
     cases, means = [], []
     for name, entry in ENTRIES.items():

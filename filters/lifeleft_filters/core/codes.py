@@ -13,10 +13,10 @@ class Status(IntEnum):
 
 
 class Outcome(IntEnum):
-    """What became of one reading. From `FIRST_REJECTED` on, it was refused and left the belief as it was."""
+    """What became of one reading. From `FIRST_REJECTED` on, it was rejected and left the belief as it was."""
 
     USED = 0
-    OUTLIER = 1  # set aside as a spike or a drop-out
+    OUTLIER = 1  # a spike or a drop-out, which moved nothing
     STEP = 2  # confirmed a lasting change of level, which the belief then followed
     RECOVERY = 3  # a step far toward health: likely maintenance
     OUT_OF_DOMAIN = 8  # at or below a logarithmic model's offset, or not one of the known grades

@@ -16,7 +16,7 @@ class Part(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: object) -> object:
+    def _reject_unknown_keys(cls, given: object) -> object:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
                 near = difflib.get_close_matches(str(key), cls.model_fields, n=1)
@@ -48,6 +48,11 @@ class Limited(Part):
     @property
     def limit(self) -> float:
         return next(limit for limit in (self.fails_above, self.fails_below) if limit is not None)
+
+    def check_rate(self, rate: float | None, key: str = "rate") -> None:
+        side, moves, sign = ("above", "rises", 1) if self.rising else ("below", "falls", -1)
+        if rate is not None and sign * rate <= 0:
+            raise ModelError(f"{key} should be {side} 0, since the signal {moves} to its limit")
 
 
 def limit_key(limit: float, rising: bool) -> dict[str, Any]:

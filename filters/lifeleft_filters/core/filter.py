@@ -13,6 +13,7 @@ DEVICE_SETTINGS = np.array((np.nan,), dtype=[("limit", np.float64)])
 `limit` is in the units of `Filter.limit`, and NaN means the model's own.
 """
 Settings = NDArray[np.void] | None  # a record for each row of `beliefs`; None if all are blank
+Setting = np.void | None  # one of those records
 _NO_LIMITS = np.empty(0)
 
 
@@ -33,14 +34,14 @@ class Steps(NamedTuple):
     outcomes: Codes
     statuses: Codes
     observed: Floats  # the reading on the scale of the limit: the signal, or the fused index
-    innovations: Floats  # the prediction error in standard deviations; about N(0, 1) while the model holds
+    innovations: Floats  # normalised, so in standard deviations; about N(0, 1) while the model holds
 
 
 class Health(NamedTuple):
     """Where each device stands now."""
 
     statuses: Codes
-    levels: Floats  # the believed true signal, on the scale of the limit; NaN before any reading
+    levels: Floats  # the estimated true signal, on the scale of the limit; NaN before any reading
 
 
 class Forecast(NamedTuple):
@@ -91,9 +92,7 @@ class Filter(Protocol):
         than the percentiles; with `mean=False` it may be left NaN.
         """
 
-    def prediction_band(
-        self, belief: Floats, ahead: Floats, settings: np.void | None = None
-    ) -> Floats | None:
+    def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
         """The level's 5th, 50th and 95th percentiles `ahead` of now, in three rows; None without a level."""
         return None
 
@@ -109,7 +108,10 @@ def update_signal(
     filter_: Filter, beliefs: Floats, rows: Ints, ages: Floats, values: Floats, settings: Settings = None
 ) -> Steps:
     """Update with the first column of `values` as the signal, and the next ones as the filter's inputs."""
-    signal, inputs = values[:, :1].copy(), values[:, 1 : 1 + filter_.input_count].copy()
+    if values.shape[1] == 1:
+        signal, inputs = np.ascontiguousarray(values), np.empty((len(values), 0))
+    else:
+        signal, inputs = values[:, :1].copy(), values[:, 1 : 1 + filter_.input_count].copy()
     return filter_.update(beliefs, Measurements(rows, ages, signal, np.zeros(signal.shape), inputs), settings)
 
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.document import Part
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.fusion.kernels import Regimes, mend, standardise
+from lifeleft_filters.core.filter import Measurements
+from lifeleft_filters.fusion.kernels import Regimes, impute, standardise
 
 Row = tuple[float, ...]
 Table = tuple[Row, ...]
@@ -34,7 +35,7 @@ class FusionPart(Part):
     method: str | None = None  # how the weights were found; for the reader only
     weights: Row
     intercept: float = 0.0
-    side_weights: Table = ()  # further indices, which tell kind `fleet` the shape and mode of the wear
+    side_weights: Table = ()  # of the auxiliary indices, which tell a filter the shape and mode of the wear
     logarithmic: tuple[bool, ...] | None = None  # which sensors enter by their logarithm
     terms: tuple[tuple[Annotated[int, Field(ge=0, le=9)], ...], ...] | None = None  # powers of each u
     regimes: tuple[Regime, ...] | None = Field(None, min_length=1)
@@ -42,11 +43,14 @@ class FusionPart(Part):
 
 
 class Fused(NamedTuple):
-    """A row a reading, and a column for the health index and then each side index; NaN if unusable."""
+    """A row a reading, and a column for the health index and then each auxiliary index; NaN if unusable."""
 
     indices: Floats
-    doubts: Floats  # the variance that absent sensors add
+    added_variances: Floats  # what the imputed sensors add
     known: Flags  # whether training saw the operating condition
+
+    def measurements(self, rows: Ints, ages: Floats, inputs: Floats) -> Measurements:
+        return Measurements(rows, ages, self.indices, self.added_variances, inputs)
 
 
 class Fusion:
@@ -55,32 +59,31 @@ class Fusion:
     def __init__(self, given: FusionPart, signal_count: int, condition_count: int) -> None:
         self.given = given
         self.side_count = len(given.side_weights)
-        sides = _array(given.side_weights, "side_weights", self.side_count, signal_count)
-        self._weights = np.vstack([_array(given.weights, "weights", signal_count), sides])
-        self._logarithmic = (
-            _array(given.logarithmic or [False] * signal_count, "logarithmic", signal_count) > 0
-        )
+        auxiliaries = _array(given.side_weights, "side_weights", self.side_count, signal_count)
+        self._weights = np.vstack([_array(given.weights, "weights", signal_count), auxiliaries])
+        logarithmic = given.logarithmic or [False] * signal_count
+        self._logarithmic = _array(logarithmic, "logarithmic", signal_count) > 0
         self._regimes = _regimes(given, signal_count, condition_count)
         self._precision = None if given.covariance is None else _precision(given.covariance, signal_count)
 
     def standardised(self, values: Floats) -> tuple[Floats, Flags]:
         """The sensors with their conditions taken out, and whether each row's conditions are known."""
         sensors, known = np.empty((len(values), len(self._logarithmic))), np.empty(len(values), np.bool_)
-        room = np.zeros((2, max(self._regimes.terms.shape)))
-        standardise(self._regimes, self._logarithmic, np.ascontiguousarray(values), room, sensors, known)
+        scratch = np.zeros((2, max(self._regimes.terms.shape)))
+        standardise(self._regimes, self._logarithmic, np.ascontiguousarray(values), scratch, sensors, known)
         return sensors, known
 
     def apply(self, values: Floats) -> Fused:
         """`values` has a column for each signal and then each condition."""
         sensors, known = self.standardised(values)
-        doubts = np.zeros((len(values), len(self._weights)))
+        added_variances = np.zeros((len(values), len(self._weights)))
         if self._precision is not None:
-            room = np.empty_like(self._precision), np.empty_like(self._logarithmic)
-            mend(self._precision, self._weights, sensors, *room, doubts)
+            scratch = np.empty_like(self._precision), np.empty_like(self._logarithmic)
+            impute(self._precision, self._weights, sensors, *scratch, added_variances)
         # Unlike a matrix product, einsum rounds the same way whatever the size of the batch.
         indices = np.einsum("rs,is->ri", sensors, self._weights, order="C")
         indices[:, 0] += self.given.intercept
-        return Fused(indices, doubts, known)
+        return Fused(indices, added_variances, known)
 
 
 def _array(given: Sequence[Any], key: str, *shape: int) -> Floats:
@@ -98,22 +101,15 @@ def _regimes(given: FusionPart, signals: int, conditions: int) -> Regimes:
     rows = []
     for at, regime in enumerate(given.regimes or [Regime(baseline=((0,),) * signals, scale=(1,) * signals)]):
         key = f"regimes.{at}"
-        low, high = (
-            _array(regime.low, f"{key}.low", conditions),
-            _array(regime.high, f"{key}.high", conditions),
-        )
+        low = _array(regime.low, f"{key}.low", conditions)
+        high = _array(regime.high, f"{key}.high", conditions)
         if (high <= low).any():
             raise ModelError(f"fusion.{key}.high should be above low")
-        ellipsoid = regime.ellipsoid or ((0.0,) * (conditions + 1),) * conditions
-        rows.append(
-            (
-                (low + high) / 2,
-                (high - low) / 2,
-                _array(ellipsoid, f"{key}.ellipsoid", conditions, conditions + 1),
-                _array(regime.baseline, f"{key}.baseline", signals, len(terms)),
-                _array(regime.scale, f"{key}.scale", signals),
-            )
-        )
+        bounds = regime.ellipsoid or ((0.0,) * (conditions + 1),) * conditions
+        ellipsoid = _array(bounds, f"{key}.ellipsoid", conditions, conditions + 1)
+        baseline = _array(regime.baseline, f"{key}.baseline", signals, len(terms))
+        scale = _array(regime.scale, f"{key}.scale", signals)
+        rows.append(((low + high) / 2, (high - low) / 2, ellipsoid, baseline, scale))
     middles, half_ranges, ellipsoids, baselines, scales = map(np.array, zip(*rows, strict=True))
     return Regimes(middles, half_ranges, ellipsoids, terms, baselines, scales)
 

@@ -1,4 +1,4 @@
-"""From one row of raw sensors to standardised ones, with the missing and the wild filled in."""
+"""From one row of raw sensors to standardised ones, with missing values and outliers imputed."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.kalman.belief import LARGEST_READING
 
-_WILD = 5.0  # standard deviations from what the other sensors imply
-_FEWEST_WITNESSES = 2  # one sensor cannot outvote another
+_OUTLIER = 5.0  # standard deviations from what the other sensors imply
+_FEWEST_PRESENT = 2  # of two sensors that disagree, either may be the outlier
 
 
 class Regimes(NamedTuple):
@@ -24,11 +24,11 @@ class Regimes(NamedTuple):
 
 @kernel
 def standardise(
-    regimes: Regimes, logarithmic: Flags, values: Floats, room: Floats, sensors: Floats, known: Flags
+    regimes: Regimes, logarithmic: Flags, values: Floats, scratch: Floats, sensors: Floats, known: Flags
 ) -> None:
-    """Each sensor less its baseline at the row's conditions, over its scale. `room` holds two short rows."""
+    """(sensor − baseline(u))/scale, in the first regime that holds the conditions u."""
     count = sensors.shape[1]
-    position, terms = room[0], room[1]
+    position, terms = scratch[0], scratch[1]
     for row in range(len(values)):
         regime = 0
         while regime < len(regimes.middles) and not _within(regimes, regime, values[row], count, position):
@@ -53,6 +53,7 @@ def standardise(
 
 @kernel
 def _within(regimes: Regimes, regime: int, values: Floats, first: int, position: Floats) -> bool:
+    """Write u to `position`, and test that every |u| ≤ 1 and |E·(u, 1)| ≤ 1."""
     count = regimes.middles.shape[1]
     for at in range(count):
         position[at] = (values[first + at] - regimes.middles[regime, at]) / regimes.half_ranges[regime, at]
@@ -68,10 +69,10 @@ def _within(regimes: Regimes, regime: int, values: Floats, first: int, position:
 
 
 @kernel
-def mend(
-    precision: Floats, weights: Floats, sensors: Floats, swept: Floats, absent: Flags, doubts: Floats
+def impute(
+    precision: Floats, weights: Floats, sensors: Floats, swept: Floats, absent: Flags, added_variances: Floats
 ) -> None:
-    """Replace each missing or wild sensor by what the others imply, and give each index's added variance.
+    """Replace each missing or outlying sensor by its conditional mean, and give each index's added variance.
 
     Sensors are jointly normal about zero with the inverse covariance `precision`. Sweeping it on the absent
     ones leaves their regression on the rest, and the negative of their covariance given the rest.
@@ -80,28 +81,28 @@ def mend(
     for row in range(len(sensors)):
         reading = sensors[row]
         present = _leave_out_missing(precision, reading, swept, absent)
-        spare = min(present - _FEWEST_WITNESSES, max(present // 4, 1))
+        spare = min(present - _FEWEST_PRESENT, max(present // 4, 1))
         while spare >= 0:
-            wildest = _wildest(swept, reading, absent)
-            if wildest < 0:
+            outlier = _worst_outlier(swept, reading, absent)
+            if outlier < 0:
                 break
             if spare == 0:
-                # So many disagree that the machine has changed, not a sensor: believe them all.
+                # So many disagree that the machine has changed, not a sensor: use them all.
                 _leave_out_missing(precision, reading, swept, absent)
             else:
-                _sweep(swept, wildest, absent)
+                _sweep(swept, outlier, absent)
             spare -= 1
         for sensor in range(count):
             if absent[sensor]:
-                implied = 0.0
+                imputed = 0.0
                 for other in range(count):
                     if absent[other]:
                         for index in range(len(weights)):
                             share = weights[index, sensor] * weights[index, other]
-                            doubts[row, index] -= share * swept[sensor, other]
+                            added_variances[row, index] -= share * swept[sensor, other]
                     else:
-                        implied -= swept[sensor, other] * reading[other]
-                reading[sensor] = implied if present else math.nan
+                        imputed -= swept[sensor, other] * reading[other]
+                reading[sensor] = imputed if present else math.nan
 
 
 @kernel
@@ -119,22 +120,23 @@ def _leave_out_missing(precision: Floats, reading: Floats, swept: Floats, absent
 
 
 @kernel
-def _wildest(swept: Floats, reading: Floats, absent: Flags) -> int:
-    """The sensor that is furthest from what the others imply, or -1 if none is far."""
-    wildest, worst = -1, _WILD * _WILD
+def _worst_outlier(swept: Floats, reading: Floats, absent: Flags) -> int:
+    """The sensor with the largest z² = (Ω·y)ᵢ²/Ωᵢᵢ given the others, or -1 if none is an outlier."""
+    outlier, worst = -1, _OUTLIER * _OUTLIER
     for sensor in range(len(reading)):
         if not absent[sensor]:
-            pull = 0.0
+            score = 0.0
             for other in range(len(reading)):
                 if not absent[other]:
-                    pull += swept[sensor, other] * reading[other]
-            if pull * pull > worst * swept[sensor, sensor]:
-                wildest, worst = sensor, pull * pull / swept[sensor, sensor]
-    return wildest
+                    score += swept[sensor, other] * reading[other]
+            if score * score > worst * swept[sensor, sensor]:
+                outlier, worst = sensor, score * score / swept[sensor, sensor]
+    return outlier
 
 
 @kernel
 def _sweep(matrix: Floats, pivot: int, absent: Flags) -> None:
+    """The sweep operator: Aᵢⱼ ← Aᵢⱼ − Aᵢₖ·Aₖⱼ/Aₖₖ, Aᵢₖ ← Aᵢₖ/Aₖₖ and Aₖₖ ← −1/Aₖₖ."""
     absent[pivot] = True
     inverse = 1.0 / matrix[pivot, pivot]
     for row in range(len(matrix)):

@@ -1,6 +1,5 @@
-"""A bank of drift filters, each with its own shape and prior, weighted by how well it has predicted."""
+"""A bank of Kalman filters, each with its own shape and prior, weighted by how well it has predicted."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,9 +7,10 @@ import numpy as np
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Measurements, Settings, Steps, blank_steps, device_limits
-from lifeleft_filters.kalman.bank_kernels import STEP_WIDTH, lay_out_bank, update_bank
-from lifeleft_filters.kalman.belief import HEADER, HORIZON, LEVEL
+from lifeleft_filters.core.records import Records, one_record, record_dtype
+from lifeleft_filters.kalman import bank_kernels as kernels
+from lifeleft_filters.kalman.batch import Arrays
+from lifeleft_filters.kalman.belief import HEADER_WIDTH, HORIZON
 from lifeleft_filters.kalman.forecaster import Forecaster
 
 
@@ -29,7 +29,7 @@ class Member(NamedTuple):
     rate_sd: float = 0.0
     correlation: float = 0.0  # of start and rate
     diffusion_sd: float = 0.0
-    wear_diffusion_sd: float = 0.0  # a second wander, whose clock is Λ instead of age
+    wear_diffusion_sd: float = 0.0  # more process noise, which grows with Λ instead of age
     noise_sd: float = 0.0
     limit_shift: float = 0.0  # this member's limit less the bank's
     limit_sd: float = 0.0
@@ -54,41 +54,37 @@ class Bank(Forecaster):
 
         `parameters` is what the kind that built the bank wants in its model file.
         """
-        super().__init__(limit, rising, offset, len(members))
-        self.members = tuple(members)
-        self.horizon = horizon
-        self.age_scale = age_scale
+        width = HEADER_WIDTH + len(members) * kernels.MEMBER_WIDTH
+        super().__init__(limit, rising, offset, width, len(members))
+        self.members, self.horizon, self.age_scale = tuple(members), horizon, age_scale
         self._parameters = parameters or {}
-        self._courses = np.array([self._course(member) for member in members], dtype=np.float64)
+        table = np.array([_parameters(member, self._sign) for member in members], dtype=np.float64)
         priors = np.array([_prior(member, self._sign) for member in members], dtype=np.float64)
-        if not (np.isfinite(priors).all() and np.isfinite(self._courses).all() and priors[:, 0].sum() > 0):
+        weights, starts = priors[:, 0], priors[:, 1]
+        if not (np.isfinite(priors).all() and np.isfinite(table).all() and weights.sum() > 0):
             raise ModelError("the model's parameters are too large, or are not numbers")
-        priors[:, 0] /= priors[:, 0].sum()
-        self._fresh = np.concatenate([np.zeros(HEADER), priors.ravel()])
-        self._fresh[LEVEL], self._fresh[HORIZON] = math.nan, horizon
-        start = float(priors[:, 0] @ priors[:, 1])
-        self._settings = np.array([self._sign, self._offset, 1 / age_scale, self._limit_level, start])
-        self.width = len(self._fresh)
+        weights /= weights.sum()
+        self._prior[HORIZON], self._prior[HEADER_WIDTH:] = horizon, priors.ravel()
+        self._members = table.ravel().view(record_dtype(kernels.MemberParameters))
+        self._bank = one_record(kernels.BankParameters, self._scale[0], 1 / age_scale, weights @ starts)
 
-    def prior(self) -> Floats:
-        return self._fresh.copy()
+    def _update(self, arrays: Arrays) -> None:
+        kernels.update_bank(self._bank, self._members, arrays)
 
-    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
-        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
-        room = np.empty((len(self.members), STEP_WIDTH))
-        update_bank(self._courses, self._settings, beliefs, measurements, limits, room, steps)
-        return steps
+    def _fill_mixtures(self, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
+        kernels.fill_bank_mixtures(self._bank, self._members, beliefs, limits, components, ends)
 
-    def parameters(self) -> dict[str, Any]:
-        return dict(self._parameters)
 
-    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
-        lay_out_bank(self._courses, self._settings, beliefs, limits, paths, ends)
-
-    def _course(self, member: Member) -> tuple[float, ...]:
-        spreads = member.diffusion_sd, member.wear_diffusion_sd, member.noise_sd
-        limit = self._sign * member.limit_shift
-        return member.power, member.exponent, *(sd * sd for sd in spreads), limit, member.limit_sd**2
+def _parameters(member: Member, sign: float) -> tuple[float, ...]:
+    variances = (sd * sd for sd in (member.diffusion_sd, member.wear_diffusion_sd, member.noise_sd))
+    return (
+        member.power,
+        member.exponent,
+        *variances,
+        sign * member.limit_shift,
+        member.limit_sd**2,
+        *[0.0] * 5,
+    )
 
 
 def _prior(member: Member, sign: float) -> tuple[float, ...]:

@@ -1,220 +1,200 @@
-"""The recursion of a weighted bank of drift filters.
+"""The recursion of a weighted bank of Kalman filters.
 
-A belief is the header, then each member in turn, then any columns that a kind adds for itself.
+A belief is the header, then a `MemberBelief` for each member, then any columns that a kind adds for itself.
 """
 
 import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.codes import Outcome, Status
-from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import (
-    AGE,
-    HEADER,
-    HORIZON,
-    LEVEL,
-    STATUS,
-    USED,
-    limit_level,
-    to_level,
-    to_reading,
-)
-from lifeleft_filters.kalman.first_passage import NEGLIGIBLE_WEIGHT, set_course, set_path
-from lifeleft_filters.kalman.gate import HOLD, TAKE, follow, judge
-from lifeleft_filters.kalman.normal import below
-from lifeleft_filters.kalman.step import (
-    STATE_WIDTH,
-    advance,
-    advance_and_correct,
-    gain_over,
-    load,
-    store,
-    variance_after,
-    warp,
-    within_range,
-)
+from lifeleft_filters.core.records import Records, record_dtype
+from lifeleft_filters.kalman import status, step
+from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
+from lifeleft_filters.kalman.belief import HEADER_WIDTH, Header, Scale, header_of, limit_level, to_signal
+from lifeleft_filters.kalman.first_passage import NEGLIGIBLE_WEIGHT, set_start, set_trend
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, USED, innovation_gate, reset_level
+from lifeleft_filters.kalman.step import KalmanState, load, store
 
-MEMBER_WIDTH = 1 + STATE_WIDTH  # its weight, then its state
-
-# The columns of `members`, a row a member.
-POWER, EXPONENT, DIFFUSION, WEAR_DIFFUSION, NOISE, LIMIT, LIMIT_VARIANCE = range(7)
-# The entries of `settings`.
-SIGN, OFFSET, PACE, BANK_LIMIT, START = range(5)
-# The columns of `steps`, where the first pass over the members leaves its work for the second.
-GAIN, GROWTH, WANDER, MISFIT, PRECISION = range(5)
-STEP_WIDTH = 5
-
-FAILED_CHANCE = 0.8
 _LEAST_WEIGHT = 1e-100  # so that a member can come back, and no product is slow to compute
-_IN_SIGHT = 0.05
-_RATE_SLACK = 0.3  # between sparse readings, wear this much off its prediction is no spike
+_RATE_TOLERANCE = 0.3  # between sparse readings, wear this much off its prediction is no outlier
 
-_OUT_OF_DOMAIN = int(Outcome.OUT_OF_DOMAIN)
-_LEARNING, _STEADY, _DEGRADING, _FAILED = map(float, Status)
+
+class BankParameters:
+    scale: Scale
+    age_factor: float  # 1/age_scale
+    start: float  # the mean level of a new unit
+
+
+class MemberParameters:
+    power: float
+    exponent: float
+    diffusion: float  # this and the next two are variances
+    wear_diffusion: float
+    noise: float
+    limit_shift: float
+    limit_variance: float
+    # Scratch: what an update's first pass over the members leaves for the second.
+    increment: float
+    growth: float
+    process_noise: float
+    precision: float  # 1/S
+    z_square: float
+
+
+class MemberBelief:
+    weight: float
+    state: KalmanState
+
+
+MEMBER_BELIEF = record_dtype(MemberBelief)
+MEMBER_WIDTH = MEMBER_BELIEF.itemsize // 8
 
 
 @kernel
-def update_bank(
-    members: Floats,
-    settings: Floats,
-    beliefs: Floats,
-    measurements: Measurements,
-    limits: Floats,
-    steps: Floats,
-    report: Steps,
-) -> None:
-    rows, ages, values, doubts, _ = measurements
-    after, outcomes, statuses, _, innovations = report
-    for index in range(len(rows)):
-        belief = beliefs[rows[index]]
-        limit = limit_level(limits, index, settings[SIGN], settings[OFFSET], settings[BANK_LIMIT])
-        life_span = abs(limit - settings[START]) or abs(limit) or 1.0
-        outcomes[index], innovations[index] = take_reading(
-            members, settings, belief, ages[index], values[index, 0], doubts[index, 0], life_span, steps
-        )
-        appraise(members, settings, belief, limit)
-        statuses[index] = belief[STATUS]
-        for column in range(len(belief)):
-            after[index, column] = belief[column]
+def member_beliefs(belief: Floats, count: int) -> Records:
+    return belief[HEADER_WIDTH : HEADER_WIDTH + count * MEMBER_WIDTH].view(MEMBER_BELIEF)
 
 
 @kernel
-def take_reading(
-    members: Floats,
-    settings: Floats,
-    belief: Floats,
-    age: float,
-    value: float,
-    doubt: float,
-    life_span: float,
-    steps: Floats,
+def update_bank(given: Records, members: Records, arrays: Arrays) -> None:
+    """`update_belief` for each reading. `given` holds one `BankParameters`."""
+    bank, batch = given[0], Batch(*arrays)
+    for index in range(len(batch.rows)):
+        belief, reading = batch.beliefs[batch.rows[index]], reading_at(batch, index, bank.scale)
+        header, filters = header_of(belief), member_beliefs(belief, len(members))
+        outcome, z = OUT_OF_DOMAIN, math.nan
+        if not math.isnan(reading.level):
+            margin = abs(reading.limit - bank.start) or abs(reading.limit) or 1.0
+            outcome, z = update_belief(bank, members, header, filters, reading, margin)
+        write_step(batch, index, outcome, header.status, z)
+
+
+@kernel
+def update_belief(
+    bank: BankParameters, members: Records, header: Header, filters: Records, reading: Reading, margin: float
 ) -> tuple[int, float]:
-    """Move every member on to `age` and offer it the reading. Returns the outcome and the surprise."""
-    reading = to_level(value, settings[SIGN], settings[OFFSET])
-    if math.isnan(reading):
-        return _OUT_OF_DOMAIN, math.nan
-    if not math.isnan(settings[OFFSET]):
-        doubt /= (value - settings[OFFSET]) ** 2
+    """A Kalman step for each member, and weight ← weight·N(y; x, S). Returns the outcome and z."""
     # A perfect sensor read twice at one age would divide zero by zero.
-    doubt += (1e-12 * life_span) ** 2
-    age = max(age, belief[AGE])
-    error, variance, wear, least_misfit = _predict(members, settings, belief, age, reading, doubt, steps)
-    spread = math.sqrt(variance + (_RATE_SLACK * wear) ** 2)
-    outcome, straying = judge(belief, error, spread, life_span)
+    added_variance = reading.added_variance + (1e-12 * margin) ** 2
+    reading = Reading(max(reading.age, header.age), reading.level, added_variance, reading.limit)
+    predicted = _predict_mixture(members, filters, header.age, bank.age_factor, reading)
+    innovation, variance, wear, least_z_square = predicted
+    sd = math.sqrt(variance + (_RATE_TOLERANCE * wear) ** 2)
+    outcome, ramp = innovation_gate(header, innovation, sd, margin)
     total = 0.0
-    for member in range(len(members)):
-        at = HEADER + member * MEMBER_WIDTH
-        state, gain, growth = load(belief, at + 1), steps[member, GAIN], steps[member, GROWTH]
-        wander, noise = steps[member, WANDER], members[member, NOISE] + doubt
-        if outcome == TAKE:
-            state = advance_and_correct(state, gain, growth, wander, reading, noise)
-            excess = min(steps[member, MISFIT] - least_misfit, 400.0)
-            belief[at] *= math.sqrt(steps[member, PRECISION]) * math.exp(-0.5 * excess)
+    for at in range(len(members)):
+        own, member, state = filters[at], members[at], load(filters[at].state)
+        increment, growth, process_noise = member.increment, member.growth, member.process_noise
+        noise = member.noise + added_variance
+        if outcome == USED:
+            state = step.predict_and_update(state, increment, growth, process_noise, reading.level, noise)
+            excess = min(member.z_square - least_z_square, 400.0)
+            own.weight *= math.sqrt(member.precision) * math.exp(-0.5 * excess)
         else:
-            state = advance(state, gain, growth, wander)
-            if outcome != HOLD:
-                state = follow(state, reading, noise, straying * growth / gain if gain > 1e-30 else 0.0)
-        store(belief, at + 1, state)
-        total += belief[at]
+            state = step.predict(state, increment, growth, process_noise)
+            if outcome != OUTLIER:
+                rate_change = ramp * growth / increment if increment > 1e-30 else 0.0
+                state = reset_level(state, reading.level, noise, rate_change)
+        store(own.state, state)
+        total += own.weight
     inverse = 1.0 / total
-    for at in range(HEADER, HEADER + len(members) * MEMBER_WIDTH, MEMBER_WIDTH):
-        belief[at] = max(belief[at] * inverse, _LEAST_WEIGHT)
-    belief[AGE] = age
-    belief[USED] += outcome != HOLD
-    return outcome, settings[SIGN] * error / math.sqrt(variance)
+    for at in range(len(members)):
+        filters[at].weight = max(filters[at].weight * inverse, _LEAST_WEIGHT)
+    header.age = reading.age
+    header.readings += outcome != OUTLIER
+    if header.readings:
+        _set_status(bank, members, header, filters, reading.limit)
+    return outcome, bank.scale.sign * innovation / math.sqrt(variance)
 
 
 @kernel
-def _predict(
-    members: Floats, settings: Floats, belief: Floats, age: float, reading: float, doubt: float, steps: Floats
+def _predict_mixture(
+    members: Records, filters: Records, age: float, age_factor: float, reading: Reading
 ) -> tuple[float, float, float, float]:
-    """The mixture's prediction error, its variance, the wear expected, and the best member's z²."""
-    mean_error = scatter = wear = total = now = span = full_gain = full_growth = 0.0
-    least_misfit, power, exponent = math.inf, math.nan, math.nan
-    for member in range(len(members)):
-        if members[member, POWER] != power:
-            power, exponent = members[member, POWER], math.nan
-            now = warp(belief[AGE] * settings[PACE], power)
-            span = warp(age * settings[PACE], power) - now
-        if members[member, EXPONENT] != exponent:
-            exponent = members[member, EXPONENT]
-            full_gain, full_growth = gain_over(exponent, span)
-        at = HEADER + member * MEMBER_WIDTH
-        weight, state = belief[at], load(belief, at + 1)
-        gain, growth = within_range(state, full_gain, full_growth)
-        error = reading - state.level - gain * state.rate
-        wander = members[member, DIFFUSION] * (age - belief[AGE])
-        wander += _wear_diffusion(members, member, now) * gain
-        variance = variance_after(state, gain, wander) + members[member, NOISE] + doubt
-        steps[member, GAIN], steps[member, GROWTH], steps[member, WANDER] = gain, growth, wander
-        steps[member, PRECISION] = 1.0 / variance
-        steps[member, MISFIT] = min(error * error * steps[member, PRECISION], 1e300)
-        least_misfit = min(least_misfit, steps[member, MISFIT])
+    """The mixture's innovation ē = Σw·e, its variance Σw·(S + (e − ē)²), the wear Σw·δ·a, and min e²/S."""
+    mean = scatter = wear = total = now = span = full_increment = full_growth = 0.0
+    least_z_square, power, exponent = math.inf, math.nan, math.nan
+    for at in range(len(members)):
+        member, weight, state = members[at], filters[at].weight, load(filters[at].state)
+        if member.power != power:
+            power, exponent = member.power, math.nan
+            now = step.transform_age(age * age_factor, power)
+            span = step.transform_age(reading.age * age_factor, power) - now
+        if member.exponent != exponent:
+            exponent = member.exponent
+            full_increment, full_growth = step.increment_over(exponent, span)
+        increment, growth = step.clamp_step(state, full_increment, full_growth)
+        innovation = reading.level - state.level - increment * state.rate
+        process_noise = member.diffusion * (reading.age - age)
+        process_noise += _wear_diffusion(member, now) * increment
+        variance = step.predicted_variance(state, increment, process_noise) + member.noise
+        variance += reading.added_variance
+        member.increment, member.growth, member.process_noise = increment, growth, process_noise
+        member.precision = 1.0 / variance
+        member.z_square = min(innovation * innovation * member.precision, 1e300)
+        least_z_square = min(least_z_square, member.z_square)
         if weight >= NEGLIGIBLE_WEIGHT:
             total += weight
-            departure = error - mean_error
-            mean_error += departure * weight / total
-            scatter += weight * (variance + departure * departure * (1.0 - weight / total))
-            wear += weight * gain * state.rate
-    return mean_error, scatter / total, wear / total, least_misfit
+            deviation = innovation - mean
+            mean += deviation * weight / total
+            scatter += weight * (variance + deviation * deviation * (1.0 - weight / total))
+            wear += weight * increment * state.rate
+    return mean, scatter / total, wear / total, least_z_square
 
 
 @kernel
-def _wear_diffusion(members: Floats, member: int, warped_age: float) -> float:
-    """The variance that comes with a unit of gain, which is counted from the rate as it is now."""
-    if members[member, WEAR_DIFFUSION] == 0:
+def _wear_diffusion(member: MemberParameters, transformed_age: float) -> float:
+    """σ²·e^(b·t^p), the process noise for a unit of increment, which counts from the rate as it is now."""
+    if member.wear_diffusion == 0:
         return 0.0
-    return float(members[member, WEAR_DIFFUSION] * gain_over(members[member, EXPONENT], warped_age)[1])
+    return member.wear_diffusion * step.increment_over(member.exponent, transformed_age)[1]
 
 
 @kernel
-def appraise(members: Floats, settings: Floats, belief: Floats, limit: float) -> None:
-    """Set the level and the status. The weights must add up to one."""
-    if belief[USED] == 0:
-        return
-    now, furthest = belief[AGE] * settings[PACE], (belief[AGE] + belief[HORIZON]) * settings[PACE]
-    level = total = past = in_sight = 0.0
-    for member in range(len(members)):
-        at = HEADER + member * MEMBER_WIDTH
-        weight, state = belief[at], load(belief, at + 1)
+def _set_status(
+    bank: BankParameters, members: Records, header: Header, filters: Records, limit: float
+) -> None:
+    """Set the level Σw·x, and the status from the members' weighted probabilities."""
+    now, furthest = header.age * bank.age_factor, (header.age + header.horizon) * bank.age_factor
+    level = total = past = reaching = 0.0
+    for at in range(len(members)):
+        member, weight, state = members[at], filters[at].weight, load(filters[at].state)
         if weight < NEGLIGIBLE_WEIGHT:
             continue
         total += weight
         level += weight * state.level
-        # A limit that differs from unit to unit is surely passed only well beyond its mean.
-        beyond = limit + members[member, LIMIT] + 2.0 * math.sqrt(members[member, LIMIT_VARIANCE])
-        if state.level > beyond or (beyond - state.level) ** 2 < 25.0 * state.level_variance:
-            past += weight * below((state.level - beyond) / math.sqrt(state.level_variance))
-        if in_sight < _IN_SIGHT:
-            span = warp(furthest, members[member, POWER]) - warp(now, members[member, POWER])
-            gain = gain_over(members[member, EXPONENT], span)[0]
-            variance = variance_after(state, gain, members[member, DIFFUSION] * belief[HORIZON])
-            excess = state.level + max(gain * state.rate, 0.0) - (limit + members[member, LIMIT])
-            in_sight += weight * below(excess / math.sqrt(variance + members[member, LIMIT_VARIANCE]))
-    belief[LEVEL] = to_reading(level / total, settings[SIGN], settings[OFFSET])
-    if past >= FAILED_CHANCE * total:
-        belief[STATUS] = _FAILED if belief[USED] > 1 else _LEARNING
-    else:
-        belief[STATUS] = _STEADY if in_sight < _IN_SIGHT else _DEGRADING
+        own_limit, limit_variance = limit + member.limit_shift, member.limit_variance
+        past += weight * status.probability_past(state.level, state.level_variance, own_limit, limit_variance)
+        if reaching < status.DEGRADING_PROBABILITY:
+            span = step.transform_age(furthest, member.power) - step.transform_age(now, member.power)
+            increment = step.increment_over(member.exponent, span)[0]
+            added_variance = member.diffusion * header.horizon + limit_variance
+            reaching += weight * status.probability_reaching(state, increment, own_limit, added_variance)
+    header.level = to_signal(bank.scale, level / total)
+    header.status = status.decide_status(past / total, reaching, header.readings > 1, True, True)
 
 
 @kernel
-def lay_out_bank(
-    members: Floats, settings: Floats, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints
+def fill_bank_mixtures(
+    given: Records, members: Records, beliefs: Floats, limits: Floats, components: Records, ends: Ints
 ) -> None:
-    count = 0
     for row in range(len(beliefs)):
-        belief = beliefs[row]
-        shared = limit_level(limits, row, settings[SIGN], settings[OFFSET], settings[BANK_LIMIT])
-        for member in range(len(members)):
-            at = HEADER + member * MEMBER_WIDTH
-            if belief[at] >= NEGLIGIBLE_WEIGHT:
-                path, power, pace = paths[count], members[member, POWER], settings[PACE]
-                limit, limit_variance = shared + members[member, LIMIT], members[member, LIMIT_VARIANCE]
-                set_path(path, belief[at], load(belief, at + 1), limit, limit_variance)
-                wear = _wear_diffusion(members, member, warp(belief[AGE] * pace, power))
-                exponent, diffusion = members[member, EXPONENT], members[member, DIFFUSION]
-                set_course(path, power, exponent, belief[AGE], pace, diffusion, wear)
-                count += 1
-        ends[row + 1] = count
+        limit, free = limit_level(given[0].scale, limits, row), components[ends[row] :]
+        ends[row + 1] = ends[row] + fill_mixture(given[0], members, beliefs[row], limit, math.nan, free)
+
+
+@kernel
+def fill_mixture(
+    bank: BankParameters, members: Records, belief: Floats, limit: float, variance: float, mixture: Records
+) -> int:
+    """A component for each member of any weight. `variance` is the limit's, or NaN for each member's own."""
+    age, filters, count = header_of(belief).age, member_beliefs(belief, len(members)), 0
+    for at in range(len(members)):
+        member, own, component = members[at], filters[at], mixture[count]
+        if own.weight >= NEGLIGIBLE_WEIGHT:
+            limit_variance = member.limit_variance if math.isnan(variance) else variance
+            set_start(component, own.weight, load(own.state), limit + member.limit_shift, limit_variance)
+            set_trend(component, member.power, member.exponent, age, bank.age_factor, member.diffusion)
+            component.wear_diffusion = _wear_diffusion(member, component.transformed_age)
+            count += 1
+    return count

@@ -1,58 +1,60 @@
-"""The half of a filter that looks ahead, for every kind whose belief is a mixture of drifting paths."""
+"""Forecasts, for every kind whose belief is a mixture of Wiener processes with drift."""
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Filter, Forecast, Health, Settings, device_limits
-from lifeleft_filters.kalman.belief import LARGEST_READING, LEVEL, STATUS
-from lifeleft_filters.kalman.first_passage import PATH_WIDTH
-from lifeleft_filters.kalman.prediction_band import CONE_PROBABILITIES, fill_cone
-from lifeleft_filters.kalman.quantiles import DEEPEST_SPLIT, fill_chances, fill_means, fill_percentiles
+from lifeleft_filters.core.filter import Forecast, Health, Setting, Settings, device_limits
+from lifeleft_filters.core.records import Records, one_record
+from lifeleft_filters.kalman import quantiles
+from lifeleft_filters.kalman.batch import CompiledFilter
+from lifeleft_filters.kalman.belief import LARGEST_READING, LEVEL, STATUS, Scale
+from lifeleft_filters.kalman.first_passage import COMPONENT
+from lifeleft_filters.kalman.prediction_band import BAND_PROBABILITIES, fill_band
 
-_PATHS_AT_ONCE = 16384  # bounds the memory of a forecast, however many beliefs it is for
+Mixtures = tuple[Floats, Records, Ints]  # beliefs, their components, and where those of each end
+_COMPONENTS_AT_ONCE = 16384  # bounds the memory of a forecast, however many beliefs it is for
 
 
-class Forecaster(Filter):
-    """A subclass keeps the header of `kalman.belief` up to date, and lays each belief out as paths."""
+class Forecaster(CompiledFilter):
+    """A subclass keeps the header of `kalman.belief` up to date, and turns each belief into a mixture."""
 
     limit: float
 
-    def __init__(self, limit: float, rising: bool, offset: float | None, most_paths: int) -> None:
-        """With an `offset`, the filter works on ln(signal − offset)."""
+    def __init__(self, limit: float, rising: bool, offset: float | None, width: int, components: int) -> None:
+        """With an `offset`, the filter works on ln(signal − offset). A mixture has at most `components`."""
         if not abs(limit) < LARGEST_READING:
             raise ModelError(f"the limit should be a number of ordinary size, not {limit:g}")
         if offset is not None and not limit > offset:
             raise ModelError(f"the limit {limit:g} should be above the offset {offset:g}")
-        self.limit = float(limit)
-        self.rising = rising
-        self.offset = offset
+        self.limit, self.rising, self.offset, self.width = float(limit), rising, offset, width
         if offset is not None:
             self.domain = f"it is at or below the offset {offset:g}"
         self._sign = 1.0 if rising else -1.0
-        self._offset = math.nan if offset is None else float(offset)
-        self._limit_level = self._sign * (self.limit if offset is None else math.log(limit - offset))
-        self._most_paths = most_paths
-        self._rows_at_once = max(_PATHS_AT_ONCE // most_paths, 1)
+        level = self._sign * (self.limit if offset is None else math.log(limit - offset))
+        self._scale = one_record(Scale, self._sign, math.nan if offset is None else offset, level)
+        self._prior = np.zeros(width)
+        self._prior[LEVEL] = math.nan
+        self._components = components
+        self._rows_at_once = max(_COMPONENTS_AT_ONCE // components, 1)
 
     @abstractmethod
-    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
-        """Write belief `i` to `paths[ends[i]:ends[i + 1]]`. `ends[0]` is already 0."""
+    def _fill_mixtures(self, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
+        """Write belief `i` to `components[ends[i]:ends[i + 1]]`. `ends[0]` is already 0."""
 
     def health(self, beliefs: Floats, settings: Settings = None) -> Health:
-        return Health(beliefs[:, STATUS].astype(np.int8), beliefs[:, LEVEL].copy())
+        return Health(beliefs[:, STATUS].astype(np.int8), self._to_signal(beliefs[:, LEVEL].copy(), beliefs))
 
     def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
-        chances = np.empty(within.shape)
-        for start in range(0, len(beliefs), self._rows_at_once):
-            rows = slice(start, start + self._rows_at_once)
-            some = beliefs[rows]
-            fill_chances(some, *self._paths(some, device_limits(settings, rows)), within[rows], chances[rows])
-        return chances
+        probabilities = np.empty(within.shape)
+        for rows, mixtures in self._chunks(beliefs, settings):
+            quantiles.fill_cdf(*mixtures, within[rows], probabilities[rows])
+        return probabilities
 
     def forecast(
         self,
@@ -64,36 +66,39 @@ class Forecaster(Filter):
         settings: Settings = None,
     ) -> Forecast:
         lives = np.zeros((len(beliefs), len(probabilities))) if warm is None else warm.copy()
-        means = np.empty(len(beliefs))
-        furthest = math.nan if horizon is None else float(horizon)
-        for start in range(0, len(beliefs), self._rows_at_once):
-            rows = slice(start, start + self._rows_at_once)
-            some = beliefs[rows]
-            paths, ends = self._paths(some, device_limits(settings, rows))
-            fill_percentiles(some, paths, ends, probabilities, furthest, lives[rows])
+        means, furthest = np.empty(len(beliefs)), math.nan if horizon is None else float(horizon)
+        means.fill(math.nan)
+        for rows, mixtures in self._chunks(beliefs, settings):
+            quantiles.fill_percentiles(*mixtures, probabilities, furthest, lives[rows])
             if mean:
-                fill_means(some, paths, ends, furthest, np.empty((DEEPEST_SPLIT, 3)), means[rows])
-        if not mean:
-            means.fill(math.nan)
+                scratch = np.empty(quantiles.DEEPEST_SPLIT, quantiles.PANEL)
+                quantiles.fill_means(*mixtures, furthest, scratch, means[rows])
         return Forecast(lives, means)
 
-    def prediction_band(
-        self, belief: Floats, ahead: Floats, settings: np.void | None = None
-    ) -> Floats | None:
-        # The level does not depend on the limit.
-        paths, ends = self._paths(belief.reshape(1, -1), np.empty(0))
-        cone = np.empty((len(CONE_PROBABILITIES), len(ahead)))
-        fill_cone(paths[: ends[1]], ahead, np.empty((ends[1], 2)), cone)
+    def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
+        _, (_, components, ends) = next(self._chunks(belief[None], None))  # the limit plays no part
+        band = np.empty((len(BAND_PROBABILITIES), len(ahead)))
+        fill_band(components[: ends[1]], ahead, np.empty(ends[1]), np.empty(ends[1]), band)
         # Only now, so that a call with any belief has the kernel compiled.
         if belief[STATUS] == Status.LEARNING or ends[1] == 0:
             return None
-        levels = self._sign * cone
+        levels = self._sign * band
         if self.offset is not None:
             levels = self.offset + np.exp(np.minimum(levels, 700.0))
-        return levels if self.rising else levels[::-1].copy()
+        return self._to_signal(levels if self.rising else levels[::-1].copy(), belief[None])
 
-    def _paths(self, beliefs: Floats, limits: Floats) -> tuple[Floats, Ints]:
-        paths = np.empty((len(beliefs) * self._most_paths, PATH_WIDTH))
-        ends = np.zeros(len(beliefs) + 1, np.int64)
-        self._lay_out(beliefs, limits, paths, ends)
-        return paths, ends
+    def _to_signal(self, levels: Floats, beliefs: Floats) -> Floats:
+        """For a subclass that rescales the signal before its kernels see it."""
+        return levels
+
+    def _chunks(self, beliefs: Floats, settings: Settings) -> Iterator[tuple[slice, Mixtures]]:
+        """Slices of `beliefs`, each with its mixtures."""
+        for start in range(0, len(beliefs), self._rows_at_once):
+            rows = slice(start, start + self._rows_at_once)
+            some = beliefs[rows]
+            # np.empty is several times slower for a dtype with many fields.
+            buffer = np.empty(len(some) * self._components * COMPONENT.itemsize // 8)
+            components = np.frombuffer(buffer, COMPONENT)
+            ends = np.zeros(len(some) + 1, np.int64)
+            self._fill_mixtures(some, device_limits(settings, rows), components, ends)
+            yield rows, (some, components, ends)

@@ -1,19 +1,19 @@
-"""The likelihood of whole histories under one drift filter, with the prior's mean left open."""
+"""The likelihood of whole histories under one Kalman filter, with the prior's mean left open."""
 
 import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.step import State, advance_and_correct, variance_after
+from lifeleft_filters.kalman.step import KalmanState, predict_and_update, predicted_variance
 
 
 @kernel
 def whiten(
-    starts: Ints, ages: Floats, columns: Floats, prior: State, diffusion: float, noises: Floats, white: Floats
+    starts: Ints, ages: Floats, data: Floats, prior: KalmanState, diffusion: float, noise: Floats, out: Floats
 ) -> float:
-    """Filter each of `columns`, which are Λ(age), 1 and the readings, from a prior mean of zero.
+    """Filter the columns of `data`, which are Λ(age), 1 and the readings, from a prior mean of zero.
 
-    `white` gets their standardised prediction errors, and the sum of the log variances is returned. The
+    `out` gets their normalised innovations, (y − x)/√S, and Σ ln S is returned. The
     filter is linear, so least squares of the last column on the other two gives the best prior mean.
     """
     log_variances = 0.0
@@ -21,13 +21,13 @@ def whiten(
         for device in range(len(starts) - 1):
             state, age, trend = prior, 0.0, 0.0
             for row in range(starts[device], starts[device + 1]):
-                gain, wander = columns[row, 0] - trend, diffusion * (ages[row] - age)
-                noise = noises[row]
-                variance = variance_after(state, gain, wander) + noise
-                error = columns[row, column] - state.level - gain * state.rate
-                white[row, column] = error / math.sqrt(variance)
+                increment, process_noise = data[row, 0] - trend, diffusion * (ages[row] - age)
+                value = data[row, column]
+                variance = predicted_variance(state, increment, process_noise) + noise[row]
+                innovation = value - state.level - increment * state.rate
+                out[row, column] = innovation / math.sqrt(variance)
                 if column == 0:
                     log_variances += math.log(variance)
-                state = advance_and_correct(state, gain, 1.0, wander, columns[row, column], noise)
-                age, trend = ages[row], columns[row, 0]
+                state = predict_and_update(state, increment, 1.0, process_noise, value, noise[row])
+                age, trend = ages[row], data[row, 0]
     return log_variances

@@ -29,7 +29,7 @@ _SERIES = tuple(map(float, polynomial.polyfit(_NODES, _flattened_ratio(_NODES), 
 
 
 @kernel
-def density(z: float) -> float:
+def normal_pdf(z: float) -> float:
     """φ(z)."""
     return _PEAK * math.exp(-0.5 * z * z)
 
@@ -49,9 +49,9 @@ def mills_ratio(x: float) -> float:
 
 
 @kernel
-def below(z: float) -> float:
+def normal_cdf(z: float) -> float:
     """Φ(z)."""
     if z > 8.5:
         return 1.0
-    tail = density(z) * mills_ratio(abs(z))
+    tail = normal_pdf(z) * mills_ratio(abs(z))
     return tail if z < 0 else 1.0 - tail

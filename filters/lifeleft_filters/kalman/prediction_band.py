@@ -1,53 +1,39 @@
-"""Where the level of a mixture of paths is headed."""
+"""Percentiles of a mixture's future level."""
 
 import math
 
-import numpy as np
-
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.first_passage import (
-    COVARIANCE,
-    DIFFUSION,
-    EXPONENT,
-    GAP,
-    GAP_VARIANCE,
-    LIMIT,
-    LIMIT_VARIANCE,
-    RATE,
-    RATE_VARIANCE,
-    WEAR_DIFFUSION,
-    WEIGHT,
-    span_ahead,
-)
-from lifeleft_filters.kalman.normal import below
-from lifeleft_filters.kalman.step import gain_over
+from lifeleft_filters.core.records import Records
+from lifeleft_filters.kalman.first_passage import span_ahead
+from lifeleft_filters.kalman.normal import normal_cdf
+from lifeleft_filters.kalman.step import increment_over
 
-CONE_PROBABILITIES = np.array([0.05, 0.5, 0.95])
+BAND_PROBABILITIES = (0.05, 0.5, 0.95)
 
 
 @kernel
-def fill_cone(paths: Floats, ahead: Floats, moments: Floats, cone: Floats) -> None:
-    """Percentiles of the level, by bisection. `moments` is room for two numbers a path."""
+def fill_band(mixture: Records, ahead: Floats, means: Floats, sds: Floats, band: Floats) -> None:
+    """Solve Σw·Φ((y − mean)/sd) = p by bisection. `means` and `sds` are scratch, one for each component."""
     for column in range(len(ahead)):
         lowest, highest = math.inf, -math.inf
-        for at in range(len(paths)):
-            gain = gain_over(paths[at, EXPONENT], span_ahead(paths, at, ahead[column])[0])[0]
-            variance = paths[at, GAP_VARIANCE] - paths[at, LIMIT_VARIANCE]
-            variance += gain * (2.0 * paths[at, COVARIANCE] + gain * paths[at, RATE_VARIANCE])
-            variance += paths[at, DIFFUSION] * ahead[column] + paths[at, WEAR_DIFFUSION] * gain
-            mean = paths[at, LIMIT] - paths[at, GAP] + paths[at, RATE] * gain
-            sd = math.sqrt(max(variance, 1e-200))
-            moments[at, 0], moments[at, 1] = mean, sd
-            lowest, highest = min(lowest, mean - 2.0 * sd), max(highest, mean + 2.0 * sd)
-        for row in range(len(CONE_PROBABILITIES)):
+        for at in range(len(mixture)):
+            component = mixture[at]
+            increment = increment_over(component.exponent, span_ahead(component, ahead[column])[0])[0]
+            variance = component.gap_variance - component.limit_variance
+            variance += increment * (2.0 * component.covariance + increment * component.rate_variance)
+            variance += component.diffusion * ahead[column] + component.wear_diffusion * increment
+            means[at] = component.limit - component.gap + component.rate * increment
+            sds[at] = math.sqrt(max(variance, 1e-200))
+            lowest, highest = min(lowest, means[at] - 2.0 * sds[at]), max(highest, means[at] + 2.0 * sds[at])
+        for row in range(len(BAND_PROBABILITIES)):
             low, high = lowest, highest
             for _ in range(400):
                 middle, excess = 0.5 * (low + high), 0.0
                 if high - low <= 1e-12 * abs(middle):
                     break
-                for at in range(len(paths)):
-                    share = below((middle - moments[at, 0]) / moments[at, 1])
-                    excess += paths[at, WEIGHT] * (share - CONE_PROBABILITIES[row])
+                for at in range(len(mixture)):
+                    cdf = normal_cdf((middle - means[at]) / sds[at])
+                    excess += mixture[at].weight * (cdf - BAND_PROBABILITIES[row])
                 low, high = (middle, high) if excess < 0 else (low, middle)
-            cone[row, column] = 0.5 * (low + high)
+            band[row, column] = 0.5 * (low + high)

@@ -20,6 +20,7 @@ from lifeleft_filters.selection.candidates import Builder, Candidate
 from lifeleft_filters.selection.fitting import fit_model
 from lifeleft_filters.selection.inputs import prepare
 from lifeleft_sim.turbines import COLUMNS, SENSORS, Turbines
+from tests.filters.twins import twin_of
 from tests.fixtures.histories import as_read_by, history_of, scores_on, steps_of, with_column
 from tests.fixtures.tools import data_set
 
@@ -105,6 +106,7 @@ def test_when_every_sensor_leaps_the_index_follows():
     assert fusion.apply(leapt).indices[0, 0] == pytest.approx(expected[0])
 
 
+@twin_of("fusion.kernels.impute")
 def test_missing_sensors_are_replaced_by_their_conditional_normal_law():
     random = np.random.default_rng(0)
     root, weights, values = random.normal(size=(5, 5)), random.normal(size=5), random.normal(size=5)
@@ -116,7 +118,7 @@ def test_missing_sensors_are_replaced_by_their_conditional_normal_law():
     left = covariance[np.ix_(gone, gone)] - slopes @ covariance[np.ix_(seen, gone)]
     fused = fusion.apply(values[None])
     assert fused.indices[0, 0] == pytest.approx((weights[seen] + weights[gone] @ slopes) @ values[seen])
-    assert fused.doubts[0, 0] == pytest.approx(weights[gone] @ left @ weights[gone])
+    assert fused.added_variances[0, 0] == pytest.approx(weights[gone] @ left @ weights[gone])
 
 
 @functools.cache
@@ -143,7 +145,7 @@ def test_a_missing_sensor_widens_the_forecast_and_never_counts_as_zero():
         ("varying", [0.4, 0.55, 1.0], [0.2, 1.2, np.inf]),
     ],
 )
-def test_a_condition_never_seen_is_refused_and_changes_nothing(load, known, unknown):
+def test_a_condition_never_seen_is_rejected_and_changes_nothing(load, known, unknown):
     model = loaded_model(load)
     usual = as_read_by(model, history_of(Turbines(load=load).draw(1))).values[0]
     for setting in (*known, *unknown):
@@ -154,13 +156,14 @@ def test_a_condition_never_seen_is_refused_and_changes_nothing(load, known, unkn
     assert "never seen" in model.explain(Outcome.UNKNOWN_CONDITION)
 
 
-def test_a_reading_with_no_sensor_is_refused():
+def test_a_reading_with_no_sensor_is_rejected():
     model = loaded_model("regimes")
     values = np.append(np.full(len(model.signals), np.nan), 0.7)[None]
     steps = model.update(model.prior()[None], np.zeros(1, np.int64), np.ones(1), values)
     assert steps.outcomes[0] == Outcome.OUT_OF_DOMAIN
 
 
+@pytest.mark.slow
 def test_a_fused_model_runs_without_scipy():
     script = """
 import json, sys
@@ -180,7 +183,7 @@ print(model.forecast(steps.beliefs, np.array([0.5])).means[0])
     assert 700 < float(done.stdout) < 1400
 
 
-def test_a_pairing_of_conditions_never_seen_is_refused():
+def test_a_pairing_of_conditions_never_seen_is_rejected():
     history = history_of(Turbines(load="varying").draw(10))
     speeds = 3000 * history.pick(["load"])[:, 0] + np.random.default_rng(0).normal(0, 30, len(history.ages))
     inputs = prepare(with_column(history, "set_rpm", speeds), FitOptions(conditions=("load", "set_rpm")))
@@ -201,6 +204,7 @@ def test_wear_is_not_put_down_to_a_load_that_creeps_up_with_age():
 
 
 @pytest.mark.parametrize("kind", ["wiener", "exponential", "hmm", "trend"])
+@pytest.mark.slow
 def test_fusion_stands_in_front_of_any_kind(kind):
     model = fit_model(history_of(Turbines(interval=40).draw(8)), FitOptions(kind, fusion="lifetime")).model
     model = Model.from_document(model.to_document())
@@ -242,11 +246,12 @@ def test_a_fusion_can_be_written_by_hand():
         ({"fusion": {"weights": [1, 1], "covariance": [[1], [2, 1]]}}, "table of 2 by 2"),
     ],
 )
-def test_a_wrong_fusion_is_refused_by_its_key(change, message):
+def test_a_wrong_fusion_is_rejected_by_its_key(change, message):
     with pytest.raises(ModelError, match=message):
         Model.from_document(HAND_WRITTEN | change)
 
 
+@pytest.mark.slow
 def test_the_ten_correlations_of_li_and_others_reproduce():
     published = {2: 0.6753, 3: 0.6440, 4: 0.7816, 7: -0.7615, 11: 0.8106}
     published |= {12: -0.7897, 15: 0.7248, 17: 0.6731, 20: -0.7141, 21: -0.7167}
@@ -254,3 +259,71 @@ def test_the_ten_correlations_of_li_and_others_reproduce():
     for sensor, correlation in published.items():
         series = single(history, "sensor", history.pick([f"c{sensor + 5}"])[:, 0])
         assert age_correlations(series).mean() == pytest.approx(correlation, abs=1e-4)
+
+
+def conditional(covariance, values, wanted, seen):
+    """The mean and covariance of the sensors `wanted`, given those `seen`."""
+    slopes = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[np.ix_(seen, wanted)]).T
+    return slopes @ values[seen], covariance[np.ix_(wanted, wanted)] - slopes @ covariance[
+        np.ix_(seen, wanted)
+    ]
+
+
+def slow_inliers(covariance, values):
+    """Drop the sensor that the others predict worst, while one is 5 sd out. If too many are, keep all."""
+    present = np.flatnonzero(~np.isnan(values)).tolist()
+    kept = list(present)
+    for _ in range(min(len(present) - 2, max(len(present) // 4, 1)) + 1):
+        laws = [conditional(covariance, values, [at], [each for each in kept if each != at]) for at in kept]
+        scores = [
+            abs(values[at] - mean.item()) / variance.item() ** 0.5
+            for at, (mean, variance) in zip(kept, laws, strict=True)
+        ]
+        if max(scores) <= 5:
+            return kept
+        del kept[np.argmax(scores)]
+    return present
+
+
+@twin_of("fusion.kernels.impute")
+def test_outlying_sensors_are_imputed_as_by_the_slow_twin():
+    random, dropped = np.random.default_rng(0), set()
+    root, weights = random.normal(size=(9, 9)), random.normal(size=9)
+    covariance = root @ root.T + np.eye(9)
+    fusion = Fusion(FusionPart(weights=weights.tolist(), covariance=covariance.tolist()), 9, 0)
+    for values in random.multivariate_normal(np.zeros(9), covariance, 60):
+        values += random.choice([0, 60, np.nan], 9, p=[0.75, 0.18, 0.07])
+        fused, kept = fusion.apply(values[None]), slow_inliers(covariance, values)
+        gone = sorted(set(range(9)) - set(kept))
+        dropped.add(int(np.isfinite(values[gone]).sum()))
+        values[gone], left = conditional(covariance, values, gone, kept)
+        assert fused.indices[0, 0] == pytest.approx(weights @ values)
+        assert fused.added_variances[0, 0] == pytest.approx(weights[gone] @ left @ weights[gone])
+    assert dropped == {0, 1, 2}
+
+
+def slow_standardised(given, sensors, conditions):
+    for regime in given.regimes:
+        u = 2 * (conditions - regime.low) / np.subtract(regime.high, regime.low) - 1
+        if max(abs(u)) <= 1 and np.linalg.norm(np.dot(regime.ellipsoid, [*u, 1])) <= 1:
+            baseline = np.dot(regime.baseline, np.prod(u ** np.array(given.terms), axis=1))
+            return (np.where(given.logarithmic, np.log(sensors), sensors) - baseline) / regime.scale
+    return np.full(len(sensors), np.nan)
+
+
+@twin_of("fusion.kernels.standardise")
+def test_conditions_are_taken_out_as_by_the_slow_twin():
+    random = np.random.default_rng(0)
+    shape = {"high": [2, 3], "ellipsoid": [[0.9, 0.3, 0.1], [-0.3, 0.8, 0]], "scale": [0.5, 2]}
+    regimes = [
+        shape | {"low": low, "baseline": random.normal(size=(2, 3)).tolist()} for low in ([1, 1], [0, 0])
+    ]
+    given = FusionPart(
+        weights=[1, 1], logarithmic=[True, False], terms=[[0, 0], [2, 0], [1, 1]], regimes=regimes
+    )
+    values = random.uniform(0, 3, (200, 4))
+    slow = np.array([slow_standardised(given, row[:2], row[2:]) for row in values])
+    sensors, known = Fusion(given, 2, 2).standardised(values)
+    assert sensors == pytest.approx(slow, nan_ok=True)
+    assert np.array_equal(known, np.isfinite(slow[:, 0]))
+    assert 0.2 < known.mean() < 0.8

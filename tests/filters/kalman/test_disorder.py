@@ -9,12 +9,12 @@ from lifeleft_filters.kinds.trend.model import Trend
 from tests.filters.kinds.fleets import BAND, follow
 
 BASE = Member(2.0, 5.0, start_sd=0.2, rate_sd=1.0)
-WANDERING = BASE._replace(diffusion_sd=0.01, noise_sd=0.1)
+DIFFUSING = BASE._replace(diffusion_sd=0.01, noise_sd=0.1)
 MODELS = {
     "trend": Trend(7.0, rising=True),
     "perfect sensor": Bank([BASE._replace(power=20.0)], limit=7.0, rising=True, horizon=1e4, age_scale=500),
     "mixed bank": Bank(
-        [WANDERING._replace(power=0.5), WANDERING._replace(exponent=4.0, limit_sd=0.3)],
+        [DIFFUSING._replace(power=0.5), DIFFUSING._replace(exponent=4.0, limit_sd=0.3)],
         limit=7.0,
         rising=True,
         horizon=1e4,
@@ -37,6 +37,7 @@ def disorder(random):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_no_sequence_of_readings_breaks_a_belief(name):
     model = MODELS[name]
     for seed in range(300):
@@ -48,5 +49,5 @@ def test_no_sequence_of_readings_breaks_a_belief(name):
         assert (lives[:, 0] >= 0).all(), seed
         assert (lives[:, 1:] >= lives[:, :-1]).all(), seed
         assert (np.isfinite(means) & (means >= 0)).all(), seed
-        chances = model.failure_probability(some, np.full((len(some), 1), 50.0))
-        assert ((chances >= 0) & (chances <= 1)).all(), seed
+        failure_probabilities = model.failure_probability(some, np.full((len(some), 1), 50.0))
+        assert ((failure_probabilities >= 0) & (failure_probabilities <= 1)).all(), seed

@@ -18,14 +18,14 @@ def median_life(readings, at=-1):
     return band(MODEL, follow(MODEL, AGES, readings).beliefs[at])[0, 1]
 
 
-@pytest.mark.parametrize("wild", [[50], [0], [50, 50], [0, 0], [50, 0, 50], [9, 40, 15]], ids=str)
-def test_wild_readings_move_nothing(wild):
-    readings, last = CLEAN.copy(), 199 + len(wild)
-    readings[200 : last + 1] = wild
+@pytest.mark.parametrize("outlier", [[50], [0], [50, 50], [0, 0], [50, 0, 50], [9, 40, 15]], ids=str)
+def test_outliers_move_nothing(outlier):
+    readings, last = CLEAN.copy(), 199 + len(outlier)
+    readings[200 : last + 1] = outlier
     steps = follow(MODEL, AGES, readings)
     assert np.flatnonzero(steps.outcomes).tolist() == list(range(200, last + 1))
     assert set(steps.statuses) == {Status.DEGRADING}
-    assert median_life(readings, last) == pytest.approx(median_life(CLEAN, 199) - len(wild), rel=1e-3)
+    assert median_life(readings, last) == pytest.approx(median_life(CLEAN, 199) - len(outlier), rel=1e-3)
 
 
 @pytest.mark.parametrize("jump", [0.4, 1.5, -0.8])
@@ -55,12 +55,12 @@ def test_a_device_that_joins_far_from_the_prior_is_soon_followed(first_age, leve
     assert MODEL.health(steps.beliefs).levels[-1] == pytest.approx(level + 0.29, abs=0.15)
 
 
-def test_a_wild_first_reading_gives_no_forecast():
+def test_an_outlying_first_reading_gives_no_forecast():
     steps = follow(MODEL, AGES[:2], [99.0, 2.0])
     assert steps.statuses.tolist() == [Status.LEARNING, Status.DEGRADING]
 
 
-def test_a_sensor_far_noisier_than_the_model_is_still_heard():
+def test_a_sensor_far_noisier_than_the_model_is_still_used():
     assert np.mean(follow(MODEL, AGES, CLEAN + 20 * NOISE).outcomes[100:] == Outcome.USED) > 0.95
 
 

@@ -1,4 +1,4 @@
-"""The drift filter against batch conditioning and the textbook recursion."""
+"""The Kalman filter against batch conditioning and the textbook recursion."""
 
 import json
 import math
@@ -12,10 +12,11 @@ from lifeleft_filters.core.codes import Outcome
 from lifeleft_filters.core.filter import update_signal
 from lifeleft_filters.kalman import normal
 from lifeleft_filters.kalman.bank import Bank, Member
-from lifeleft_filters.kalman.belief import HEADER
+from lifeleft_filters.kalman.belief import HEADER_WIDTH
 from lifeleft_filters.kalman.likelihood import whiten
-from lifeleft_filters.kalman.step import State
+from lifeleft_filters.kalman.step import KalmanState
 from tests.filters.kinds.fleets import follow
+from tests.filters.twins import twin_of
 
 CASES = json.loads((Path(__file__).parent / "reference/drift_posterior.json").read_text())["cases"]
 each_case = pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
@@ -41,7 +42,7 @@ def member_of(case):
 
 def posteriors(bank, belief, age):
     """Each member's weight, mean and covariance, with the rate taken back to age 0."""
-    for member, row in zip(bank.members, belief[HEADER:].reshape(-1, 6), strict=True):
+    for member, row in zip(bank.members, belief[HEADER_WIDTH:].reshape(-1, 6), strict=True):
         scale = np.array([1, math.exp(-member.exponent * age**member.power)])
         yield row[0], row[1:3] * scale, row[[[3, 4], [4, 5]]] * np.outer(scale, scale)
 
@@ -52,14 +53,17 @@ def slow_filter(member, ages, readings):
     covariance = np.array([[member.start_sd**2, shared], [shared, member.rate_sd**2]])
     likelihood = member.weight
     for last, age, reading in zip([0, *ages], ages, readings, strict=False):
-        gain = trend(member, age) - trend(member, last)
-        move = np.array([[1, gain], [0, 1]])
-        wander = member.diffusion_sd**2 * (age - last) + member.wear_diffusion_sd**2 * gain
-        mean, covariance = move @ mean, move @ covariance @ move.T + np.diag([wander, 0])
+        increment = trend(member, age) - trend(member, last)
+        transition = np.array([[1, increment], [0, 1]])
+        process_noise = member.diffusion_sd**2 * (age - last) + member.wear_diffusion_sd**2 * increment
+        mean, covariance = (
+            transition @ mean,
+            transition @ covariance @ transition.T + np.diag([process_noise, 0]),
+        )
         variance = covariance[0, 0] + member.noise_sd**2
         likelihood *= stats.norm.pdf(reading, mean[0], math.sqrt(variance))
-        weights = covariance[0] / variance
-        mean, covariance = mean + weights * (reading - mean[0]), covariance - np.outer(weights, covariance[0])
+        gain = covariance[0] / variance
+        mean, covariance = mean + gain * (reading - mean[0]), covariance - np.outer(gain, covariance[0])
     return likelihood, mean, covariance
 
 
@@ -73,11 +77,12 @@ def test_the_belief_matches_batch_conditioning(case):
 
 
 @each_case
+@twin_of("kalman.likelihood.whiten")
 def test_the_likelihood_matches_batch_conditioning(case):
     member, ages = member_of(case), np.array(case["ages"])
     columns = np.column_stack([trend(member, ages), np.ones(len(ages)), case["readings"]])
     (level_variance, covariance), (_, rate_variance) = case["prior_cov"]
-    prior, white = State(0.0, 0.0, level_variance, covariance, rate_variance), np.empty_like(columns)
+    prior, white = KalmanState(0.0, 0.0, level_variance, covariance, rate_variance), np.empty_like(columns)
     noises = np.full(len(ages), member.noise_sd**2)
     logs = whiten(np.array([0, len(ages)]), ages, columns, prior, member.diffusion_sd**2, noises, white)
     errors = white @ [-member.rate, -member.start, 1]
@@ -86,6 +91,7 @@ def test_the_likelihood_matches_batch_conditioning(case):
     )
 
 
+@twin_of("kalman.bank_kernels.update_bank")
 def test_a_mixed_bank_matches_its_slow_twin_over_irregular_and_zero_steps():
     random = np.random.default_rng(0)
     base = Member(1.0, 1.0, start_sd=0.3, rate_sd=0.4, correlation=-0.3, diffusion_sd=0.1, noise_sd=0.2)
@@ -107,6 +113,7 @@ def test_a_mixed_bank_matches_its_slow_twin_over_irregular_and_zero_steps():
         assert covariance == pytest.approx(slow_covariance, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_covariance_is_valid_after_ten_million_updates():
     # With no diffusion the covariance shrinks for ever, and level and rate grow ever more correlated.
     member = Member(0.0, 1e-3, start_sd=1e3, rate_sd=1.0, noise_sd=0.01)
@@ -128,4 +135,4 @@ def test_the_normal_tails_keep_their_relative_accuracy():
     ratios = special.erfcx(points / math.sqrt(2)) * math.sqrt(math.pi / 2)
     assert [normal.mills_ratio(x) for x in points] == pytest.approx(ratios, rel=1e-8, abs=0)
     points = np.linspace(-37, 12, 200)
-    assert [normal.below(z) for z in points] == pytest.approx(special.ndtr(points), rel=1e-8, abs=0)
+    assert [normal.normal_cdf(z) for z in points] == pytest.approx(special.ndtr(points), rel=1e-8, abs=0)

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ from scipy import optimize, signal, stats
 from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.kalman.step import load
-from lifeleft_filters.kinds.exponential import line, recursion
+from lifeleft_filters.kinds.exponential import recursion
 from lifeleft_filters.kinds.exponential.fit import fit
+from lifeleft_filters.kinds.exponential.line import correlation_time
 from lifeleft_filters.kinds.exponential.model import from_limit, from_parameters
 from lifeleft_filters.kinds.exponential.posterior import student_inflation
 from lifeleft_sim.textbook import Growing, Unit, draw_fleet
 from tests.filters.kinds.fleets import BAND, band, cover, follow, history_of
+from tests.filters.twins import twin_of
 
 SUN = Growing()
 NOISY = Growing(log_start_deviation=0.1, rate_deviation=5e-4, noise=0.03)
@@ -35,6 +37,10 @@ def truth(law):
 
 def bare(law):
     return from_limit(law.limit, law.rate > 0, law.offset)
+
+
+def line_of(belief):
+    return belief.view(recursion.BELIEF)[0].line
 
 
 def slow_posterior(ages, logs, given):
@@ -63,6 +69,7 @@ def slow_posterior(ages, logs, given):
 
 @pytest.mark.parametrize("given", [None, truth(NOISY)], ids=["no-prior", "prior"])
 @pytest.mark.parametrize("count", [12, 80])
+@twin_of("kinds.exponential.recursion.update", "kinds.exponential.recursion.fill_mixtures")
 def test_running_sums_match_the_slow_twin(given, count):
     ages = np.sort(np.random.default_rng(0).uniform(0, 400, count))
     # Errors that alternate have no positive correlation to allow for.
@@ -74,7 +81,7 @@ def test_running_sums_match_the_slow_twin(given, count):
     model = from_parameters(given) if given else bare(NOISY)
     belief = follow(model, ages, 0.1 + np.exp(logs)).beliefs[-1]
     mean, covariance = slow_posterior(ages, logs, given)
-    state = load(belief, recursion.STATE)
+    state = belief.view(recursion.BELIEF)[0].state.item()
     assert state[:2] == pytest.approx(mean, rel=1e-4)
     assert state[2:] == pytest.approx(covariance.ravel()[[0, 1, 3]], rel=5e-3)
 
@@ -95,6 +102,7 @@ def test_an_estimated_noise_widens_the_interval_as_students_t_does(freedom):
 
 
 @pytest.mark.parametrize("law", [SUN, NOISY, FADING], ids=["sun", "noisy", "falling"])
+@pytest.mark.slow
 def test_intervals_hold_from_the_twentieth_reading_whatever_the_starting_values(law):
     units, given = draw_fleet(law, 1000), truth(law)
     models = [bare(law), from_parameters(given)]
@@ -119,7 +127,7 @@ def test_right_starting_values_answer_from_the_first_reading_and_narrow_the_inte
 
 
 @pytest.mark.parametrize("value", [0.1, 0.0, -3.0])
-def test_a_reading_at_or_below_the_offset_is_refused_with_its_cause(value):
+def test_a_reading_at_or_below_the_offset_is_rejected_with_its_cause(value):
     model = bare(SUN)
     steps = follow(model, [1, 2], [1.3, value])
     assert steps.outcomes[1] == Outcome.OUT_OF_DOMAIN
@@ -128,11 +136,11 @@ def test_a_reading_at_or_below_the_offset_is_refused_with_its_cause(value):
 
 
 @pytest.mark.parametrize("spoilt", [[0], [3], [7], [0, 1], [2, 6]])
-@pytest.mark.parametrize("wild", [0.1001, 90.0])
-def test_spikes_among_the_first_readings_leave_no_trace(spoilt, wild):
+@pytest.mark.parametrize("outlier", [0.1001, 90.0])
+def test_spikes_among_the_first_readings_leave_no_trace(spoilt, outlier):
     model, unit = bare(SUN), draw_fleet(SUN, 1)[0]
     readings = unit.readings.copy()
-    readings[spoilt] = wild
+    readings[spoilt] = outlier
     steps = follow(model, unit.ages[:20], readings[:20])
     clean = follow(model, np.delete(unit.ages[:20], spoilt), np.delete(readings[:20], spoilt))
     assert Status.FAILED not in steps.statuses
@@ -168,7 +176,7 @@ def test_a_healthy_device_is_steady_and_raises_no_alarm():
     assert alarms / 400 <= 0.02
 
 
-def test_correlated_noise_does_not_buy_false_certainty():
+def test_correlated_noise_does_not_give_false_certainty():
     random, units = np.random.default_rng(0), []
     for unit in draw_fleet(replace(NOISY, noise=0, interval=0.5), 300):
         noise = signal.lfilter([np.sqrt(1 - 0.8**2)], [1, -0.8], random.normal(0, 0.03, len(unit.ages)))
@@ -179,11 +187,12 @@ def test_correlated_noise_does_not_buy_false_certainty():
 def test_the_sums_lose_no_figures_at_a_great_age():
     unit, model = draw_fleet(SUN, 1)[0], bare(SUN)
     young, old = (follow(model, unit.ages + since, unit.readings).beliefs[60] for since in (0, 1.7e9))
-    assert old[line.SQUARES] == pytest.approx(young[line.SQUARES], rel=1e-5)
+    assert line_of(old).squares == pytest.approx(line_of(young).squares, rel=1e-5)
     assert band(model, old) == pytest.approx(band(model, young), rel=1e-6)
 
 
 @pytest.mark.parametrize("law", [NOISY, FADING], ids=["rising", "falling"])
+@pytest.mark.slow
 def test_a_history_gives_the_starting_values(law):
     options = FitOptions(limit=law.limit, rising=law.rate > 0, offset=law.offset)
     model, _ = fit(history_of(draw_fleet(law, 150, seed=1)), options)
@@ -223,3 +232,50 @@ def test_too_little_history_says_what_is_missing(history, options, message):
 def test_a_wrong_parameter_is_named(change, message):
     with pytest.raises(ModelError, match=message):
         from_parameters({"fails_above": 14.7} | change)
+
+
+def slow_inliers(ages, logs, limit):
+    """The readings near the line through two of them that has the least third largest residual."""
+    lines = [np.polyfit(ages[pair], logs[pair], 1) for pair in map(list, itertools.combinations(range(8), 2))]
+    residuals = np.abs([logs - np.polyval(line, ages) for line in lines])
+    quantiles = np.sort(residuals)[:, -3]
+    best = quantiles.argmin()
+    return residuals[best] <= max(10 * quantiles[best], 0.04 * abs(limit - np.polyval(lines[best], ages[0])))
+
+
+@twin_of("kinds.exponential.recursion.update")
+@pytest.mark.parametrize("seed", range(6))
+def test_the_robust_start_matches_its_slow_twin(seed):
+    random, ages = np.random.default_rng(seed), np.arange(8.0)
+    logs = 0.2 + 0.01 * ages + random.normal(0, 0.01, 8)
+    logs[random.choice(8, seed % 3, replace=False)] += 1.0
+    kept = slow_inliers(ages, logs, 3.0)
+    line = line_of(follow(from_limit(np.exp(3), True, None), ages, np.exp(logs)).beliefs[-1])
+    assert line.count == kept.sum() == 8 - seed % 3
+    assert line.products / line.age_squares == pytest.approx(np.polyfit(ages[kept], logs[kept], 1)[0])
+
+
+@twin_of("kinds.exponential.recursion.update")
+def test_a_step_gives_least_squares_with_two_intercepts_and_one_slope():
+    ages = np.arange(60.0)
+    logs = 0.2 + 0.01 * ages + 0.5 * (ages >= 30) + np.random.default_rng(0).normal(0, 0.01, 60)
+    steps = follow(from_limit(np.exp(3), True, None), ages, np.exp(logs))
+    kept, line = steps.outcomes != Outcome.OUTLIER, line_of(steps.beliefs[-1])
+    assert np.flatnonzero(~kept).tolist() == [30, 31]
+    (slope, _, _), (squares,), *_ = np.linalg.lstsq(np.c_[ages, ages < 30, ages >= 30][kept], logs[kept])
+    assert (line.products / line.age_squares, line.squares) == pytest.approx((slope, squares))
+
+
+@twin_of("kinds.exponential.recursion.update")
+def test_the_correlation_time_matches_that_of_refitted_recursive_residuals():
+    ages, residuals = np.arange(80.0), []
+    logs = 0.2 + 0.01 * ages + signal.lfilter([1], [1, -0.6], np.random.default_rng(1).normal(0, 0.003, 80))
+    design = np.c_[np.ones(80), ages]
+    for at in range(2, 80):
+        inverse = np.linalg.inv(design[:at].T @ design[:at])
+        error = logs[at] - design[at] @ inverse @ design[:at].T @ logs[:at]
+        residuals.append(error / np.sqrt(1 + design[at] @ inverse @ design[at]))
+    correlation = np.dot(residuals[1:], residuals[:-1]) / np.dot(residuals, residuals)
+    correlation -= (1 - correlation) / np.sqrt(len(residuals))
+    line = line_of(follow(from_limit(np.exp(3), True, None), ages, np.exp(logs)).beliefs[-1])
+    assert correlation_time(line) == pytest.approx((1 + correlation) / (1 - correlation))

@@ -11,7 +11,6 @@ from lifeleft_filters.core.filter import Measurements
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.fusion.index_fit import Recipe
-from lifeleft_filters.kalman import first_passage as passage
 from lifeleft_filters.kinds.fleet import model as fleet
 from lifeleft_filters.kinds.fleet.fit import Style
 from lifeleft_filters.model import Model
@@ -21,6 +20,8 @@ from lifeleft_filters.selection.candidates import Builder, Candidate
 from lifeleft_filters.selection.inputs import prepare
 from lifeleft_sim.plant import CRACK, simulate_fleet
 from lifeleft_sim.turbines import Turbines
+from tests.filters.kinds.fleets import band, follow
+from tests.filters.twins import twin_of
 from tests.fixtures.histories import history_of, scores_on, steps_of
 
 PRESSURE = FitOptions(signals=("pressure_bar",))
@@ -58,11 +59,12 @@ def test_it_recovers_its_simulator():
 
 
 @pytest.mark.parametrize("wander", [0.0, 0.15])
-def test_it_finds_wander_only_where_there_is_some(wander):
+def test_it_finds_process_noise_only_where_there_is_some(wander):
     given = built(history_of(Turbines(wander=wander).draw(60)), FitOptions()).filter.given
     assert given.diffusion_sd * np.sqrt(1000) == pytest.approx(wander, abs=0.03)
 
 
+@pytest.mark.slow
 def test_intervals_hold_on_a_thousand_units_of_its_own_model():
     law = Turbines(wander=0.05, interval=20)
     model = built(history_of(law.draw(200)))
@@ -79,6 +81,7 @@ def test_devices_still_running_keep_the_prior_from_being_short():
     assert prior_lives(only_failures)[1] < 850
 
 
+@pytest.mark.slow
 def test_four_devices_give_wide_intervals_that_hold_on_average():
     fresh = history_of(Turbines(interval=25).draw(40, seed=99))
     at = scoring.checkpoints(fresh, true_lives(fresh))
@@ -100,6 +103,7 @@ def test_a_device_far_shorter_lived_than_any_before_is_still_caught():
     )
 
 
+@pytest.mark.slow
 def test_abrupt_wear_is_forecast_no_worse_than_by_age_and_sharply_at_the_end():
     law = Turbines(curvature=25, interval=5)
     model, fresh = built(history_of(law.draw(60)), FitOptions()), history_of(law.draw(40, seed=1))
@@ -107,6 +111,7 @@ def test_abrupt_wear_is_forecast_no_worse_than_by_age_and_sharply_at_the_end():
     assert scores_on(model, fresh, (0.97,)).crps < 15
 
 
+@pytest.mark.slow
 def test_a_sensor_offset_of_each_device_moves_its_limit():
     law = Turbines(offsets=4.0, interval=20)
     model, fresh = built(history_of(law.draw(60))), history_of(law.draw(60, seed=1))
@@ -123,7 +128,8 @@ def test_a_failure_logged_after_the_last_reading_counts_in_full():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_wear_curve_follows_a_crack_and_speaks_in_the_signals_units(sign):
+@pytest.mark.slow
+def test_a_wear_curve_follows_a_crack_and_reports_in_the_signals_units(sign):
     def cracks(count, seed):
         return history_of(
             [replace(each, readings=sign * each.levels) for each in simulate_fleet(CRACK, count, seed)],
@@ -143,20 +149,21 @@ def test_a_wear_curve_follows_a_crack_and_speaks_in_the_signals_units(sign):
 
 @functools.cache
 def two_modes():
-    """Bearings wear out in half the time, and the side indices tell which a device has."""
+    """Bearings wear out in half the time, and the auxiliary indices tell which a device has."""
     laws = Turbines(life=1400, interval=20), Turbines(life=700, interval=20, bearing_share=1.0)
     training, fresh = (history_of([run for law in laws for run in law.draw(40, seed)]) for seed in (0, 1))
     return training, fresh, built(training, FitOptions(), sides=4, modes=3)
 
 
-def test_side_indices_tell_fault_modes_apart_and_sharpen_the_forecast():
+def test_auxiliary_indices_tell_fault_modes_apart_and_sharpen_the_forecast():
     training, fresh, model = two_modes()
     assert len(model.filter.given.sides.axes) == 2
     assert model.width * 8 <= 8192
     assert scores_on(model, fresh).crps < 0.95 * scores_on(built(training, FitOptions()), fresh).crps
 
 
-def test_side_evidence_matches_one_joint_normal_over_all_readings():
+@twin_of("kinds.fleet.kernels.accumulate", "kinds.fleet.kernels.fill_fleet_mixtures")
+def test_auxiliary_evidence_matches_one_joint_normal_over_all_readings():
     _, fresh, model = two_modes()
     given = fleet.Parameters(**model.filter.parameters() | {"diffusion_sd": 0.0, "baseline": None})
     given = given.model_copy(
@@ -171,8 +178,8 @@ def test_side_evidence_matches_one_joint_normal_over_all_readings():
     measurements = Measurements(rows, ages, indices, np.zeros_like(indices), np.empty((count, 0)))
     assert not bank.update(belief, measurements).outcomes.any()
     scores, levels = np.transpose([joint_normal(given, each, ages, indices) for each in given.members])
-    paths, ends = bank._paths(belief, np.empty(0))
-    weights, gaps = paths[: ends[1], [passage.WEIGHT, passage.GAP]].T
+    _, (_, components, ends) = next(bank._chunks(belief, None))
+    weights, gaps = components["weight"][: ends[1]], components["gap"][: ends[1]]
     expected = special.softmax(scores)
     assert np.sort(weights)[-5:] == pytest.approx(np.sort(expected)[-5:], rel=0.01)
     assert given.limit - weights @ gaps / weights.sum() == pytest.approx(expected @ levels, abs=1e-4)
@@ -224,8 +231,21 @@ def joint_normal(given, member, ages, indices):
         (lambda given: given.update(members=[]), "parameters.members"),
     ],
 )
-def test_wrong_parameters_are_refused_by_their_key(spoil, message):
+def test_wrong_parameters_are_rejected_by_their_key(spoil, message):
     parameters = copy.deepcopy(two_modes()[2].filter.parameters())
     spoil(parameters)
     with pytest.raises(ModelError, match=message):
         fleet.from_parameters(parameters)
+
+
+@twin_of("kinds.fleet.kernels.accumulate", "kinds.fleet.kernels.fill_fleet_mixtures")
+def test_a_baseline_equals_a_plain_bank_whose_limit_is_moved_by_the_early_mean():
+    members = [{"start": 2, "start_sd": 0.5, "rate": rate, "rate_sd": 0.01} for rate in (0.03, 0.06)]
+    given = {"fails_above": 9, "horizon": 1000, "noise_sd": 0.1, "limit_sd": 0.4, "members": members}
+    baseline = {"age": 5, "usual": 2, "slope": 0.8, "limit_sd": 0.1}
+    ages = np.arange(30.0)
+    readings = 2.5 + 0.05 * ages + np.random.default_rng(0).normal(0, 0.1, 30)
+    moved = {"fails_above": 9 + 0.8 * (readings[ages <= 5].mean() - 2), "limit_sd": 0.1}
+    models = fleet.from_parameters(given | {"baseline": baseline}), fleet.from_parameters(given | moved)
+    ours, slow = (band(model, follow(model, ages, readings).beliefs[-1]) for model in models)
+    assert ours == pytest.approx(slow)

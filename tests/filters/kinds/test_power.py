@@ -33,6 +33,7 @@ def draw_units(count, seed, exponent=2.0, limit_sd=0.0):
 
 
 @pytest.mark.parametrize(("exponent", "age_unit", "unit"), [(0.6, 1, 1), (2, 1e7, -1e-9), (18, 1e-5, 1e9)])
+@pytest.mark.slow
 def test_the_fit_recovers_its_simulator_at_any_scale(exponent, age_unit, unit):
     history = history_of(draw_units(150, 0, exponent), stop=1.05)
     history = dataclasses.replace(history, ages=history.ages * age_unit, values=history.values * unit)
@@ -46,17 +47,20 @@ def test_the_fit_recovers_its_simulator_at_any_scale(exponent, age_unit, unit):
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_nine_in_ten_of_2000_units():
     model = fit_case(history_of(draw_units(200, 1)), ABOVE_SEVEN).filter
     assert 0.87 <= cover(model, draw_units(2000, 2), SHARES) <= 0.93
 
 
+@pytest.mark.slow
 def test_three_training_units_do_not_give_false_certainty():
     models = [fit_case(history_of(draw_units(3, seed)), ABOVE_SEVEN).filter for seed in range(10, 26)]
     units = draw_units(100, 3)
     assert np.mean([cover(model, units, SHARES) for model in models]) >= 0.85
 
 
+@pytest.mark.slow
 def test_unit_variation_and_sensor_noise_together_beat_either_alone():
     history, units = history_of(draw_units(60, 4)), draw_units(300, 5)
     both, *alone = (fit_case(history, ABOVE_SEVEN, case) for case in (BOTH, UNIT_VARIATION, SENSOR_NOISE))
@@ -71,6 +75,7 @@ def test_unit_variation_and_sensor_noise_together_beat_either_alone():
         assert pinball_loss(both.filter) < pinball_loss(other.filter)
 
 
+@pytest.mark.slow
 def test_the_notes_compare_the_three_cases():
     _, notes = fit(history_of(draw_units(8, 6)), ABOVE_SEVEN)
     assert [note.split(":")[0] for note in notes[1:]] == ["unit variation only", "sensor noise only", "both"]
@@ -109,6 +114,7 @@ def test_a_history_that_cannot_give_a_model_says_why(spoil, options, complaint):
 
 
 @pytest.mark.parametrize("name", ["alloy_a", "gaas_laser", "nasa_battery"])
+@pytest.mark.slow
 def test_a_held_out_specimen_is_warned_of_before_it_crosses(name):
     _, limit, rising = DATA_SETS[name]
     units = [Unit(ages, readings, np.inf) for ages, readings in read_units(data_set(name))]
@@ -116,10 +122,10 @@ def test_a_held_out_specimen_is_warned_of_before_it_crosses(name):
         others = [unit for unit in units if not np.array_equal(unit.readings, held.readings)]
         model = fit_case(history_of(others), FitOptions(limit=limit, rising=rising)).filter
         steps, before = follow(model, held.ages, held.readings), held.ages < held.life
-        chances = model.failure_probability(
+        failure_probabilities = model.failure_probability(
             steps.beliefs[before], np.full((before.sum(), 1), 0.2 * held.life)
         )[:, 0]
-        assert chances[0] < 0.1 < chances[-1]
+        assert failure_probabilities[0] < 0.1 < failure_probabilities[-1]
         assert Status.FAILED not in steps.statuses[before]
         assert (steps.statuses[-1] == Status.FAILED) == (held.readings[-1] != limit)
 

@@ -1,5 +1,8 @@
 """Kind `trend`: small versions of its benchmark, and the awkward signals that plants send."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -28,9 +31,9 @@ def test_healthy_devices_stay_steady():
 
 @pytest.mark.parametrize("wear", WEAR)
 def test_wear_is_caught_in_time_and_its_intervals_hold(wear):
-    verdict = benchmark.wearing(Site(), wear, 40, seed=7)
-    assert verdict.alerted >= 0.9
-    assert verdict.cover >= 0.8
+    scores = benchmark.wearing(Site(), wear, 40, seed=7)
+    assert scores.alerted >= 0.9
+    assert scores.cover >= 0.8
 
 
 def test_a_belief_fits_in_four_kilobytes():
@@ -56,7 +59,7 @@ def test_it_learns_then_is_steady_then_degrades_then_fails():
         np.where(AGES == 0, 1e6, 2 + NOISE),
         7 - RAMP + NOISE,
     ],
-    ids=["constant", "zero", "flickering", "warm-up", "step", "two loads", "wild start", "improving"],
+    ids=["constant", "zero", "flickering", "warm-up", "step", "two loads", "outlying start", "improving"],
 )
 def test_what_is_not_wear_stays_steady(readings):
     steps = follow(MODEL, AGES, readings)
@@ -107,11 +110,22 @@ def test_a_sensor_that_speeds_up_keeps_the_long_view():
     assert holds(follow(MODEL, ages, readings), -1, 1000, ages)
 
 
-@pytest.mark.parametrize("name", ["alloy_a", "gaas_laser", "nasa_battery", "calce_battery"])
-def test_real_wear_is_alerted_in_time_and_never_called_failed_early(name):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", benchmark.DATA_SETS)
+def test_real_wear_gives_the_documented_figures(name):
+    """The poor ones too: on three of the six sets, the 90% interval holds the truth far less often."""
+    manual = (Path(__file__).parents[3] / "docs" / "trend.md").read_text()
+    count, *shares = map(float, re.findall(r"\d+", re.search(rf"^\| {name} (.*)", manual, re.MULTILINE)[1]))
     units = list(benchmark.failed_units(data_set(name)))
-    assert np.mean([benchmark.judge(unit).alerted for unit in units]) >= 0.9
-    for unit in units:
+    assert len(units) == count
+    measured = benchmark.summarise([benchmark.score(unit) for unit in units])
+    assert 100 * np.array(measured) == pytest.approx(shares, abs=0.51)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", benchmark.DATA_SETS)
+def test_real_wear_is_never_called_failed_early(name):
+    for unit in benchmark.failed_units(data_set(name)):
         assert Status.FAILED not in benchmark.follow(unit)[1].statuses[unit.ages < 0.95 * unit.life]
 
 

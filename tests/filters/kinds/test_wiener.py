@@ -4,10 +4,12 @@ from scipy import optimize, stats
 
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.kalman.bank import Bank
 from lifeleft_filters.kinds.wiener.model import from_parameters
 from lifeleft_sim.plant import PUMP, simulate_fleet
 from lifeleft_sim.textbook import Unit, Wandering, draw_fleet
 from tests.filters.kinds.fleets import BAND, at_shares, band, cover, follow, forecasts
+from tests.filters.twins import twin_of
 
 KNOWN = {"fails_above": 12, "start": 2, "rate": 0.1, "rate_sd": 0.02, "diffusion_sd": 0.1, "noise_sd": 0.2}
 AGES_ONLY = {"fails_above": 12, "life": 100, "life_spread": 0.225}
@@ -30,13 +32,13 @@ def test_a_perfect_sensor_gives_the_recursion_and_the_reliability_of_chens_paper
         rate, ratio = (rate + change * ratio) / (1 + ratio * span), ratio / (1 + ratio * span)
     distance = 12 - unit.readings[19]
 
-    def failing(life):
+    def cdf(life):
         spread = np.sqrt(diffusion * life * (1 + ratio * life))
         returned = stats.norm.logcdf(-(2 * ratio * distance * life + distance + rate * life) / spread)
         returned += 2 * distance * (rate + ratio * distance) / diffusion
         return stats.norm.sf((distance - rate * life) / spread) + np.exp(returned)
 
-    lives = [optimize.brentq(lambda life, p=p: failing(life) - p, 1, 1000) for p in BAND]
+    lives = [optimize.brentq(lambda life, p=p: cdf(life) - p, 1, 1000) for p in BAND]
     assert band(model, follow(model, unit.ages[:20], unit.readings[:20]).beliefs[-1])[0] == pytest.approx(
         lives, rel=1e-4
     )
@@ -47,6 +49,7 @@ def test_a_perfect_sensor_gives_the_recursion_and_the_reliability_of_chens_paper
     [KNOWN, without(KNOWN, "noise_sd"), AGES_ONLY | {"start": 2}, AGES_ONLY],
     ids=["all-known", "noise-unknown", "ages-and-start", "ages-only"],
 )
+@pytest.mark.slow
 def test_intervals_cover_nine_lives_in_ten(given, units):
     assert 0.85 <= cover(from_parameters(given), units, at_shares(0, 0.3, 0.6, 0.9)) <= 0.95
 
@@ -82,11 +85,11 @@ def test_without_a_start_any_scale_and_direction_of_signal_gives_the_same_lives(
     )
 
 
-@pytest.mark.parametrize("wild", [-1e6, -30.0, 11.9, 12.0, 500.0])
-def test_a_wild_first_reading_does_not_set_the_scale(wild, units):
+@pytest.mark.parametrize("outlier", [-1e6, -30.0, 11.9, 12.0, 500.0])
+def test_an_outlying_first_reading_does_not_set_the_scale(outlier, units):
     model, unit = from_parameters(AGES_ONLY), units[1]
     clean = follow(model, unit.ages[:25], unit.readings[:25])
-    spoilt = follow(model, unit.ages[:25], [wild, *unit.readings[1:25]])
+    spoilt = follow(model, unit.ages[:25], [outlier, *unit.readings[1:25]])
     assert Status.FAILED not in spoilt.statuses
     assert band(model, spoilt.beliefs[-1]) == pytest.approx(band(model, clean.beliefs[-1]), rel=0.25)
 
@@ -120,3 +123,14 @@ def test_a_device_first_seen_late_in_life_is_still_covered(units):
 def test_a_wrong_parameter_is_named(given, message):
     with pytest.raises(ModelError, match=message):
         from_parameters(given)
+
+
+@twin_of("kinds.wiener.unanchored.update_unanchored")
+@pytest.mark.parametrize("first", [[], [50.0]], ids=["clean", "first-past-the-limit"])
+def test_without_a_start_it_is_a_plain_bank_on_the_share_of_the_first_distance(first):
+    model, unit = from_parameters(AGES_ONLY), draw_fleet(Wandering(), 1)[0]
+    plain = Bank(model.members, limit=0.0, rising=True, horizon=model.horizon)
+    slow = follow(plain, unit.ages, (unit.readings - 12) / (12 - unit.readings[0]))
+    steps = follow(model, [0] * len(first) + list(unit.ages), first + list(unit.readings))
+    assert steps.beliefs[len(first) :, :-1] == pytest.approx(slow.beliefs)
+    assert band(model, steps.beliefs[len(first) :]) == pytest.approx(band(plain, slow.beliefs))

@@ -3,7 +3,6 @@
 Sun Guoxi and others, Acta Electronica Sinica 43(6), 2015.
 """
 
-import math
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -11,10 +10,9 @@ from pydantic import Field, model_validator
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Limited, checked, limit_key
-from lifeleft_filters.core.filter import Measurements, Settings, Steps, blank_steps, device_limits
-from lifeleft_filters.kalman.belief import LEVEL
+from lifeleft_filters.core.records import Records, one_record
+from lifeleft_filters.kalman.batch import Arrays
 from lifeleft_filters.kalman.forecaster import Forecaster
-from lifeleft_filters.kalman.step import State
 from lifeleft_filters.kinds.exponential import recursion
 
 Spread = Annotated[float, Field(ge=0, lt=1e60)]
@@ -43,11 +41,7 @@ class Parameters(Limited):
                 raise ValueError(f"needs {key} and {key}_sd together, or neither")
         if self.start is not None and self.rate is None:
             raise ValueError("start is of no use without rate; give both, or leave start out")
-        if self.rate is not None and not (self.rate > 0 if self.rising else self.rate < 0):
-            raise ValueError(
-                f"rate should be {'above' if self.rising else 'below'} 0, "
-                f"since the signal {'rises' if self.rising else 'falls'} to its limit"
-            )
+        self.check_rate(self.rate)
         return self
 
 
@@ -60,48 +54,18 @@ def from_limit(limit: float, rising: bool, offset: float | None) -> "Exponential
 
 
 class Exponential(Forecaster):
-    """A `Filter`."""
-
-    width = recursion.WIDTH
-
     def __init__(self, given: Parameters) -> None:
-        super().__init__(given.limit, given.rising, given.offset, most_paths=1)
-        self._given = given
-        start, start_sd, rate, rate_sd, noise_sd, horizon = (
-            math.nan if value is None else value
-            for value in (
-                given.start,
-                given.start_sd,
-                given.rate,
-                given.rate_sd,
-                given.noise_sd,
-                given.horizon,
-            )
-        )
+        super().__init__(given.limit, given.rising, given.offset, recursion.BELIEF.itemsize // 8, 1)
+        self._parameters = given.plain()
+        optional = given.start, given.start_sd, given.rate, given.rate_sd, given.noise_sd, given.horizon
+        start, start_sd, rate, rate_sd, noise_sd, horizon = np.array(optional, float)  # NaN for None
         covariance = (given.start_rate_correlation or 0.0) * start_sd * rate_sd
-        prior = State(self._sign * start, self._sign * rate, start_sd**2, covariance, rate_sd**2)
-        self._settings = recursion.Settings(
-            self._sign,
-            self._offset,
-            self._limit_level,
-            (given.limit_sd or 0.0) ** 2,
-            prior,
-            noise_sd**2,
-            horizon,
-        )
+        prior = self._sign * start, self._sign * rate, start_sd**2, covariance, rate_sd**2
+        others = (given.limit_sd or 0.0) ** 2, prior, noise_sd**2, horizon
+        self._line = one_record(recursion.LineParameters, self._scale[0], *others)
 
-    def prior(self) -> Floats:
-        belief = np.zeros(self.width)
-        belief[LEVEL] = math.nan
-        return belief
+    def _update(self, arrays: Arrays) -> None:
+        recursion.update(self._line, arrays)
 
-    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
-        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
-        recursion.update(self._settings, beliefs, measurements, limits, steps)
-        return steps
-
-    def parameters(self) -> dict[str, Any]:
-        return self._given.plain()
-
-    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
-        recursion.lay_out(self._settings, beliefs, limits, paths, ends)
+    def _fill_mixtures(self, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
+        recursion.fill_mixtures(self._line, beliefs, limits, components, ends)

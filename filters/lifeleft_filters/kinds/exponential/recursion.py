@@ -1,249 +1,211 @@
-"""The update of kind `exponential`: a line through the logarithms that outlives spikes, steps and bends."""
+"""The update of kind `exponential`: a line through the logarithms, robust to spikes, steps and bends."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.codes import Outcome, Status
-from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.bank_kernels import FAILED_CHANCE
-from lifeleft_filters.kalman.belief import (
-    AGE,
-    HORIZON,
-    LEVEL,
-    STATUS,
-    USED,
-    limit_level,
-    to_level,
-    to_reading,
-)
-from lifeleft_filters.kalman.first_passage import set_course, set_path
-from lifeleft_filters.kalman.gate import HOLD, TAKE, judge
-from lifeleft_filters.kalman.normal import below
-from lifeleft_filters.kalman.step import STATE_WIDTH, State, advance, load, store, variance_after
-from lifeleft_filters.kinds.exponential.line import (
-    AGE_SQUARES,
-    COUNT,
-    FREEDOM,
-    LINE_END,
-    MEAN_AGE,
-    PRODUCTS,
-    add,
-    clear,
-    redundancy,
-)
+from lifeleft_filters.core.records import Records, record_dtype
+from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
+from lifeleft_filters.kalman.belief import Header, Scale, limit_level, to_signal
+from lifeleft_filters.kalman.first_passage import set_start, set_trend
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, USED, innovation_gate
+from lifeleft_filters.kalman.status import LEARNING, decide_status, probability_past, probability_reaching
+from lifeleft_filters.kalman.step import KalmanState, load, predict, store
+from lifeleft_filters.kinds.exponential.line import Line, add, clear, correlation_time
 from lifeleft_filters.kinds.exponential.posterior import posterior, student_inflation
 
-_KEPT = 8  # the latest readings, which are all that a belief remembers of them
-SEEN = LINE_END
-FIRST_AGE = LINE_END + 1
-LIFE_SPAN = LINE_END + 2  # the furthest that the level has been from the limit
-STEPPED = LINE_END + 3
-BIAS = LINE_END + 4  # the recent mean of the prediction errors
-NOISE = LINE_END + 5
-WEARING = LINE_END + 6  # whether the rate is known to be above zero
-COARSENESS = LINE_END + 7  # the variance that rounding adds, if the sensor has shown any
-STATE = LINE_END + 8  # the posterior, at the belief's age
-AGES = STATE + STATE_WIDTH
-LEVELS = AGES + _KEPT
-WIDTH = LEVELS + _KEPT
-
-_SLIGHT = 0.04  # of the life span: a change smaller than this is put down to the sensor
-_COARSEST = 0.15  # of the life span: the largest step that may be only the resolution of the sensor
+_KEPT = 8  # how many of the latest readings a belief remembers
+_SLIGHT = 0.04  # of the margin: a change smaller than this is put down to the sensor
+_COARSEST = 0.15  # of the margin: the largest step that may be only the resolution of the sensor
 _LEAST_NOISE = 1e-14  # a variance of logarithms: no sensor has seven good figures
-_CLEAR_WEAR = 3.5  # a rate this many deviations above zero, and more while the noise is ill known
-_IN_SIGHT = 0.05
-
-_OUT_OF_DOMAIN = int(Outcome.OUT_OF_DOMAIN)
-_LEARNING, _STEADY, _DEGRADING, _FAILED = map(float, Status)
+_CLEAR_WEAR = 3.5  # a rate this many deviations above zero, and more while the noise is uncertain
 
 
-class Settings(NamedTuple):
+class LineParameters:
     """On the filter's scale, with NaN for what is not given."""
 
-    sign: float
-    offset: float
-    limit: float
+    scale: Scale
     limit_variance: float
-    prior: State
+    prior: KalmanState
     noise_guess: float
     horizon: float
 
 
-@kernel
-def update(
-    settings: Settings,
-    beliefs: Floats,
-    measurements: Measurements,
-    limits: Floats,
-    report: Steps,
-) -> None:
-    rows, ages, values, doubts, _ = measurements
-    after, outcomes, statuses, _, innovations = report
-    for index in range(len(rows)):
-        belief, level = beliefs[rows[index]], to_level(values[index, 0], settings.sign, settings.offset)
-        outcomes[index], innovations[index] = _OUT_OF_DOMAIN, math.nan
-        if not math.isnan(level):
-            doubt = doubts[index, 0] / (values[index, 0] - settings.offset) ** 2 if doubts[index, 0] else 0.0
-            age = max(ages[index], belief[AGE])
-            limit = limit_level(limits, index, settings.sign, settings.offset, settings.limit)
-            outcomes[index], innovations[index] = _take(settings, limit, belief, age, level, doubt)
-            _appraise(settings, limit, belief)
-        statuses[index] = belief[STATUS]
-        for column in range(WIDTH):
-            after[index, column] = belief[column]
+class Belief:
+    header: Header
+    line: Line
+    seen: float  # readings, outliers included
+    first_age: float
+    margin: float  # the furthest that the level has been from the limit
+    stepped: float
+    bias: float  # the recent mean of the innovations
+    noise: float
+    wearing: float  # whether the rate is known to be above zero
+    quantisation_noise: float  # the variance that rounding adds, if the sensor has shown any
+    state: KalmanState  # the posterior, at the belief's age
+    ages: Annotated[Floats, _KEPT]  # a ring buffer, with `levels`
+    levels: Annotated[Floats, _KEPT]
+
+
+BELIEF = record_dtype(Belief)
 
 
 @kernel
-def _take(
-    settings: Settings, limit: float, belief: Floats, age: float, level: float, doubt: float
-) -> tuple[int, float]:
-    ahead = advance(load(belief, STATE), age - belief[AGE], 1.0, 0.0)
-    noise = belief[NOISE] * student_inflation(belief[FREEDOM]) + doubt
-    error, spread = level - ahead.level, math.sqrt(ahead.level_variance + noise)
-    surprise = settings.sign * error / spread if belief[STATUS] != _LEARNING or belief[SEEN] >= _KEPT else 0.0
-    slot = int(belief[SEEN]) % _KEPT
-    belief[AGES + slot], belief[LEVELS + slot], belief[AGE] = age, level, age
-    belief[SEEN] += 1.0
-    if belief[SEEN] <= _KEPT:
-        # A spike among the first readings shows only once there are more, so they are fitted afresh.
+def update(parameters: Records, arrays: Arrays) -> None:
+    """Fit ln(y − offset) = θ + β·t + ε again after each reading. `parameters` holds one `LineParameters`."""
+    given, batch = parameters[0], Batch(*arrays)
+    for index in range(len(batch.rows)):
+        belief: Belief = batch.beliefs[batch.rows[index]].view(BELIEF)[0]
+        reading = reading_at(batch, index, given.scale)
+        outcome, z = OUT_OF_DOMAIN, math.nan
+        if not math.isnan(reading.level):
+            outcome, z = _update_line(belief, reading)
+            _estimate(given, belief, reading.limit)
+        write_step(batch, index, outcome, belief.header.status, given.scale.sign * z)
+
+
+@kernel
+def _update_line(belief: Belief, reading: Reading) -> tuple[int, float]:
+    """Gate the reading, and add it with the weight σ²/(σ² + added variance). Returns its outcome and z."""
+    header, line, (age, level, added_variance, limit) = belief.header, belief.line, reading
+    age = max(age, header.age)
+    predicted = predict(load(belief.state), age - header.age, 1.0, 0.0)
+    noise = belief.noise * student_inflation(line.freedom) + added_variance
+    innovation, sd = level - predicted.level, math.sqrt(predicted.level_variance + noise)
+    z = innovation / sd if header.status != LEARNING or belief.seen >= _KEPT else 0.0
+    slot = int(belief.seen) % _KEPT
+    belief.ages[slot], belief.levels[slot], header.age = age, level, age
+    belief.seen += 1.0
+    if belief.seen <= _KEPT:
+        # A spike among the first readings shows only once there are more, so they are fitted again.
         outcome = _fit_latest(belief, limit)
-        belief[FIRST_AGE], belief[USED], belief[LIFE_SPAN] = belief[AGES], belief[COUNT], 0.0
-        return outcome, surprise
-    life_span = max(belief[LIFE_SPAN], limit - level)
-    outcome, straying = judge(belief, error, spread, life_span)
-    if belief[AGE_SQUARES] == 0 and age > belief[MEAN_AGE]:
-        outcome = TAKE  # with no slope yet, nothing was predicted
-    if outcome == HOLD:
-        return outcome, surprise
-    belief[USED] += 1.0
-    if outcome != TAKE and belief[NOISE] <= _LEAST_NOISE and abs(error) < _COARSEST * life_span:
+        belief.first_age, header.readings, belief.margin = belief.ages[0], line.count, 0.0
+        return outcome, z
+    margin = max(belief.margin, limit - level)
+    outcome, ramp = innovation_gate(header, innovation, sd, margin)
+    if line.age_squares == 0 and age > line.mean_age:
+        outcome = USED  # with no slope yet, nothing was predicted
+    if outcome == OUTLIER:
+        return outcome, z
+    header.readings += 1.0
+    if outcome != USED and belief.noise <= _LEAST_NOISE and abs(innovation) < _COARSEST * margin:
         # Readings that never varied, and then moved a little, show the sensor's resolution.
-        belief[COARSENESS], outcome = error * error / 6.0, TAKE
-    if outcome == TAKE or abs(error) < _SLIGHT * life_span:
-        belief[BIAS] += 0.2 * (error + _lasting_bias(belief) - belief[BIAS])
-        add(belief, age, level, belief[NOISE] / (belief[NOISE] + doubt))
-        if _is_bent(belief, life_span):
-            belief[STEPPED], belief[BIAS] = 1.0, 0.0
+        belief.quantisation_noise, outcome = innovation * innovation / 6.0, USED
+    if outcome == USED or abs(innovation) < _SLIGHT * margin:
+        belief.bias += 0.2 * (innovation + _lasting_bias(belief) - belief.bias)
+        add(line, age, level, belief.noise / (belief.noise + added_variance))
+        if _is_bent(belief, margin):
+            belief.stepped, belief.bias = 1.0, 0.0
             _fit_latest(belief, limit)
-        return TAKE, surprise
-    _follow_step(belief, straying != 0)
-    return outcome, surprise
+        return USED, z
+    _follow_step(belief, ramp != 0)
+    return outcome, z
 
 
 @kernel
-def _follow_step(belief: Floats, straying: bool) -> None:
-    belief[STEPPED], belief[COUNT], belief[BIAS] = 1.0, 0.0, 0.0
-    if straying:
+def _follow_step(belief: Belief, ramp: bool) -> None:
+    belief.stepped = 1.0
+    belief.line.count = belief.bias = 0.0
+    if ramp:
         # The rate has changed too, and the readings that showed it are all that is known of the new one.
-        belief[AGE_SQUARES] = belief[PRODUCTS] = 0.0
-    for back in range(3 if straying else 1, 0, -1):
-        slot = int(belief[SEEN] - back) % _KEPT
-        add(belief, belief[AGES + slot], belief[LEVELS + slot], 1.0)
+        belief.line.age_squares = belief.line.products = 0.0
+    for back in range(3 if ramp else 1, 0, -1):
+        slot = int(belief.seen - back) % _KEPT
+        add(belief.line, belief.ages[slot], belief.levels[slot], 1.0)
 
 
 @kernel
-def _is_bent(belief: Floats, life_span: float) -> bool:
-    """Whether the readings have left the line for good, as when wear sets in after a healthy spell."""
-    by_chance = min(1.5 * math.sqrt(redundancy(belief)), 3.2) * math.sqrt(belief[NOISE])
-    return bool(belief[FREEDOM] > 2 * _KEPT and abs(belief[BIAS]) > max(by_chance, _SLIGHT * life_span))
+def _is_bent(belief: Belief, margin: float) -> bool:
+    """Whether |bias| > 1.5·σ·√τ: the readings have left the line, as at the onset of wear."""
+    threshold = min(1.5 * math.sqrt(correlation_time(belief.line)), 3.2) * math.sqrt(belief.noise)
+    return belief.line.freedom > 2 * _KEPT and abs(belief.bias) > max(threshold, _SLIGHT * margin)
 
 
 @kernel
-def _lasting_bias(belief: Floats) -> float:
-    """Where errors persist, the level is nearer the latest readings than the line is."""
-    return float(belief[BIAS] * (1.0 - 1.0 / redundancy(belief)))
+def _lasting_bias(belief: Belief) -> float:
+    """bias·(1 − 1/τ): with correlated errors, the level is nearer the latest readings than the line is."""
+    return belief.bias * (1.0 - 1.0 / correlation_time(belief.line))
 
 
 @kernel
-def _fit_latest(belief: Floats, limit: float) -> int:
-    """Start the line again from the readings that are kept, less spikes. Returns the last one's outcome."""
-    count = int(min(belief[SEEN], _KEPT))
-    level, rate, reach = _majority_line(belief, count)
-    reach = max(10.0 * reach, _SLIGHT * abs(limit - level))
-    clear(belief)
-    outcome = TAKE
+def _fit_latest(belief: Belief, limit: float) -> int:
+    """Start the line again from the readings that are kept, less outliers. Returns the last one's outcome."""
+    count = int(min(belief.seen, _KEPT))
+    start, rate, residual = _least_quantile_line(belief, count)
+    threshold = max(10.0 * residual, _SLIGHT * abs(limit - start))
+    clear(belief.line)
+    outcome = USED
     for back in range(count, 0, -1):
-        slot = int(belief[SEEN] - back) % _KEPT
-        age, reading = belief[AGES + slot], belief[LEVELS + slot]
-        outcome = HOLD if abs(reading - level - rate * (age - belief[AGES])) > reach else TAKE
-        if outcome == TAKE:
-            add(belief, age, reading, 1.0)
+        slot = int(belief.seen - back) % _KEPT
+        age, level = belief.ages[slot], belief.levels[slot]
+        outcome = OUTLIER if abs(level - start - rate * (age - belief.ages[0])) > threshold else USED
+        if outcome == USED:
+            add(belief.line, age, level, 1.0)
     return outcome
 
 
 @kernel
-def _majority_line(belief: Floats, count: int) -> tuple[float, float, float]:
-    """Of the lines through two readings, the one that passes closest to most: its start, rate and reach."""
+def _least_quantile_line(belief: Belief, count: int) -> tuple[float, float, float]:
+    """Of the lines through two readings, the one whose second or third largest |residual| is least.
+
+    Returns its level at the age in slot 0, its rate, and that residual.
+    """
+    ages, levels = belief.ages, belief.levels
     majority = max(count - 2 if count > 6 else count - 1, 4)
     best = 0.0, 0.0, math.inf
     for first in range(count if count > majority else 0):
         for second in range(first):
-            span = belief[AGES + first] - belief[AGES + second]
-            rate = (belief[LEVELS + first] - belief[LEVELS + second]) / span if span else 0.0
-            level = belief[LEVELS + first] - rate * (belief[AGES + first] - belief[AGES])
+            span = ages[first] - ages[second]
+            rate = (levels[first] - levels[second]) / span if span else 0.0
+            start = levels[first] - rate * (ages[first] - ages[0])
             worst = next_worst = third_worst = 0.0
             for slot in range(count):
-                miss = abs(belief[LEVELS + slot] - level - rate * (belief[AGES + slot] - belief[AGES]))
-                third_worst = max(third_worst, min(miss, next_worst))
-                next_worst = max(next_worst, min(miss, worst))
-                worst = max(worst, miss)
-            reach = next_worst if count - majority == 1 else third_worst
-            if reach < best[2]:
-                best = level, rate, reach
+                residual = abs(levels[slot] - start - rate * (ages[slot] - ages[0]))
+                third_worst = max(third_worst, min(residual, next_worst))
+                next_worst = max(next_worst, min(residual, worst))
+                worst = max(worst, residual)
+            quantile = next_worst if count - majority == 1 else third_worst
+            if quantile < best[2]:
+                best = start, rate, quantile
     return best
 
 
 @kernel
-def _appraise(settings: Settings, limit: float, belief: Floats) -> None:
-    """Run EM, and set the level, the horizon and the status."""
-    centred, noise, informed = posterior(
-        belief,
-        settings.prior,
-        settings.noise_guess,
-        max(belief[COARSENESS], _LEAST_NOISE),
-        belief[STEPPED] > 0,
-    )
-    line = advance(centred, belief[AGE] - belief[MEAN_AGE], 1.0, 0.0)
+def _estimate(given: LineParameters, belief: Belief, limit: float) -> None:
+    """Run EM, and set the state N(line + bias, P + bias²), the horizon and the status."""
+    header, line, prior, stepped = belief.header, belief.line, load(given.prior), belief.stepped > 0
+    least_noise = max(belief.quantisation_noise, _LEAST_NOISE)
+    centred, noise, informed = posterior(line, prior, given.noise_guess, least_noise, stepped)
+    level, rate, variance, covariance, rate_variance = predict(centred, header.age - line.mean_age, 1.0, 0.0)
     bias = _lasting_bias(belief)
-    state = State(
-        line.level + bias, line.rate, line.level_variance + bias**2, line.covariance, line.rate_variance
-    )
-    store(belief, STATE, state)
-    gap = limit - state.level
-    belief[NOISE], belief[LIFE_SPAN] = noise, max(belief[LIFE_SPAN], gap)
-    belief[LEVEL] = to_reading(state.level, settings.sign, settings.offset)
+    state = KalmanState(level + bias, rate, variance + bias**2, covariance, rate_variance)
+    store(belief.state, state)
+    belief.noise, belief.margin = noise, max(belief.margin, limit - state.level)
+    header.level = to_signal(given.scale, state.level)
 
-    clear_wear = _CLEAR_WEAR + 12.0 / belief[FREEDOM]
-    wearing = informed or state.rate > clear_wear * math.sqrt(state.rate_variance)
-    belief[WEARING] = wearing
-    horizon = (100.0 if wearing else 5.0) * (belief[AGE] - belief[FIRST_AGE])
+    wearing = informed or state.rate > (_CLEAR_WEAR + 12.0 / line.freedom) * math.sqrt(state.rate_variance)
+    belief.wearing = wearing
+    horizon = (100.0 if wearing else 5.0) * (header.age - belief.first_age)
     if informed:
-        horizon = max(horizon, 10.0 * belief[LIFE_SPAN] / settings.prior.rate)
-    belief[HORIZON] = horizon = horizon if math.isnan(settings.horizon) else settings.horizon
+        horizon = max(horizon, 10.0 * belief.margin / given.prior.rate)
+    header.horizon = horizon if math.isnan(given.horizon) else given.horizon
 
-    beyond = gap + 2.0 * math.sqrt(settings.limit_variance)
-    excess = max(state.rate * horizon, 0.0) - gap
-    in_sight = below(excess / math.sqrt(variance_after(state, horizon, settings.limit_variance))) >= _IN_SIGHT
-    if below(-beyond / math.sqrt(line.level_variance / redundancy(belief))) >= FAILED_CHANCE:
-        belief[STATUS] = _FAILED if belief[FREEDOM] >= 3 else _LEARNING
-    elif not informed and (belief[FREEDOM] < 3 or belief[AGE_SQUARES] == 0):
-        belief[STATUS] = _LEARNING
-    elif in_sight:
-        belief[STATUS] = _DEGRADING if wearing else _LEARNING
-    else:
-        belief[STATUS] = _STEADY
+    past = probability_past(state.level, variance / correlation_time(line), limit, given.limit_variance)
+    reaching = probability_reaching(state, header.horizon, limit, given.limit_variance)
+    can_forecast = informed or (line.freedom >= 3 and line.age_squares != 0)
+    header.status = decide_status(past, reaching, line.freedom >= 3, can_forecast, wearing)
 
 
 @kernel
-def lay_out(settings: Settings, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+def fill_mixtures(given: Records, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
+    """One straight component for each belief, with no process noise."""
     for row in range(len(beliefs)):
-        state = load(beliefs[row], STATE)
-        if not beliefs[row, WEARING]:
-            # Doubt about a rate that may well be zero is no reason to raise an alert.
-            state = State(state.level, 0.0, state.level_variance, 0.0, 0.0)
-        limit = limit_level(limits, row, settings.sign, settings.offset, settings.limit)
-        set_path(paths[row], 1.0, state, limit, settings.limit_variance)
-        set_course(paths[row], 1.0, 0.0, beliefs[row, AGE], 1.0, 0.0, 0.0)
+        belief: Belief = beliefs[row].view(BELIEF)[0]
+        state, limit = load(belief.state), limit_level(given[0].scale, limits, row)
+        if not belief.wearing:
+            # Uncertainty about a rate that may well be zero is no reason to raise an alert.
+            state = KalmanState(state.level, 0.0, state.level_variance, 0.0, 0.0)
+        set_start(components[row], 1.0, state, limit, given[0].limit_variance)
+        set_trend(components[row], 1.0, 0.0, belief.header.age, 1.0, 0.0)
         ends[row + 1] = row + 1

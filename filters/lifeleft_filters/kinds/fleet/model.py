@@ -1,4 +1,4 @@
-"""Kind `fleet`: a bank of drift filters whose shapes and priors are those of earlier devices."""
+"""Kind `fleet`: a bank of Kalman filters whose shapes and priors are those of earlier devices."""
 
 import math
 from typing import Annotated, Any, Self
@@ -8,16 +8,16 @@ from pydantic import Field, model_validator
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Limited, Part, checked
-from lifeleft_filters.core.filter import Health, Measurements, Settings, Steps, blank_steps, device_limits
+from lifeleft_filters.core.records import Records, one_record, record_dtype
 from lifeleft_filters.kalman.bank import Bank, Member
-from lifeleft_filters.kalman.bank_kernels import STEP_WIDTH, update_bank
+from lifeleft_filters.kalman.batch import Arrays, Batch
+from lifeleft_filters.kinds.fleet import kernels
 from lifeleft_filters.kinds.fleet.curve import Curve
-from lifeleft_filters.kinds.fleet.kernels import FIXED_WIDTH, VERDICT_WIDTH, Extras, gather, lay_out_fleet
 
 Spread = Annotated[float, Field(ge=0, lt=1e100)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 # start, rate, start_sd, rate_sd, their correlation, and how each of the two moves with the member's own rate
-SidePrior = tuple[float, float, Spread, Spread, Correlation, float, float]
+AuxiliaryPriorPart = tuple[float, float, Spread, Spread, Correlation, float, float]
 
 
 class MemberPart(Part):
@@ -33,10 +33,10 @@ class MemberPart(Part):
     correlation: Correlation = 0.0
     wear_diffusion_sd: Spread = 0.0
     mode: int | None = Field(None, ge=0)
-    sides: tuple[SidePrior, ...] | None = None
+    sides: tuple[AuxiliaryPriorPart, ...] | None = None  # a prior for each auxiliary index
 
 
-class Sides(Part):
+class AuxiliaryPart(Part):
     noise_sds: tuple[Annotated[float, Field(gt=0)], ...] = Field(min_length=1)
     jump: float = Field(gt=0)
     axes: tuple[tuple[tuple[float, ...], ...], ...] = Field(min_length=1)  # a rotation for each fault mode
@@ -65,7 +65,7 @@ class Parameters(Limited):
     noise_sd: float = Field(gt=0, lt=1e100)
     diffusion_sd: Spread = 0.0
     baseline: Baseline | None = None
-    sides: Sides | None = None
+    sides: AuxiliaryPart | None = None  # the auxiliary indices
     members: tuple[MemberPart, ...] = Field(min_length=1, max_length=4096)
 
     @model_validator(mode="after")
@@ -77,7 +77,7 @@ class Parameters(Limited):
         return self
 
     @model_validator(mode="after")
-    def _check_sides(self) -> Self:
+    def _check_auxiliaries(self) -> Self:
         rotations = self.sides.axes if self.sides else ((),)
         count = len(self.sides.noise_sds) if self.sides else 0
         for mode, axes in enumerate(rotations):
@@ -112,85 +112,60 @@ class Fleet(Bank):
             parameters=given.plain(),
         )
         self.given, self.limit = given, given.limit
-        self.auxiliary_count = sides = len(given.sides.axes[0]) if given.sides else 0
-        self._extras = _extras(given, self.width, sides)
-        self._plain = not sides and given.baseline is None
+        self.auxiliary_count = count = len(given.sides.axes[0]) if given.sides else 0
+        self._auxiliary = _auxiliary_model(given, self._members, count)
+        baseline = given.baseline or Baseline(age=0, usual=0, slope=0, limit_sd=0)
+        early = baseline.age, self._sign * baseline.usual, baseline.slope, baseline.limit_sd**2
+        jump = given.sides.jump if given.sides else math.inf
+        self._fleet = one_record(kernels.FleetParameters, self._bank[0], self.width, *early, jump)
+        scratch = np.empty(self.width), np.empty(len(self.members), kernels.LIKELIHOOD)
+        self._tables = self._fleet, self._members, self._auxiliary, *scratch
+        self._plain = not count and given.baseline is None
         if not self._plain:
-            self.width += FIXED_WIDTH + (2 * sides + len(self._extras.trends) * (2 + sides) if sides else 0)
-            self._fresh = np.pad(self._fresh, (0, self.width - len(self._fresh)))
+            sums = 2 * count + len(self._auxiliary.trends) * (2 + count) if count else 0
+            self.width += kernels.TOTALS_WIDTH + sums
+            self._prior = np.pad(self._prior, (0, self.width - len(self._prior)))
 
-    def update(self, beliefs: Floats, measurements: Measurements, settings: Settings = None) -> Steps:
-        steps, limits = blank_steps(measurements, self.width), device_limits(settings, measurements.rows)
+    def _update(self, arrays: Arrays) -> None:
         if self._curve is not None:
-            values, variances = measurements.values.copy(), measurements.added_variances.copy()
+            batch = Batch(*arrays)
+            values, variances = batch.values.copy(), batch.added_variances.copy()
             values[:, 0], slopes = self._curve.wear(values[:, 0])
             variances[:, 0] *= slopes**2
-            measurements = measurements._replace(values=values, added_variances=variances)
-        room = np.empty((len(self.members), STEP_WIDTH))
-        update_bank(self._courses, self._settings, beliefs, measurements, self._on_curve(limits), room, steps)
+            limits = self._wear(batch.limits)
+            arrays = tuple(batch._replace(values=values, added_variances=variances, limits=limits))
+        super()._update(arrays)
         if not self._plain:
-            gather(self._extras, self._settings, beliefs, *measurements[:4], steps.outcomes, steps.beliefs)
-        return steps
+            kernels.accumulate(self._fleet, self._auxiliary.noise_sds, self._auxiliary.trends, arrays)
 
-    def _on_curve(self, limits: Floats) -> Floats:
+    def _wear(self, limits: Floats) -> Floats:
         return self._curve.wear(limits)[0] if self._curve and len(limits) else limits
 
-    def health(self, beliefs: Floats, settings: Settings = None) -> Health:
-        found = super().health(beliefs)
-        return found if self._curve is None else found._replace(levels=self._curve.signal(found.levels))
+    def _to_signal(self, levels: Floats, beliefs: Floats) -> Floats:
+        return levels if self._curve is None else self._curve.signal(levels)
 
-    def prediction_band(
-        self, belief: Floats, ahead: Floats, settings: np.void | None = None
-    ) -> Floats | None:
-        cone = super().prediction_band(belief, ahead)
-        return cone if cone is None or self._curve is None else self._curve.signal(cone)
-
-    def _lay_out(self, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints) -> None:
+    def _fill_mixtures(self, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
         if self._plain:
-            super()._lay_out(beliefs, self._on_curve(limits), paths, ends)
+            super()._fill_mixtures(beliefs, self._wear(limits), components, ends)
         else:
-            room = np.empty((1, self._extras.at)), np.empty((len(self.members), VERDICT_WIDTH))
-            lay_out_fleet(
-                self._extras,
-                self._courses.copy(),
-                self._settings,
-                beliefs,
-                self._on_curve(limits),
-                *room,
-                paths,
-                ends,
-            )
+            kernels.fill_fleet_mixtures(self._tables, beliefs, self._wear(limits), components, ends)
 
 
-def _extras(given: Parameters, bank_width: int, sides: int) -> Extras:
+def _auxiliary_model(given: Parameters, members: Records, count: int) -> kernels.AuxiliaryModel:
     sign = 1.0 if given.rising else -1.0
-    courses = [(member.power, member.exponent) for member in given.members]
-    trends, trend_of = np.unique(courses, axis=0, return_inverse=True)
-    priors = np.array([member.sides or () for member in given.members], dtype=np.float64)
-    start, rate, start_sd, rate_sd, correlation, *couplings = priors.reshape(
-        len(courses), sides, 7
-    ).transpose(2, 0, 1)
-    moments = (
-        start,
-        rate,
-        start_sd**2,
-        correlation * start_sd * rate_sd,
-        rate_sd**2,
-        *(sign * np.array(couplings)),
-    )
-    baseline = given.baseline or Baseline(age=0, usual=0, slope=0, limit_sd=0)
-    return Extras(
-        at=bank_width,
-        early_age=baseline.age,
-        usual_start=sign * baseline.usual,
-        limit_per_start=baseline.slope,
-        own_limit_variance=baseline.limit_sd**2,
+    shapes = [(member.power, member.exponent) for member in given.members]
+    _, firsts, trend_of = np.unique(shapes, axis=0, return_index=True, return_inverse=True)
+    priors = []
+    for member in given.members:
+        for start, rate, start_sd, rate_sd, correlation, on_start, on_rate in member.sides or ():
+            state = start, rate, start_sd**2, correlation * start_sd * rate_sd, rate_sd**2
+            priors.append((state, sign * on_start, sign * on_rate))
+    return kernels.AuxiliaryModel(
         noise_sds=np.array(given.sides.noise_sds if given.sides else (), dtype=np.float64),
-        jump=given.sides.jump if given.sides else math.inf,
-        trends=np.ascontiguousarray(trends),
+        trends=members[firsts],
         axes=np.array(given.sides.axes) if given.sides else np.empty((1, 0, 0)),
         trend_of=trend_of.ravel().astype(np.int64),
         mode_of=np.array([member.mode or 0 for member in given.members], dtype=np.int64),
         rates=sign * np.array([member.rate for member in given.members]),
-        priors=np.ascontiguousarray(np.stack(moments, axis=-1)),
+        priors=np.array(priors, record_dtype(kernels.AuxiliaryPrior)).reshape(len(members), count),
     )

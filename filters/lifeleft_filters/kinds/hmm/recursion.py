@@ -1,40 +1,54 @@
-"""The hidden Markov filter: π ← normalise(((π ∘ r)·P) ∘ Q[:, θ]), with a guard against wild readings.
+"""The hidden Markov filter: π ← normalise(((π ∘ r)·P) ∘ Q[:, θ]), with a guard against outliers.
 
-The chain only moves toward wear, so it cannot explain a repair, nor undo a reading that it believed.
-A rival belief therefore runs beside it: that the state jumped anywhere a few readings ago. The rival
-takes over once the readings favour it clearly, which one reading can never bring about.
+The chain only moves toward wear, so it cannot explain a repair, nor undo a reading that it used. A second
+hypothesis therefore runs beside it: that the state jumped anywhere a few readings ago. The jump takes
+over once the readings favour it clearly, which one reading can never bring about.
 """
 
 import math
 from typing import NamedTuple
 
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.codes import Outcome, Status
-from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import LARGEST_READING, limit_level
-from lifeleft_filters.kinds.hmm.survival import Chain, carry, percentiles
+from lifeleft_filters.core.records import Records, record_dtype
+from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, RECOVERY, STEP, USED
+from lifeleft_filters.kalman.status import DEGRADING, FAILED, LEARNING, decide_status
+from lifeleft_filters.kinds.hmm.survival import Chain, percentiles, propagate
 
-# A belief: these, then π, then the rival's odds for each state.
-AGE, STATUS, WILD_RUN, PAST_LIMIT, STATES = range(5)
-
-_LEARNING, _DEGRADING, _FAILED = float(Status.LEARNING), float(Status.DEGRADING), float(Status.FAILED)
-
-_WILD_GRADE, _WILD_SIGNAL = 1e-3, 1e-5  # how unlikely a reading must be, to be set aside
-_RIVAL_FADES, _RIVAL_GAINS_AT_MOST, _RIVAL_WINS = 0.9, 200.0, 10.0
-_ALIVE_BEYOND_DOUBT = 0.9
+_OUTLIER_GRADE, _OUTLIER_SIGNAL = 1e-3, 1e-5  # how unlikely a reading must be, to be an outlier
+_JUMP_DECAY, _LARGEST_BAYES_FACTOR, _JUMP_THRESHOLD = 0.9, 200.0, 10.0
+_SURELY_ALIVE = 0.9
 _LARGE_RECOVERY = 0.3  # of the way from the first state's level to the last's
 
 
-class Emissions(NamedTuple):
-    """What each state shows. Levels are multiplied by `sign`, so that wear raises them."""
+class ChainHeader:
+    """A belief is this, then π, then the odds of a jump to each state."""
 
-    sign: float
-    limit: float  # infinite without one
+    age: float
+    status: float
+    outlier_run: float  # negative below the predicted level
+    past_limit: float  # readings past the limit, less those short of it
+
+
+_HEADER = record_dtype(ChainHeader)
+STATUS, STATES = 1, _HEADER.itemsize // 8  # the columns of the status, and of the start of π
+
+
+class Emissions(NamedTuple):
+    """The distribution of a reading in each state, on the filter's scale."""
+
+    scale: Records  # one `Scale`, whose limit is infinite if the model has none
     levels: Floats  # the mean reading in each state
     variances: Floats
     grades: Floats  # empty for a continuous signal
-    chances: Floats  # Q[state, grade]
+    probabilities: Floats  # Q[state, grade]
+
+
+@kernel
+def _header_of(belief: Floats) -> ChainHeader:
+    header: ChainHeader = belief[:STATES].view(_HEADER)[0]
+    return header
 
 
 @kernel
@@ -46,29 +60,40 @@ def _grade_column(grades: Floats, value: float) -> int:
 
 
 @kernel
+def _grade_likelihoods(probabilities: Floats, state: Floats, column: int, out: Floats) -> float:
+    """Write Q[i, θ] for each state, and return the grade's own probability, Σ π·Q[:, θ]."""
+    evidence = 0.0
+    for i in range(len(state)):
+        out[i] = probabilities[i, column]
+        evidence += state[i] * out[i]
+    return evidence
+
+
+@kernel
 def _signal_likelihoods(
-    levels: Floats, variances: Floats, state: Floats, value: float, doubt: float, out: Floats
+    levels: Floats, variances: Floats, state: Floats, reading: Reading, out: Floats
 ) -> float:
-    """Write each state's density, up to a factor, and return Σ π·e^(−z²/2): how usual the reading is."""
-    lowest, highest = math.inf, -math.inf
+    """Write each state's density, e^(−z²/2)/σ, and return Σ π·e^(−z²/2): how usual the reading is."""
+    value, lowest, highest = reading.level, math.inf, -math.inf
     for i in range(len(levels)):
-        reach = 4 * math.sqrt(variances[i] + doubt)
+        reach = 4 * math.sqrt(variances[i] + reading.added_variance)
         lowest, highest = min(lowest, levels[i] - reach), max(highest, levels[i] + reach)
-    # Beyond every state, a reading speaks for the nearest and not for the one with the widest tail.
-    held = min(max(value, lowest), highest)
+    # Beyond every state, a reading favours the nearest and not the one with the widest tail.
+    clamped = min(max(value, lowest), highest)
     usual = 0.0
     for i in range(len(levels)):
-        variance = variances[i] + doubt
-        closeness = math.exp(-0.5 * (held - levels[i]) ** 2 / variance)
+        variance = variances[i] + reading.added_variance
+        closeness = math.exp(-0.5 * (clamped - levels[i]) ** 2 / variance)
         out[i] = closeness / math.sqrt(variance)
-        usual += state[i] * (
-            closeness if held == value else math.exp(-0.5 * (value - levels[i]) ** 2 / variance)
-        )
+        if clamped != value:
+            closeness = math.exp(-0.5 * (value - levels[i]) ** 2 / variance)
+        usual += state[i] * closeness
     return usual
 
 
 @kernel
 def _moments(levels: Floats, variances: Floats, state: Floats) -> tuple[float, float]:
+    """The reading's mean m = Σ π·μ, and its variance Σ π·(σ² + (μ − m)²)."""
     mean = variance = 0.0
     for i in range(len(levels)):
         mean += state[i] * levels[i]
@@ -78,8 +103,8 @@ def _moments(levels: Floats, variances: Floats, state: Floats) -> tuple[float, f
 
 
 @kernel
-def _adopt(state: Floats, weights: Floats) -> float:
-    """Make `state` proportional to `weights`, unless those have all vanished. Returns their sum."""
+def _normalise(weights: Floats, state: Floats) -> float:
+    """π ← w/Σw, unless the weights have all vanished. Returns Σw."""
     total = 0.0
     for i in range(len(state)):
         total += weights[i]
@@ -90,150 +115,118 @@ def _adopt(state: Floats, weights: Floats) -> float:
 
 
 @kernel
-def _weigh_rival(rival: Floats, state: Floats, likelihoods: Floats, jump: float) -> float:
-    """Update the odds that the state jumped, with prior chance `jump` a reading, and return their sum."""
+def _update_jump_odds(jump_odds: Floats, state: Floats, likelihoods: Floats, prior: float) -> float:
+    """o ← (0.9·o + prior/n) ∘ L / Σ π·L, with a bounded Bayes factor. Returns Σo."""
     evidence = before = after = 0.0
     for i in range(len(state)):
         evidence += state[i] * likelihoods[i]
-        rival[i] = _RIVAL_FADES * rival[i] + jump / len(state)
-        before += rival[i]
-        rival[i] *= likelihoods[i]
-        after += rival[i]
-    divisor = max(evidence, after / (before * _RIVAL_GAINS_AT_MOST), 1e-300)
+        jump_odds[i] = _JUMP_DECAY * jump_odds[i] + prior / len(state)
+        before += jump_odds[i]
+        jump_odds[i] *= likelihoods[i]
+        after += jump_odds[i]
+    divisor = max(evidence, after / (before * _LARGEST_BAYES_FACTOR), 1e-300)
     for i in range(len(state)):
-        rival[i] /= divisor
+        jump_odds[i] /= divisor
     return after / divisor
 
 
 @kernel
-def _learn(belief: Floats, state: Floats, rival: Floats, likelihoods: Floats, wild: int, graded: bool) -> int:
-    """Take one reading, which is wild above (1), wild below (−1) or usual (0)."""
+def _condition(
+    header: ChainHeader, state: Floats, jump_odds: Floats, likelihoods: Floats, outlier: int, graded: bool
+) -> int:
+    """π ← normalise(π ∘ L), or the jump. The reading is an outlier above (1), below (−1) or none (0)."""
     # Inspections are few and deliberate, so two that agree are enough. A sensor needs three.
-    needed, jump = (2, 1e-3) if graded else (3, 1e-5)
-    run = belief[WILD_RUN] + wild if belief[WILD_RUN] * wild > 0 else float(wild)
-    belief[WILD_RUN] = min(max(run, -needed - 1.0), needed + 1.0)
-    odds = _weigh_rival(rival, state, likelihoods, jump)
+    needed, prior = (2, 1e-3) if graded else (3, 1e-5)
+    run = header.outlier_run + outlier if header.outlier_run * outlier > 0 else float(outlier)
+    header.outlier_run = min(max(run, -needed - 1.0), needed + 1.0)
+    odds = _update_jump_odds(jump_odds, state, likelihoods, prior)
     if 0 < abs(run) < needed:
         for i in range(len(state)):
-            rival[i] *= min(1.0, _RIVAL_WINS / odds) if odds > 0 else 1.0
-        return Outcome.OUTLIER.value
-    if odds > _RIVAL_WINS or abs(run) == needed:
-        _adopt(state, rival)
-        for i in range(len(state)):
-            rival[i] = 0.0
-        return Outcome.STEP.value
+            jump_odds[i] *= min(1.0, _JUMP_THRESHOLD / odds) if odds > 0 else 1.0
+        return OUTLIER
+    if odds > _JUMP_THRESHOLD or abs(run) == needed:
+        _normalise(jump_odds, state)
+        jump_odds.fill(0.0)
+        return STEP
     for i in range(len(state)):
         likelihoods[i] *= state[i]
-    _adopt(state, likelihoods)
-    return Outcome.USED.value
+    _normalise(likelihoods, state)
+    return USED
 
 
 @kernel
-def _track_limit(belief: Floats, past: bool, due: bool, needed: int) -> None:
+def _has_failed(header: ChainHeader, past: bool, due: bool, needed: int) -> bool:
     """Fail after `needed` more readings past the limit than short of it, or at once if that was `due`."""
-    count = needed if past and due else belief[PAST_LIMIT] + (1 if past else -1)
-    belief[PAST_LIMIT] = min(max(count, 0.0), float(needed))
-    if belief[PAST_LIMIT] == needed:
-        belief[STATUS] = _FAILED
-    elif belief[PAST_LIMIT] == 0 and belief[STATUS] == _FAILED:
-        belief[STATUS] = _DEGRADING
+    count = needed if past and due else header.past_limit + (1 if past else -1)
+    header.past_limit = min(max(count, 0.0), float(needed))
+    return header.past_limit == needed or (header.past_limit > 0 and header.status == FAILED)
 
 
 @kernel
-def _grow_older(chain: Chain, belief: Floats, state: Floats, age: float, scratch: Floats) -> float:
-    """Move the belief on to `age`, given that the device is still alive. Returns the chance of that."""
+def _predict(chain: Chain, header: ChainHeader, state: Floats, age: float, scratch: Floats) -> float:
+    """π ← normalise((π ∘ r)·P) for each period up to `age`. Returns the probability of having survived."""
     for i in range(len(state)):
         scratch[i] = state[i]
-    carry(chain, scratch, belief[AGE], max(age - belief[AGE], 0.0), False)
-    belief[AGE] = max(age, belief[AGE])
-    return _adopt(state, scratch)
+    propagate(chain, scratch, header.age, max(age - header.age, 0.0), False)
+    header.age = max(age, header.age)
+    return _normalise(scratch, state)
 
 
 @kernel
-def _grade_likelihoods(chances: Floats, state: Floats, column: int, out: Floats) -> float:
-    """Write each state's chance of showing the grade, and return the grade's own chance."""
-    usual = 0.0
-    for i in range(len(state)):
-        out[i] = chances[i, column]
-        usual += state[i] * out[i]
-    return usual
+def update(chain: Chain, emissions: Emissions, arrays: Arrays, scratch: Floats) -> None:
+    """Predict, test the limit, and condition on each reading."""
+    _, levels, variances, grades, probabilities = emissions
+    scale, batch = emissions.scale[0], Batch(*arrays)
+    graded, count = len(grades) > 0, len(levels)
+    for k in range(len(batch.rows)):
+        belief, reading = batch.beliefs[batch.rows[k]], reading_at(batch, k, scale)
+        header = _header_of(belief)
+        state, jump_odds = belief[STATES : STATES + count], belief[STATES + count :]
+        column, past = _grade_column(grades, reading.level), reading.level >= reading.limit
+        if math.isnan(reading.level) or (graded and column < 0 and not past):
+            write_step(batch, k, OUT_OF_DOMAIN, header.status, math.nan)
+            continue
+        alive = _predict(chain, header, state, reading.age, scratch)
+        level, variance = _moments(levels, variances, state)
+        z = (reading.level - level) / math.sqrt(variance + reading.added_variance + 1e-300)
+        # The failing grade is accepted at once of a worn device, or of one not seen for long.
+        due = graded and (level > levels[-1] - 0.5 or alive < _SURELY_ALIVE)
+        failed = _has_failed(header, past, due, 2 if graded else 3)
+        if graded and column < 0:
+            outcome = USED if failed else OUTLIER
+        else:
+            if graded:
+                usual = _grade_likelihoods(probabilities, state, column, scratch) >= _OUTLIER_GRADE
+            else:
+                usual = _signal_likelihoods(levels, variances, state, reading, scratch) >= _OUTLIER_SIGNAL
+            outlier = 0 if usual else 1 if reading.level > level else -1
+            outcome = _condition(header, state, jump_odds, scratch, outlier, graded)
+        regained = level - _moments(levels, variances, state)[0] if outcome == STEP else 0.0
+        if regained > _LARGE_RECOVERY * abs(levels[-1] - levels[0]):
+            outcome = RECOVERY
+        # There is always some hazard, so failure is always within the horizon.
+        can_forecast = header.status != LEARNING or outcome != OUTLIER
+        header.status = decide_status(1.0 if failed else 0.0, 1.0, True, can_forecast, True)
+        write_step(batch, k, outcome, header.status, scale.sign * z)
 
 
 @kernel
-def _take(
-    chain: Chain,
-    emissions: Emissions,
-    belief: Floats,
-    age: float,
-    value: float,
-    doubt: float,
-    limit: float,
-    scratch: Floats,
-) -> tuple[int, float]:
-    """The outcome of one reading, and its surprise."""
-    _, _, levels, variances, grades, chances = emissions
-    state, rival = belief[STATES : STATES + len(levels)], belief[STATES + len(levels) :]
-    graded, column, past = len(grades) > 0, _grade_column(grades, value), value >= limit
-    if not abs(value) < LARGEST_READING or (graded and column < 0 and not past):
-        return Outcome.OUT_OF_DOMAIN.value, math.nan
-    alive = _grow_older(chain, belief, state, age, scratch)
-    level, variance = _moments(levels, variances, state)
-    surprise = (value - level) / math.sqrt(variance + doubt + 1e-300)
-    # The failing grade is a verdict. It is believed at once of a worn device, or one not seen for long.
-    due = graded and (level > levels[-1] - 0.5 or alive < _ALIVE_BEYOND_DOUBT)
-    _track_limit(belief, past, due, 2 if graded else 3)
-    if graded and column < 0:
-        return (Outcome.USED.value if belief[STATUS] == _FAILED else Outcome.OUTLIER.value), surprise
-    if graded:
-        usual = _grade_likelihoods(chances, state, column, scratch) >= _WILD_GRADE
-    else:
-        usual = _signal_likelihoods(levels, variances, state, value, doubt, scratch) >= _WILD_SIGNAL
-    outcome = _learn(belief, state, rival, scratch, 0 if usual else 1 if value > level else -1, graded)
-    if belief[STATUS] == _LEARNING and outcome != Outcome.OUTLIER.value:
-        belief[STATUS] = _DEGRADING
-    regained = level - _moments(levels, variances, state)[0]
-    if outcome == Outcome.STEP.value and regained > _LARGE_RECOVERY * abs(levels[-1] - levels[0]):
-        outcome = Outcome.RECOVERY.value
-    return outcome, surprise
-
-
-@kernel
-def update(
-    chain: Chain,
-    emissions: Emissions,
-    beliefs: Floats,
-    measurements: Measurements,
-    limits: Floats,
-    scratch: Floats,
-    report: Steps,
-) -> None:
-    rows, ages, values, doubts, _ = measurements
-    after, outcomes, statuses, _, innovations = report
-    for k in range(len(rows)):
-        belief, value = beliefs[rows[k]], emissions.sign * values[k, 0]
-        limit = limit_level(limits, k, emissions.sign, math.nan, emissions.limit)
-        outcomes[k], surprise = _take(chain, emissions, belief, ages[k], value, doubts[k, 0], limit, scratch)
-        innovations[k], statuses[k] = emissions.sign * surprise, belief[STATUS]
-        for j in range(len(belief)):
-            after[k, j] = belief[j]
-
-
-@kernel
-def _load(mass: Floats, beliefs: Floats, k: int) -> float:
+def _load(mass: Floats, beliefs: Floats, k: int) -> None:
     for i in range(len(mass)):
         mass[i] = beliefs[k, STATES + i]
-    return float(beliefs[k, AGE])
 
 
 @kernel
-def chances_within(chain: Chain, beliefs: Floats, within: Floats, mass: Floats, out: Floats) -> None:
+def fill_cdf(chain: Chain, beliefs: Floats, within: Floats, mass: Floats, out: Floats) -> None:
+    """F(l) = 1 − Σ mass, after propagating π by l. `mass` is scratch."""
     for k in range(len(beliefs)):
+        header = _header_of(beliefs[k])
         for column in range(within.shape[1]):
-            if beliefs[k, STATUS] != _DEGRADING or math.isnan(within[k, column]):
-                out[k, column] = 1.0 if beliefs[k, STATUS] == _FAILED else math.nan
+            if header.status != DEGRADING or math.isnan(within[k, column]):
+                out[k, column] = 1.0 if header.status == FAILED else math.nan
                 continue
-            age = _load(mass, beliefs, k)
-            carry(chain, mass, age, max(within[k, column], 0.0), False)
+            _load(mass, beliefs, k)
+            propagate(chain, mass, header.age, max(within[k, column], 0.0), False)
             alive = 0.0
             for i in range(len(mass)):
                 alive += mass[i]
@@ -241,26 +234,28 @@ def chances_within(chain: Chain, beliefs: Floats, within: Floats, mass: Floats, 
 
 
 @kernel
-def forecast(
-    chain: Chain,
-    beliefs: Floats,
-    probabilities: Floats,
-    horizon: float,
-    with_means: bool,
-    mass: Floats,
-    lives: Floats,
-    means: Floats,
+def fill_percentiles(
+    chain: Chain, beliefs: Floats, probabilities: Floats, horizon: float, mass: Floats, lives: Floats
 ) -> None:
+    """F⁻¹(p), and infinity beyond the horizon. `mass` is scratch."""
     for k in range(len(beliefs)):
-        if beliefs[k, STATUS] != _DEGRADING:
-            means[k] = 0.0 if beliefs[k, STATUS] == _FAILED else math.nan
-            for column in range(len(probabilities)):
-                lives[k, column] = means[k]
-            continue
-        age = _load(mass, beliefs, k)
-        percentiles(chain, mass, age, probabilities, lives[k])
+        header = _header_of(beliefs[k])
+        if header.status == DEGRADING:
+            _load(mass, beliefs, k)
+            percentiles(chain, mass, header.age, probabilities, lives[k])
         for column in range(len(probabilities)):
-            if lives[k, column] > horizon:
+            if header.status != DEGRADING:
+                lives[k, column] = 0.0 if header.status == FAILED else math.nan
+            elif lives[k, column] > horizon:
                 lives[k, column] = math.inf
-        _load(mass, beliefs, k)
-        means[k] = carry(chain, mass, age, horizon, True) if with_means else math.nan
+
+
+@kernel
+def fill_means(chain: Chain, beliefs: Floats, horizon: float, mass: Floats, means: Floats) -> None:
+    """∫(1 − F) up to the horizon. `mass` is scratch."""
+    for k in range(len(beliefs)):
+        header = _header_of(beliefs[k])
+        means[k] = 0.0 if header.status == FAILED else math.nan
+        if header.status == DEGRADING:
+            _load(mass, beliefs, k)
+            means[k] = propagate(chain, mass, header.age, horizon, True)

@@ -39,17 +39,8 @@ def from_parameters(parameters: dict[str, Any]) -> Bank:
     given = checked(Parameters, parameters)
     if not (given.rate_sd or given.diffusion_sd or given.noise_sd):
         raise ModelError("parameters: set rate_sd, diffusion_sd or noise_sd; no real unit is known exactly")
-    member = Member(
-        given.start,
-        given.rate,
-        power=given.exponent,
-        start_sd=given.start_sd,
-        rate_sd=given.rate_sd,
-        correlation=given.start_rate_correlation,
-        diffusion_sd=given.diffusion_sd,
-        noise_sd=given.noise_sd,
-        limit_sd=given.limit_sd,
-    )
+    shared = given.model_dump(include=set(Member._fields) - {"exponent"})
+    member = Member(**shared, power=given.exponent, correlation=given.start_rate_correlation)
     return Bank(
         [member],
         limit=given.limit,
@@ -68,10 +59,6 @@ def _typical_life(given: Parameters) -> float:
     sign = 1 if given.rising else -1
     if sign * gap <= 0:
         raise ModelError(f"parameters.start is {given.start:g}, which is already past the limit")
-    if sign * given.rate <= 0:
-        raise ModelError(
-            f"parameters.rate should be {'above' if given.rising else 'below'} 0, "
-            f"since the signal {'rises' if given.rising else 'falls'} to its limit"
-        )
+    given.check_rate(given.rate, "parameters.rate")
     log_life = (math.log(abs(gap)) - math.log(abs(given.rate))) / given.exponent
     return given.age_scale * math.exp(min(max(log_life, -100), 100))

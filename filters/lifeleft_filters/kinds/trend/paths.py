@@ -4,9 +4,10 @@ import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.records import Records
 from lifeleft_filters.kalman.belief import AGE, limit_level
-from lifeleft_filters.kalman.first_passage import set_course, set_path
-from lifeleft_filters.kalman.step import State, advance, gain_over, load, store, warp
+from lifeleft_filters.kalman.first_passage import set_start, set_trend
+from lifeleft_filters.kalman.step import KalmanState, increment_over, predict, transform_age
 from lifeleft_filters.kinds.trend import curves
 from lifeleft_filters.kinds.trend.layout import (
     CALM_LEVEL,
@@ -85,39 +86,43 @@ def _keep(
     wander = sums[curves.DIFFUSION] / total
     level_variance, slope_variance = level_variance + _SWING_SHARE * wander, slope_variance + wander
     covariance = sums[curves.PRODUCT] / total - level * slope
-    rate_unit = unit * since_onset / (power * warp(since_onset, power))
+    rate_unit = unit * since_onset / (power * transform_age(since_onset, power))
     belief[at + PATH_WEIGHT], belief[at + PATH_ORIGIN] = weight, since_onset
     belief[at + PATH_POWER], belief[at + PATH_EXPONENT] = power, exponent
-    state = State(
+    state = KalmanState(
         origin + unit * level,
         rate_unit * slope,
         unit * unit * level_variance,
         unit * rate_unit * covariance,
         rate_unit * rate_unit * slope_variance,
     )
-    store(belief, at + PATH_STATE, state)
+    for field in range(len(state)):
+        belief[at + PATH_STATE + field] = state[field]
 
 
 @kernel
-def state_now(belief: Floats, at: int) -> State:
+def state_now(belief: Floats, at: int) -> KalmanState:
     """The path at a column, carried on from the review to the belief's age."""
     elapsed = (belief[AGE] - belief[REVIEW_AGE]) / belief[WINDOW]
     power, origin = belief[at + PATH_POWER], belief[at + PATH_ORIGIN]
-    gain, growth = gain_over(belief[at + PATH_EXPONENT], warp(origin + elapsed, power) - warp(origin, power))
-    return advance(load(belief, at + PATH_STATE), gain, growth, belief[DIFFUSION] * elapsed)
+    span = transform_age(origin + elapsed, power) - transform_age(origin, power)
+    gain, growth = increment_over(belief[at + PATH_EXPONENT], span)
+    at += PATH_STATE
+    state = KalmanState(belief[at], belief[at + 1], belief[at + 2], belief[at + 3], belief[at + 4])
+    return predict(state, gain, growth, belief[DIFFUSION] * elapsed)
 
 
 @kernel
-def lay_out_trend(
-    sign: float, model_limit: float, beliefs: Floats, limits: Floats, paths: Floats, ends: Ints
+def fill_trend_mixtures(
+    scales: Records, beliefs: Floats, limits: Floats, components: Records, ends: Ints
 ) -> None:
     count = 0
     for row in range(len(beliefs)):
-        belief, limit = beliefs[row], limit_level(limits, row, sign, math.nan, model_limit)
+        belief, limit = beliefs[row], limit_level(scales[0], limits, row)
         if not belief[WEARING]:
-            level = min(belief[CALM_LEVEL], limit)
-            set_path(paths[count], 1.0, State(level, 0.0, belief[SCATTER] ** 2, 0.0, 0.0), limit, 0.0)
-            set_course(paths[count], 1.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+            state = KalmanState(min(belief[CALM_LEVEL], limit), 0.0, belief[SCATTER] ** 2, 0.0, 0.0)
+            set_start(components[count], 1.0, state, limit, 0.0)
+            set_trend(components[count], 1.0, 0.0, 0.0, 0.0, 0.0)
             count += 1
         for at in range(PATHS, PATHS + MOST_PATHS * PATH_SIZE, PATH_SIZE):
             if not (belief[WEARING] and belief[at + PATH_WEIGHT]):
@@ -125,7 +130,7 @@ def lay_out_trend(
             pace = 1.0 / belief[WINDOW]
             since_onset = belief[at + PATH_ORIGIN] * belief[WINDOW] + belief[AGE] - belief[REVIEW_AGE]
             power, exponent = belief[at + PATH_POWER], belief[at + PATH_EXPONENT]
-            set_path(paths[count], belief[at + PATH_WEIGHT], state_now(belief, at), limit, 0.0)
-            set_course(paths[count], power, exponent, since_onset, pace, belief[DIFFUSION] * pace, 0.0)
+            set_start(components[count], belief[at + PATH_WEIGHT], state_now(belief, at), limit, 0.0)
+            set_trend(components[count], power, exponent, since_onset, pace, belief[DIFFUSION] * pace)
             count += 1
         ends[row + 1] = count

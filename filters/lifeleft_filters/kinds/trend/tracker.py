@@ -4,8 +4,8 @@ import math
 
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import FIRST_ERROR, HELD, LAST_ERROR, USED
-from lifeleft_filters.kalman.gate import HOLD, RECOVERY, STEP, TAKE, judge
+from lifeleft_filters.kalman.belief import FIRST_INNOVATION, LAST_INNOVATION, OUTLIER_RUN, READINGS, header_of
+from lifeleft_filters.kalman.gate import OUTLIER, RECOVERY, STEP, USED, innovation_gate
 from lifeleft_filters.kinds.trend.layout import (
     BEFORE_JUMP,
     BLOCK_COUNT,
@@ -39,13 +39,13 @@ _LONG_SILENCE = 0.1  # of the past
 @kernel
 def track(belief: Floats, age: float, reading: float, doubt: float, limit: float) -> tuple[int, float]:
     """Remember the reading, unless the gate holds it back. Returns the outcome and the surprise."""
-    if belief[USED] < WARM_UP:
-        remember(belief, age, reading, belief[USED])
-        belief[USED] += 1
-        belief[TRACK] = _ranked_level(belief, int(belief[USED]) // 2)
-        if belief[USED] == WARM_UP:
+    if belief[READINGS] < WARM_UP:
+        remember(belief, age, reading, belief[READINGS])
+        belief[READINGS] += 1
+        belief[TRACK] = _ranked_level(belief, int(belief[READINGS]) // 2)
+        if belief[READINGS] == WARM_UP:
             _start(belief, limit)
-        return TAKE, 0.0
+        return USED, 0.0
     # Moving the past to meet an absurd reading would round all its detail away.
     reach = _FURTHEST * (abs(limit - belief[HOME]) + abs(limit) + belief[JITTER])
     if reach > 0:
@@ -53,28 +53,28 @@ def track(belief: Floats, age: float, reading: float, doubt: float, limit: float
     noise = _SD_PER_JITTER * belief[JITTER]
     span = max(limit - belief[HOME], belief[TRACK] - belief[HOME], 20.0 * noise)
     # The jitter of a few readings may be far too small, and fast wear is not even.
-    spread = noise * (1.0 + 5.0 / belief[USED]) + 0.3 * abs(belief[TRACK_STEP])
+    spread = noise * (1.0 + 5.0 / belief[READINGS]) + 0.3 * abs(belief[TRACK_STEP])
     spread = math.sqrt(spread * spread + (_LEAST_SPREAD * span) ** 2 + doubt + 1e-200)
     belief[TRACK] += belief[TRACK_STEP]
     error = reading - belief[TRACK]
-    earlier_errors = belief[FIRST_ERROR], belief[LAST_ERROR]
-    held = int(abs(belief[HELD]))
-    outcome, straying = judge(belief, error, spread, span)
-    if outcome == HOLD:
+    earlier_errors = belief[FIRST_INNOVATION], belief[LAST_INNOVATION]
+    held = int(abs(belief[OUTLIER_RUN]))
+    outcome, straying = innovation_gate(header_of(belief), error, spread, span)
+    if outcome == OUTLIER:
         return outcome, error / spread
-    if outcome == TAKE:
+    if outcome == USED:
         belief[TRACK] += _LEVEL_GAIN * error
         _fill_in(belief, age, held)
-        belief[TRACK_STEP] += max(_STEP_GAIN, 2.0 / belief[USED]) * error
-        belief[JITTER] += (abs(error) - belief[JITTER]) / min(belief[USED], _JITTER_MEMORY)
+        belief[TRACK_STEP] += max(_STEP_GAIN, 2.0 / belief[READINGS]) * error
+        belief[JITTER] += (abs(error) - belief[JITTER]) / min(belief[READINGS], _JITTER_MEMORY)
     else:
         belief[TRACK], belief[DUE] = reading, 0.0
         belief[TRACK_STEP] += straying
         jump = max(min(earlier_errors), min(max(earlier_errors), error))
         if outcome == RECOVERY or (straying == 0 and abs(jump) > _LARGE_STEP * span):
             outcome = _bridge(belief, age, jump, outcome)
-    remember(belief, age, reading, belief[USED])
-    belief[USED] += 1
+    remember(belief, age, reading, belief[READINGS])
+    belief[READINGS] += 1
     return outcome, error / spread
 
 
@@ -83,8 +83,8 @@ def _fill_in(belief: Floats, age: float, spikes: int) -> None:
     """Put the tracked level where spikes were, so that later blocks hold the readings they would have."""
     for back in range(spikes, 0, -1):
         earlier = age - (age - belief[last_block(belief) + MEAN_AGE]) * back / (back + 1.0)
-        remember(belief, earlier, belief[TRACK] - back * belief[TRACK_STEP], belief[USED])
-        belief[USED] += 1
+        remember(belief, earlier, belief[TRACK] - back * belief[TRACK_STEP], belief[READINGS])
+        belief[READINGS] += 1
         belief[DUE] -= 1
 
 

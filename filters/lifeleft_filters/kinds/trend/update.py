@@ -3,12 +3,13 @@
 import math
 
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.codes import Outcome, Status
-from lifeleft_filters.core.filter import Measurements, Steps
 from lifeleft_filters.core.jit import kernel
-from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, STATUS, USED, limit_level, to_level
-from lifeleft_filters.kalman.gate import HOLD, STEP
-from lifeleft_filters.kalman.normal import below
+from lifeleft_filters.core.records import Records
+from lifeleft_filters.kalman.batch import Arrays, Batch, reading_at, write_step
+from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, READINGS, STATUS
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, STEP
+from lifeleft_filters.kalman.normal import normal_cdf
+from lifeleft_filters.kalman.status import DEGRADING, FAILED, LEARNING, STEADY
 from lifeleft_filters.kinds.trend.layout import (
     BLOCK_COUNT,
     BLOCK_SIZE,
@@ -40,42 +41,26 @@ _FAILED_CHANCE = 0.8
 _READINGS_TO_FAIL = 3
 _PROBATION = 2.0  # readings
 
-_OUT_OF_DOMAIN = int(Outcome.OUT_OF_DOMAIN)
-_LEARNING, _STEADY, _DEGRADING, _FAILED = map(float, Status)
-
 
 @kernel
-def update_trend(
-    sign: float,
-    model_limit: float,
-    beliefs: Floats,
-    measurements: Measurements,
-    limits: Floats,
-    window: Floats,
-    fits: Floats,
-    moments: Floats,
-    report: Steps,
-) -> None:
-    rows, ages, values, doubts, _ = measurements
-    after, outcomes, statuses, _, innovations = report
-    for index in range(len(rows)):
-        belief, limit = beliefs[rows[index]], limit_level(limits, index, sign, math.nan, model_limit)
-        reading = to_level(values[index, 0], sign, math.nan)
-        outcome, surprise = _OUT_OF_DOMAIN, math.nan
+def update_trend(scales: Records, arrays: Arrays, window: Floats, fits: Floats, moments: Floats) -> None:
+    scale, batch = scales[0], Batch(*arrays)
+    for index in range(len(batch.rows)):
+        belief = batch.beliefs[batch.rows[index]]
+        age, reading, added_variance, limit = reading_at(batch, index, scale)
+        outcome, surprise = OUT_OF_DOMAIN, math.nan
         if not math.isnan(reading):
-            belief[AGE] = max(ages[index], belief[AGE])
-            outcome, surprise = track(belief, belief[AGE], reading, doubts[index, 0], limit)
-        if outcome != _OUT_OF_DOMAIN and outcome != HOLD and not _on_probation(belief, outcome):
+            belief[AGE] = max(age, belief[AGE])
+            outcome, surprise = track(belief, belief[AGE], reading, added_variance, limit)
+        if outcome != OUT_OF_DOMAIN and outcome != OUTLIER and not _on_probation(belief, outcome):
             belief[DUE] -= 1.0
             stale = belief[WEARING] and belief[AGE] - belief[REVIEW_AGE] > _STALE * belief[WINDOW]
-            if belief[USED] >= WARM_UP and (belief[DUE] < 0.5 or stale):
+            if belief[READINGS] >= WARM_UP and (belief[DUE] < 0.5 or stale):
                 review(belief, limit, window, fits, moments)
             belief[STATUS], level = _appraise(belief, limit)
-            belief[LEVEL] = sign * level
+            belief[LEVEL] = scale.sign * level
             belief[HORIZON] = _PASTS_IN_HORIZON * (belief[AGE] - belief[first_block(belief) + MEAN_AGE])
-        outcomes[index], statuses[index], innovations[index] = outcome, belief[STATUS], sign * surprise
-        for column in range(len(belief)):
-            after[index, column] = belief[column]
+        write_step(batch, index, outcome, belief[STATUS], scale.sign * surprise)
 
 
 @kernel
@@ -93,21 +78,21 @@ def _appraise(belief: Floats, limit: float) -> tuple[float, float]:
     """The status and the level."""
     blocks, newest = belief[BLOCK_COUNT] - belief[HIDDEN], last_block(belief)
     if (
-        belief[USED] < WARM_UP
+        belief[READINGS] < WARM_UP
         or blocks < WARM_UP - 2
         or belief[first_block(belief) + MEAN_AGE] >= belief[AGE]
     ):
         past = 0
         while past < min(blocks, _READINGS_TO_FAIL) and belief[newest - past * BLOCK_SIZE + MEAN] >= limit:
             past += 1
-        return (_FAILED if past == _READINGS_TO_FAIL else _LEARNING), belief[TRACK]
+        return (FAILED if past == _READINGS_TO_FAIL else LEARNING), belief[TRACK]
     # Whatever the longer view says, a signal that has left all its noise behind is where it is.
     if belief[TRACK] - limit > 2.0 * max(belief[SCATTER], belief[JITTER]):
-        return _FAILED, belief[TRACK]
+        return FAILED, belief[TRACK]
     if not belief[WEARING]:
-        if belief[STATUS] == _FAILED and belief[TRACK] >= limit:
-            return _FAILED, belief[TRACK]
-        return (_FAILED if belief[CALM_LEVEL] >= limit else _STEADY), belief[CALM_LEVEL]
+        if belief[STATUS] == FAILED and belief[TRACK] >= limit:
+            return FAILED, belief[TRACK]
+        return (FAILED if belief[CALM_LEVEL] >= limit else STEADY), belief[CALM_LEVEL]
     total = level = beyond = 0.0
     for at in range(PATHS, PATHS + MOST_PATHS * PATH_SIZE, PATH_SIZE):
         weight = belief[at + PATH_WEIGHT]
@@ -116,5 +101,5 @@ def _appraise(belief: Floats, limit: float) -> tuple[float, float]:
         state = state_now(belief, at)
         total += weight
         level += weight * state.level
-        beyond += weight * (1.0 - below((limit - state.level) / math.sqrt(state.level_variance)))
-    return (_FAILED if beyond >= _FAILED_CHANCE * total else _DEGRADING), level / total
+        beyond += weight * (1.0 - normal_cdf((limit - state.level) / math.sqrt(state.level_variance)))
+    return (FAILED if beyond >= _FAILED_CHANCE * total else DEGRADING), level / total
