@@ -101,7 +101,7 @@ def _alerts(summary: Summary) -> Finding | None:
     due, warned, false_alarms = (int(alert[key]) for key in ("due", "warned", "false_alarms"))
     if not due:
         return None
-    detail = f"An alert at {describe_rule(summary)} stood before {warned} of {counted(due, 'failure')}"
+    detail = f"An alert at {describe_rule(summary)} fired before {warned} of {counted(due, 'failure')}"
     if summary.method == "true-lives":
         detail += " that came within that span of the last reading"
     if warned:

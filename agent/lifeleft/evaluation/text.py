@@ -49,8 +49,8 @@ _ERRORS: tuple[_Measure, ...] = (
     ),
 )
 _ALERTS: tuple[_Measure, ...] = (
-    ("warned", "Failures warned of", _count, "the alert stood at the last reading before failure"),
-    ("misses", "Misses", _count, "it did not"),
+    ("warned", "Failures warned of", _count, "the alert was firing at the last reading before failure"),
+    ("misses", "Misses", _count, "it was not"),
     ("false_alarms", "False alarms", _count, f"devices that ran on for over {TOO_SOON:g} times the span"),
     ("lead_time", "Lead time, median", amount, "from the alert to the failure"),
     ("shortest_lead_time", "Lead time, shortest", amount, ""),
