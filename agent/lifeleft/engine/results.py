@@ -64,7 +64,6 @@ class Results:
 
     accepted: Counter[str] = field(default_factory=Counter)  # by monitor
     outliers: Counter[str] = field(default_factory=Counter)
-    held: Counter[str] = field(default_factory=Counter)  # accepted, but kept from the model by screening
     rejections: list[RejectedInputs] = field(default_factory=list)
     changes: list[Alert | Forgotten] = field(default_factory=list)
     events: list[str] = field(default_factory=list)  # a line for the log about each one applied

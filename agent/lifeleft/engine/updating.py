@@ -10,6 +10,7 @@ from lifeleft.engine.history import THIN_EVERY_UPDATES, Points
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import Held, Updates, part_of
 from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.screening import STOPS
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome
 from lifeleft_filters.core.filter import Steps
@@ -74,7 +75,9 @@ def _count_outcomes(state: MonitorState, trace: Trace, results: Results) -> None
     held = trace.updates.records["held"]
     outcomes = np.where(held, Outcome.USED.value, trace.steps.outcomes)
     results.outliers[state.name] += int((outcomes == Outcome.OUTLIER.value).sum())
-    results.held[state.name] += int(((held == Held.LOW.value) | (held == Held.IN_CYCLE.value)).sum())
+    # Until stops are recognised, a low reading is a drop-out like any other.
+    dropped = (held == Held.LOW.value) & (trace.updates.records["habits"] & STOPS == 0)
+    results.outliers[state.name] += int(dropped.sum())
     for outcome in map(Outcome, set(outcomes[outcomes >= FIRST_REJECTED].tolist())):
         where = (outcomes == outcome.value).nonzero()[0]
         device, why = state.table.name(trace.updates.rows[where[-1]]), state.spec.model.explain(outcome)
