@@ -70,12 +70,14 @@ def test_predict_says_the_same_with_a_released_model_file(folder, model):
     check(observe.predictions(folder, model), observe.read(folder / "predict.json")[model])
 
 
+@pytest.mark.slow
 def test_the_same_messages_lead_to_the_same_payloads(release, tmp_path):
     with Mosquitto(tmp_path / "broker") as broker:
         seen = observe.run_until_killed(release, tmp_path / "agent", broker)
     check(seen, observe.read(release / "first-run.json.gz"))
 
 
+@pytest.mark.slow
 def test_a_state_left_by_a_kill_opens_whole_and_carries_on(release, tmp_path):
     with Mosquitto(tmp_path / "broker") as broker:
         seen = observe.carry_on(release, tmp_path / "agent", broker)

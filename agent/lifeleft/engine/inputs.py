@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from lifeleft.sources.decoded import Reading
 from lifeleft_filters.core.arrays import Flags, Floats
 
+Reading = tuple[str, float | None, dict[str, float]]
+"""Device, time if it has one, and values: what a source gives."""
 EventKind = Literal["replaced", "failed", "forget"]
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 

@@ -18,10 +18,10 @@ from lifeleft.limits import PAYLOAD_BYTES
 from lifeleft.mqtt import connection
 from lifeleft.mqtt.packets import Message, StockClient, best_client
 from lifeleft.mqtt.topics import Topics
-from lifeleft.outputs.payloads import OFFLINE, ONLINE
 
 log = logging.getLogger(__name__)
 
+_ONLINE, _OFFLINE = b'{"state":"online"}', b'{"state":"offline"}'
 RECEIVE_MAXIMUM = 16_384
 _BATCH_BYTES = 1 << 18
 _FIRST_RETRY_SECONDS, _LAST_RETRY_SECONDS = 0.25, 5.0
@@ -89,7 +89,7 @@ class Session:
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_publish, client.on_disconnect = self._on_publish, self._on_disconnect
         client.max_inflight_messages_set(0)
-        client.will_set(self._status_topic, OFFLINE, qos=1, retain=True)
+        client.will_set(self._status_topic, _OFFLINE, qos=1, retain=True)
         self.credentials.apply(client)
         options: dict[str, Any] = {}
         if protocol == paho.MQTTv5:
@@ -175,7 +175,7 @@ class Session:
             ", ".join(self.subscriptions),
         )
         self.problem, self._unwanted, self._said = None, [], ("", 0.0)
-        self.publish(self._status_topic, ONLINE, 1)
+        self.publish(self._status_topic, _ONLINE, 1)
 
     def _on_publish(self, _: object, __: object, packet_id: int, answer: ReasonCode, ___: object) -> None:
         self.answers.append((packet_id, str(answer) if answer.is_failure else None))
@@ -233,7 +233,7 @@ class Session:
         """A clean disconnect withdraws the last will, so the agent first says itself that it is offline."""
         if self.connected and (client := self._client):
             offline, deadline = (
-                self.publish(self._status_topic, OFFLINE, 1),
+                self.publish(self._status_topic, _OFFLINE, 1),
                 time.monotonic() + _SHUTDOWN_SECONDS,
             )
             while self.connected and offline not in dict(self.answers) and time.monotonic() < deadline:

@@ -8,8 +8,6 @@ from pydantic_core import to_json
 from lifeleft.engine.results import Alert, Estimate
 from lifeleft.phrases import iso_time
 
-ONLINE, OFFLINE = b'{"state":"online"}', b'{"state":"offline"}'
-
 
 def _figure(value: float) -> float | None:
     """Seven figures: further ones are the solver's, and would differ between a warm and a cold start."""

@@ -27,6 +27,7 @@ def plant(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_no_fold_learns_from_a_device_that_it_is_tested_on(plant, monkeypatch):
     learnt, tested = [], []
     fit_model, backtest = predictions.fit_model, predictions.backtest

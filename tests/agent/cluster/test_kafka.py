@@ -14,6 +14,8 @@ from tests.fixtures.tools import ROOT, free_port, lifeleft
 
 PAGE = ROOT / "docs/scaling.md"
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_manuals_table_passes_tls_and_sasl_through_and_hides_the_password(tmp_path, monkeypatch):
     monkeypatch.setenv("KAFKA_PASSWORD", "opensesame")

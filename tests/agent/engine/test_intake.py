@@ -20,7 +20,7 @@ class Mean(Model):
     def __post_init__(self):
         pass
 
-    def update(self, beliefs, rows, ages, values):
+    def update(self, beliefs, rows, ages, values, settings=None):
         level = np.nanmean(values[:, : len(self.signals)], axis=1)
         return update_signal(self.filter, beliefs, rows, ages, level[:, None])
 

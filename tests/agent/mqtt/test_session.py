@@ -16,6 +16,8 @@ from tests.fixtures.brokers import Mosquitto, Nats
 from tests.fixtures.certificates import certificate
 from tests.fixtures.tools import tool, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=[BatchedClient, StockClient])
 def reader(request, monkeypatch):

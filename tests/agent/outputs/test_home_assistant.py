@@ -75,6 +75,7 @@ def test_ids_differ_for_names_that_look_alike_and_never_change():
     assert topics.discovery("wear", "pump-1") is None
 
 
+@pytest.mark.slow
 def test_a_device_is_announced_once_a_connection_never_read_back_and_cleared(nats, tmp_path):
     # MQTT 3.1.1 hands the agent its own messages, and this source takes every topic.
     body = '[[source]]\ntopic = "#"\ndevice = "name"\ntime = "ts"\n' + MONITOR

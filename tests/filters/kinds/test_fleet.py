@@ -155,6 +155,7 @@ def two_modes():
     return training, fresh, built(training, FitOptions(), sides=4, modes=3)
 
 
+@pytest.mark.slow
 def test_auxiliary_indices_tell_fault_modes_apart_and_sharpen_the_forecast():
     training, fresh, model = two_modes()
     assert len(model.filter.given.sides.axes) == 2
