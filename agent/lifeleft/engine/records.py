@@ -170,6 +170,7 @@ SCREEN = _blank(
     unconfirmed=np.nan,  # the last value, if it jumped past the limit
     limit_ratio=np.nan,  # after a change of the limit, which the signal may follow
     checks_left=np.int32(0),
+    scale_run=np.int8(0),  # readings in a row that fit that ratio
     stops=np.int8(0),  # cycles in a row that looked like a stop, or like a routine recovery
     recoveries=np.int8(0),
     awaits_scale=np.False_,  # the new limit is behind the whole history, which may be in another unit

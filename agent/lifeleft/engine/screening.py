@@ -115,24 +115,34 @@ def _follow_rest(screen: Record, settings: Record, low: bool, age: float, time: 
 
 
 @kernel
-def _check_scale(screen: Record, limit: float, value: float, update: Record) -> None:
-    """After a change of the limit, find out whether the signal has changed its unit along with it."""
-    screen.checks_left -= 1
+def _check_scale(screen: Record, limit: float, value: float, update: Record) -> bool:
+    """After a change of the limit, find out whether the signal has changed its unit along with it.
+
+    Return whether the reading may be in the new unit, and must wait for the next ones to confirm that.
+    """
     ratio, expected = screen.limit_ratio, screen.limit_ratio * screen.level
-    if abs(value - expected) < min(0.25 * abs(expected), abs(value - screen.level) - noise_band(screen)):
+    miss = abs(value - expected)
+    matches = value < limit and miss < min(
+        0.25 * abs(expected), abs(value - screen.level) - noise_band(screen)
+    )
+    screen.scale_run = (screen.scale_run + 1) * (matches and not 0.75 < ratio < 1 / 0.75)
+    if screen.scale_run:
+        if screen.scale_run < _READINGS_TO_CONFIRM and not screen.awaits_scale:
+            return True
         screen.level, screen.baseline, screen.noise = expected, ratio * screen.baseline, ratio * screen.noise
         screen.rest_below *= ratio
-    elif value < limit <= screen.baseline and value >= screen.rest_below:
+    elif screen.rest_below <= value < limit <= screen.baseline:
         ratio = screen.level = screen.baseline = math.nan
         screen.rest_below = -math.inf
     else:
         if screen.awaits_scale and value >= limit:
             screen.awaits_scale, update.restart, update.argument = False, Restart.RESCALE.value, 1.0
-        screen.checks_left += screen.awaits_scale
-        return
+        screen.checks_left -= not screen.awaits_scale
+        return False
     screen.previous = screen.before = screen.low = math.nan
     screen.checks_left, screen.follows_peaks, screen.awaits_scale = 0, False, False
     update.restart, update.argument = Restart.RESCALE.value, ratio
+    return False
 
 
 @kernel
@@ -169,8 +179,9 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
             limit = signed_limit(settings, own_settings[rows[index]])
             if screen.count == 0:
                 screen.first_time, screen.first_age = update.time, age
-            if screen.checks_left > 0:
-                _check_scale(screen, limit, value, update)
+            if screen.checks_left > 0 and _check_scale(screen, limit, value, update):
+                values[index, :], update.held, marked = math.nan, Held.LOW.value, marked + 1
+                continue
             low = _is_moving(screen, limit, value) or _is_low(screen, settings, limit, value)
             update.habits = _follow_rest(screen, settings, low, age, update.time)
             jumped = not value - screen.level <= noise_band(screen) or not math.isnan(screen.unconfirmed)

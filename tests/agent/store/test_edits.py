@@ -121,3 +121,10 @@ def test_a_rule_keeps_the_name_of_a_later_built_in_alert():
     harness.feed(HOURS, vib=np.where(HOURS < 1650, VIB, 0.1))
     (alert,) = harness.alerts("signal-implausible")
     assert "may fail within" in alert.summary
+
+
+def test_a_spike_after_a_change_of_the_limit_is_no_change_of_unit(tmp_path):
+    before = worn(tmp_path)
+    with monitor(tmp_path, 14.2) as harness:
+        harness.feed(HOURS[1600:1610], vib=VIB[1600:1610] * np.where(np.arange(10) == 3, 2, 1))
+        assert harness.estimate().level == pytest.approx(before.level, abs=0.1)
