@@ -58,6 +58,26 @@ def test_the_user_that_is_made_is_the_one_that_runs_it(tmp_path):
     assert re.search(rf"Creating user '?{user}\b", done.stderr)
 
 
+@pytest.mark.parametrize(
+    ("uptime", "answers", "waits"),
+    [(5, "no no yes", 2), (117, "no no no no no", 3), (5000, "no", 0), (5, "", 0)],
+    ids=["until sync", "no network", "a later restart", "no answer"],
+)
+def test_the_start_waits_for_time_sync_but_not_for_ever(tmp_path, uptime, answers, waits):
+    (line,) = re.findall(r"^ExecStartPre=-(.*)", UNIT, re.MULTILINE)
+    *shell, script = shlex.split(line.replace("$$", "$").replace("/proc/uptime", "uptime"))
+    (tmp_path / "uptime").write_text(f"{uptime}.25 1.00\n")
+    stand_ins = f"""
+        waits=0
+        sleep() {{ waits=$((waits + 1)); echo "$(({uptime} + waits)).25 1.00" > uptime; }}
+        timedatectl() {{ set -- {answers} ""; shift $waits; echo "$1"; }}
+    """
+    command = [*shell, f"{stand_ins}{script}; echo $waits"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+    assert (done.stdout, done.stderr) == (f"{waits}\n", "")
+    assert not re.search(r"^(After|Wants|Requires)=.*time-sync", UNIT, re.MULTILINE)
+
+
 class Systemd(socket.socket):
     """Reads all the time, as systemd does, since the kernel queues only a few datagrams."""
 
