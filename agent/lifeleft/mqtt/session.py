@@ -1,6 +1,7 @@
 """The agent's lasting session with the broker. One thread drives it, so no callback can die unseen."""
 
 import logging
+import os
 import select
 import time
 from collections.abc import Iterable, Sequence
@@ -29,6 +30,14 @@ _ANSWER_SECONDS = 10.0
 _RESUBSCRIBE_SECONDS = 30.0
 _REMIND_SECONDS = 300.0
 _SHUTDOWN_SECONDS = 2.0
+
+
+def _sleep(seconds: float, wakeup: int, readers: list[Any], writers: list[Any]) -> bool:
+    """True if a writer is ready. `wakeup` is drained, so that it ends this sleep alone."""
+    readable, writable, _ = select.select([wakeup, *readers], writers, [], seconds)
+    if wakeup in readable:
+        os.read(wakeup, 1024)
+    return bool(writable)
 
 
 class Session:
@@ -192,13 +201,11 @@ class Session:
         sock = client.socket() if client else None
         if client is None or sock is None:
             retry = max(self._due - time.monotonic(), 0.0) if client is None else 0.0
-            select.select([wakeup], [], [], min(seconds, retry) if reading else seconds)
+            _sleep(min(seconds, retry) if reading else seconds, wakeup, [], [])
             return False
         if reading and client.is_readable():
             seconds = 0.0
-        readers: list[Any] = [wakeup, sock] if reading else [wakeup]
-        _, writable, _ = select.select(readers, [sock] if client.want_write() else [], [], seconds)
-        if writable:
+        if _sleep(seconds, wakeup, [sock] if reading else [], [sock] if client.want_write() else []):
             client.loop_write()
         return reading and client.is_readable()
 
