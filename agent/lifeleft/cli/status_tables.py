@@ -62,6 +62,8 @@ def _health(status: Document, url: str) -> Iterator[Text]:
     )
     if status["diagnosis"]:
         yield _text(f"Problem: {status['diagnosis']}", "yellow")
+    if lost := status.get("state_lost"):  # an older agent does not say
+        yield _text(f"State was lost: {lost}", "red")
     if status["reload_refused"]:
         yield _text(f"The last reload was rejected: {status['reload_refused']}", "yellow")
 

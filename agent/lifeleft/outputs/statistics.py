@@ -43,6 +43,7 @@ class AgentStatistics:
         self.connections = self.messages = self.full_batches = self.estimates = 0
         self.commit_failures = self.outbox = 0
         self.reload_refused: str | None = None
+        self.state_lost: str | None = None  # what was found to be missing at the start
         self.lag = float("nan")
         self.accepted: Counter[str] = Counter()
         self.outliers: Counter[str] = Counter()

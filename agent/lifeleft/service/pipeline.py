@@ -16,7 +16,7 @@ from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.mqtt.output import MqttOutput
-from lifeleft.outputs.notices import Notice, corrections, notice_of
+from lifeleft.outputs.notices import Notice, after_loss, corrections, estimate_keys, notice_of
 from lifeleft.outputs.output import Output
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.clock import Clock
@@ -42,15 +42,29 @@ class Pipeline:
         self.store, self.lock, self._statistics = store, threading.RLock(), statistics
         self.pending, self._results = Commit(), Results()
         self._rejections: list[Rejection] = []
-        self.mqtt = MqttOutput(store.outbox, statistics)
+        self.mqtt = MqttOutput(store.outbox, store.manifest, statistics)
         self.outputs: list[Output] = [self.mqtt]
         self._configure(config, specs, Decoder(config.sources))
+        if loss := store.loss():
+            self._report_loss(loss)
         self._clock = Clock(store.meta("clock"), self.engine.latest_arrival())
         self.now()
         self.pending.meta["clock"] = self._clock.dump()
         # The broker's session belongs with this state, so its name is kept here.
-        self.own_client_id = (store.meta("client_id") or f"lifeleft-{secrets.token_hex(4)}".encode()).decode()
+        self.own_client_id = store.client_id() or f"lifeleft-{secrets.token_hex(4)}"
         self.pending.meta["client_id"] = self.own_client_id.encode()
+
+    def _report_loss(self, loss: str) -> None:
+        log.error("%s", loss)
+        self._statistics.state_lost = loss
+        notices = list(after_loss(self.store.manifest.published(), self.engine, time.time()))
+        for notice in notices:
+            if isinstance(notice, AlertChange) and not notice.firing:
+                monitor, device, name = notice.key
+                log.warning(
+                    "alert %s of %s (%s) was lost with the state; check the machine", name, device, monitor
+                )
+        self._announce(notices)
 
     def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
         engine = Engine(specs, config.limits.devices, self.store.lives)
@@ -66,7 +80,7 @@ class Pipeline:
             self._announce(corrections(self.store.outbox.firing(), engine, time.time()))
             self._announce(notice_of(change, engine) for change in changes)
         # The journal is replayed onto the pages, so they must be of the config that it is written under.
-        self._snapshot_first = True
+        self._snapshot_first = self._manifest_is_stale = True
 
     def reconfigure(self, config: Config, specs: list[MonitorSpec]) -> None:
         """The same as a restart, without the pause. If it raises, the old config is still in force."""
@@ -152,6 +166,7 @@ class Pipeline:
             self.store.commit(commit)
             if commit.inputs:
                 self._statistics.commit_seconds.observe(time.perf_counter() - began)
+            self._update_manifest(commit)
             self._statistics.count(results, self._rejections)
             self._statistics.outbox = self.store.outbox.size
             self.pending, self._results, self._rejections = Commit(), Results(), []
@@ -160,10 +175,27 @@ class Pipeline:
                 output.wake(new_messages=bool(commit.messages))
         return commit
 
+    def _update_manifest(self, commit: Commit) -> None:
+        manifest = self.store.manifest
+        if self._manifest_is_stale:
+            entries = dict.fromkeys(estimate_keys(self.engine), b"")
+            entries.update(self.store.outbox.firing().items())
+            manifest.replace(entries)
+            self._manifest_is_stale = False
+        elif commit.alerts:
+            latest = {alert.key: alert for alert in commit.alerts}.values()
+            manifest.add({alert.key: alert.payload for alert in latest if alert.firing})
+            manifest.remove(alert.key for alert in latest if not alert.firing)
+        manifest.note_commit(
+            self.own_client_id, self.store.progress, all_delivered=not self.store.outbox.size
+        )
+
     def _announce(self, notices: Iterable[Notice]) -> None:
         for notice in notices:
             if isinstance(notice, AlertChange):
                 self.pending.alerts.append(notice)
+            else:
+                self.store.manifest.remove([(notice.monitor, notice.device)])
             for output in self.outputs:
                 self.pending.messages += (OutboxMessage(output.name, *each) for each in output.render(notice))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from lifeleft.errors import InputError
+from lifeleft.store import checksums, format_1
 
 FILE_NAME = "lifeleft.db"
 _APPLICATION_ID = 0x4C4C4654  # "LLFT"
@@ -35,13 +37,20 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
             monitor TEXT NOT NULL, device TEXT NOT NULL, name TEXT NOT NULL, payload BLOB NOT NULL,
             PRIMARY KEY (monitor, device, name))""",
     ),
-    ("ALTER TABLE outbox ADD COLUMN output TEXT NOT NULL DEFAULT 'mqtt'",),
+    (
+        "ALTER TABLE outbox ADD COLUMN output TEXT NOT NULL DEFAULT 'mqtt'",
+        "CREATE TABLE checksums (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID",
+    ),
 )
 """Entry `n` takes format version `n` to `n + 1`. A released entry never changes: add one, and a fixture."""
 
 
 class DamagedError(Exception):
     """Something stored does not read back as it was written."""
+
+
+class _InterruptedError(InputError):
+    """A write was cut short before the database had a write-ahead log."""
 
 
 def lock_folder(folder: Path) -> BinaryIO:
@@ -88,24 +97,54 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
     try:
         _version(connection, path)
-    except BaseException:
+    except BaseException as error:
         connection.close()
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY_ROLLBACK:
+            raise _InterruptedError(f"the agent was killed while it set up {path}; start it again") from None
         raise
     return connection
 
 
-def check_whole(connection: sqlite3.Connection) -> None:
-    (result,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+def check_structure(connection: sqlite3.Connection) -> None:
+    # Unlike quick_check, this compares each index with its table. A damaged index hides rows.
+    (result,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
     if result != "ok":
         raise DamagedError(result.rpartition("\n")[2])
+
+
+def check_whole(connection: sqlite3.Connection, path: Path) -> None:
+    """After this a row can be trusted. The journal and the pages are checked as they are read."""
+    with transaction(connection):  # one view of it, beside a running agent
+        version = _version(connection, path)
+        check_structure(connection)
+        if version == 1 and (table := format_1.first_unreadable(connection)):
+            raise DamagedError(f'a row of the table "{table}" is unreadable')
+        if version > 1 and (table := checksums.first_mismatch(connection)):
+            raise DamagedError(f'the table "{table}" does not match its checksum')
+
+
+def _check_before_writing(path: Path) -> None:
+    """Read-only: closing a writable connection would fold the log into a damaged file."""
+    try:
+        reader = open_for_reading(path)
+    except _InterruptedError:
+        # The switch to a write-ahead log left a rollback journal, which only a writer can roll back.
+        reader = sqlite3.connect(path, isolation_level=None)
+    with contextlib.closing(reader):
+        check_whole(reader, path)
+
+
+def is_backup(path: Path) -> bool:
+    """Whether no agent has opened this copy yet: its header says that it has no write-ahead log."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(20)[18:] == b"\1\1"
+    return False
 
 
 def open_for_writing(path: Path) -> sqlite3.Connection:
     """Create or migrate the database. The caller holds the folder's lock."""
     if path.exists():
-        # Read-only first: closing a writable connection would fold the log into a damaged file.
-        with contextlib.closing(open_for_reading(path)) as reader:
-            check_whole(reader)
+        _check_before_writing(path)
     else:
         os.close(_open_private(path, os.O_CREAT | os.O_WRONLY))
     connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -114,22 +153,28 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     connection.execute("PRAGMA journal_size_limit = 16777216")
     # Debian's SQLite would otherwise overwrite each deleted journal entry with zeros.
     connection.execute("PRAGMA secure_delete = OFF")
+    connection.execute("PRAGMA temp_store = MEMORY")  # there may be no other folder to write in
     migrate(connection, path)
     return connection
 
 
 def migrate(connection: sqlite3.Connection, path: Path) -> None:
-    version = _version(connection, path)
-    for number, statements in enumerate(MIGRATIONS[version:], version + 1):
+    """Bring a checked database to today's format, in one transaction, and make it ready for writing."""
+    if migrations := MIGRATIONS[_version(connection, path) :]:
         with transaction(connection):
-            for statement in statements:
+            for statement in itertools.chain(*migrations):
                 connection.execute(statement)
+            checksums.write_all(connection)
             connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            connection.execute(f"PRAGMA user_version = {number}")
+            connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+    checksums.keep_up_to_date(connection)
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:
-    (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    try:
+        (tables,) = connection.execute("SELECT count(*) FROM sqlite_master").fetchone()
+    except UnicodeDecodeError:  # SQLite's message quotes the damaged text
+        raise DamagedError("its schema is unreadable") from None
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     if tables and application != _APPLICATION_ID:
@@ -163,7 +208,7 @@ def back_up(path: Path, copy: Path) -> None:
         raise InputError(f"cannot write {copy}: {error.strerror}") from None
     try:
         with explained(path), contextlib.closing(open_for_reading(path)) as source:
-            check_whole(source)
+            check_whole(source, path)
             with contextlib.closing(sqlite3.connect(draft)) as target:
                 source.backup(target)
                 target.execute("PRAGMA journal_mode = DELETE")

@@ -1,17 +1,19 @@
 """The store: what a commit and a snapshot write, and how an engine is brought back from them."""
 
 import contextlib
+import json
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lifeleft.engine.engine import Engine
-from lifeleft.engine.inputs import Input
+from lifeleft.engine.inputs import Input, Readings
 from lifeleft.engine.migration import mark_saved, restore_page
 from lifeleft.engine.results import Results
 from lifeleft.store import database, journal, snapshots
 from lifeleft.store.lives import Lives
+from lifeleft.store.manifest import Manifest, Progress, describe_loss, open_manifest
 from lifeleft.store.outbox import AlertChange, Outbox, OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts
 
@@ -35,8 +37,15 @@ class Commit:
 class Store:
     """State is the last snapshot plus the journal since. Methods raise sqlite3.Error if the disk fails."""
 
-    def __init__(self, connection: sqlite3.Connection, most_finished_lives: int) -> None:
-        self._connection = connection
+    def __init__(
+        self,
+        connection: sqlite3.Connection,
+        most_finished_lives: int,
+        manifest: Manifest,
+        is_backup: bool = False,
+    ) -> None:
+        self._connection, self.manifest, self._is_backup = connection, manifest, is_backup
+        self.progress = Progress()
         self.lives = Lives(connection, most_finished_lives)
         self.outbox = Outbox(connection)
         self.receipts = Receipts()
@@ -45,6 +54,23 @@ class Store:
     def meta(self, key: str) -> bytes | None:
         row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
         return None if row is None else bytes(row[0])
+
+    def client_id(self) -> str | None:
+        """The name of the broker's session. It outlasts a loss of the database."""
+        head = self.manifest.head
+        return self._stored_client_id() or (head.client_id if head else None)
+
+    def _stored_client_id(self) -> str | None:
+        return (self.meta("client_id") or b"").decode() or None
+
+    def loss(self) -> str | None:
+        """What the database has lost since the last run. Ask between the first `restore` and any commit."""
+        return describe_loss(self.manifest.head, self._stored_client_id(), self.progress, self._is_backup)
+
+    def _count(self, inputs: list[Input]) -> None:
+        readings = sum(len(given.devices) for given in inputs if isinstance(given, Readings))
+        self.progress = Progress(self.progress.commits + 1, self.progress.readings + readings)
+        self._journal_entries += 1
 
     def restore(self, engine: Engine) -> Results:
         """Fill a new engine whose history is `lives`, and return what its config has changed.
@@ -58,11 +84,12 @@ class Store:
         self.receipts = Receipts()
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
+        self.progress = Progress(*json.loads(self.meta("progress") or "[]"))
         for inputs, receipt in journal.read(self._connection):
             for given in inputs:
                 engine.apply(given, Results())
             self.receipts.add(receipt)
-            self._journal_entries += 1
+            self._count(inputs)
         engine.refresh()
         return results
 
@@ -80,7 +107,8 @@ class Store:
                     self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", commit.meta.items())
             self.outbox.size = waiting
         self._journal_bytes += size
-        self._journal_entries += size > 0
+        if commit.inputs:
+            self._count(commit.inputs)
         self.receipts.add(commit.receipt)
 
     def snapshot_is_due(self, engine: Engine) -> bool:
@@ -97,7 +125,8 @@ class Store:
             for state in engine.monitors.values():
                 snapshots.save(self._connection, state)
             self.lives.write()
-            self._connection.execute("REPLACE INTO meta VALUES ('receipts', ?)", (self.receipts.dump(),))
+            meta = {"receipts": self.receipts.dump(), "progress": json.dumps(self.progress).encode()}
+            self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
         for state in engine.monitors.values():
             mark_saved(state)
         self.lives.clear()
@@ -113,12 +142,13 @@ class Store:
 def open_store(folder: Path, most_finished_lives: int) -> Iterator[Store]:
     """The agent's own access, which excludes any other agent's."""
     path = folder / database.FILE_NAME
-    with (
-        database.lock_folder(folder),
-        database.explained(path),
-        contextlib.closing(database.open_for_writing(path)) as connection,
-    ):
-        yield Store(connection, most_finished_lives)
+    with database.lock_folder(folder), database.explained(path):
+        is_backup = database.is_backup(path)
+        with (
+            contextlib.closing(database.open_for_writing(path)) as connection,
+            open_manifest(folder) as manifest,
+        ):
+            yield Store(connection, most_finished_lives, manifest, is_backup)
 
 
 @contextlib.contextmanager
@@ -129,5 +159,7 @@ def open_copy(folder: Path, most_finished_lives: int) -> Iterator[Store]:
     with database.explained(path), contextlib.closing(sqlite3.connect("", isolation_level=None)) as copy:
         with contextlib.closing(database.open_for_reading(path)) as original:
             original.backup(copy)
+        database.check_whole(copy, path)
         database.migrate(copy, path)
-        yield Store(copy, most_finished_lives)
+        with open_manifest(None) as manifest:
+            yield Store(copy, most_finished_lives, manifest)

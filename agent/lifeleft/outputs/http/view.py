@@ -189,6 +189,7 @@ class View:
             "ready": statistics.problem is None,
             "diagnosis": statistics.diagnosis(),
             "reload_refused": statistics.reload_refused,
+            "state_lost": statistics.state_lost,
             "broker": statistics.broker,
             "client_id": statistics.client_id,
             "subscriptions": statistics.subscriptions,

@@ -11,6 +11,7 @@ from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.mqtt.home_assistant import discovery
 from lifeleft.outputs.payloads import encode, estimate_document
+from lifeleft.store.manifest import Manifest
 from lifeleft_filters.core.arrays import Ints
 
 Publish = Callable[[Iterable[tuple[str, bytes]]], None]
@@ -20,8 +21,10 @@ _ROUND_SECONDS = 0.2
 
 
 class EstimatePublisher:
-    def __init__(self, publish: Publish, client_id: str, config: Config) -> None:
-        self._publish, self._client_id = publish, client_id
+    def __init__(
+        self, publish: Publish, client_id: str, config: Config, manifest: Manifest | None = None
+    ) -> None:
+        self._publish, self._client_id, self._manifest = publish, client_id, manifest
         self._topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
         self.configure(config)
         self._last_round = 0.0
@@ -48,7 +51,7 @@ class EstimatePublisher:
             due = take_due(state, now, 0.0 if flush else self._interval, 1000 if flush else budget)
             self.next_round = min(self.next_round, max(due.next_time, now + _ROUND_SECONDS))
             if len(due.rows):
-                self._send_discovery(state, due.first)
+                self._introduce(state, due.first)
                 self._publish(
                     (self._topics.estimate(each.monitor, each.device), encode(estimate_document(each)))
                     for each in state.estimates(due.rows)
@@ -56,8 +59,11 @@ class EstimatePublisher:
             sent += len(due.rows)
         return sent
 
-    def _send_discovery(self, state: MonitorState, rows: Ints) -> None:
-        """To Home Assistant, ahead of each device's first estimate on this connection."""
-        for device in state.names(rows):
+    def _introduce(self, state: MonitorState, rows: Ints) -> None:
+        """To the manifest and Home Assistant, ahead of each device's first estimate on this connection."""
+        devices = state.names(rows)
+        if self._manifest:
+            self._manifest.add({(state.name, device): b"" for device in devices})
+        for device in devices:
             if topic := self._topics.discovery(state.name, device):
                 self._publish([(topic, discovery(state.spec, device, self._topics, self._client_id))])

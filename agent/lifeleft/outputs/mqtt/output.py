@@ -13,6 +13,7 @@ from lifeleft.outputs.mqtt.estimates import EstimatePublisher
 from lifeleft.outputs.mqtt.messages import retained_messages
 from lifeleft.outputs.notices import Notice
 from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.store.manifest import Manifest
 from lifeleft.store.outbox import Outbox, OutboxMessage
 from lifeleft.store.store import Commit
 
@@ -26,9 +27,9 @@ class MqttOutput:
 
     name = "mqtt"
 
-    def __init__(self, outbox: Outbox, statistics: AgentStatistics) -> None:
+    def __init__(self, outbox: Outbox, manifest: Manifest, statistics: AgentStatistics) -> None:
         self.session: Session | None = None
-        self._outbox, self._statistics = outbox, statistics
+        self._outbox, self._manifest, self._statistics = outbox, manifest, statistics
         self._connection: _Connection | None = None
 
     def configure(self, config: Config) -> None:
@@ -49,7 +50,7 @@ class MqttOutput:
         if connection := self._current:
             commit.delivered += connection.collect_answers()
         elif self.session and self.session.connected:
-            self._connection = _Connection(self.session, self._config)
+            self._connection = _Connection(self.session, self._config, self._manifest)
             self._statistics.connections += 1
             if not self.session.session_kept:
                 # The broker may have lost its retained messages too.
@@ -88,9 +89,9 @@ class MqttOutput:
 class _Connection:
     """What was sent on one connection. The next starts the outbox again."""
 
-    def __init__(self, session: Session, config: Config) -> None:
+    def __init__(self, session: Session, config: Config, manifest: Manifest) -> None:
         self.session, self._number = session, session.connections
-        self.estimates = EstimatePublisher(session.publish_retained, session.client_id, config)
+        self.estimates = EstimatePublisher(session.publish_retained, session.client_id, config, manifest)
         self.new, self.outbox_sent = True, False
         self._sent_up_to = 0
         self._in_flight: dict[int, tuple[int, str]] = {}  # by packet id

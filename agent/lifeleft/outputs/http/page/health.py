@@ -26,6 +26,7 @@ def notices(summary: Summary) -> Content:
         tag("p", f"notice {tone}", tag("strong", "", f"{title}: "), printable(problem))
         for tone, title, problem in (
             ("warning" if summary["ready"] else "critical", diagnosis, summary["diagnosis"]),
+            ("critical", "State was lost", summary["state_lost"]),
             (
                 "warning",
                 "The last reload was refused, so the old config is in force",
