@@ -16,11 +16,12 @@ from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.mqtt.output import MqttOutput
-from lifeleft.outputs.notices import Notice, after_loss, corrections, estimate_keys, notice_of
+from lifeleft.outputs.notices import Notice, corrections, estimate_keys, notice_of
 from lifeleft.outputs.output import Output
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
+from lifeleft.service.recovery import recover
 from lifeleft.sources.decoded import Rejection
 from lifeleft.sources.decoder import Decoder
 from lifeleft.store.outbox import AlertChange, OutboxMessage
@@ -46,25 +47,15 @@ class Pipeline:
         self.outputs: list[Output] = [self.mqtt]
         self._configure(config, specs, Decoder(config.sources))
         if loss := store.loss():
-            self._report_loss(loss)
+            log.error("%s", loss)
+            statistics.state_lost = loss
+            self._announce(recover(self.engine, store.manifest))
         self._clock = Clock(store.meta("clock"), self.engine.latest_arrival())
         self.now()
         self.pending.meta["clock"] = self._clock.dump()
         # The broker's session belongs with this state, so its name is kept here.
         self.own_client_id = store.client_id() or f"lifeleft-{secrets.token_hex(4)}"
         self.pending.meta["client_id"] = self.own_client_id.encode()
-
-    def _report_loss(self, loss: str) -> None:
-        log.error("%s", loss)
-        self._statistics.state_lost = loss
-        notices = list(after_loss(self.store.manifest.published(), self.engine, time.time()))
-        for notice in notices:
-            if isinstance(notice, AlertChange) and not notice.firing:
-                monitor, device, name = notice.key
-                log.warning(
-                    "alert %s of %s (%s) was lost with the state; check the machine", name, device, monitor
-                )
-        self._announce(notices)
 
     def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
         engine = Engine(specs, config.limits.devices, self.store.lives)
