@@ -14,6 +14,7 @@ from lifeleft_filters.core.jit import kernel
 _CYCLES_FOR_HABIT = 2
 _FULL = 0.8
 _REST_RATIO = 0.25  # a signal that has a zero rests below this share of its running level
+_LEAST_REST_READINGS, _READINGS_TO_KNOW_NOISE = 4, 16
 _LEAST_DUTY = 0.15  # without that ratio, rare high stretches are more likely a fault than the only running
 _LONGEST_ROUTINE_SECONDS, _LONGEST_ROUTINE_READINGS = 14 * DAY, 400
 # As shares of the way from the healthy level to the limit:
@@ -47,8 +48,11 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
     fullness = (mean - low) / max(swing - 0.4 * noise_band(screen), 0.5 * swing)
     margin = limit - min(screen.baseline, low)
     far = mean < limit and mean - low > _LEAST_STOP * margin and screen.up_count > _LEAST_DUTY * count
+    # Noise has its dips too, but those are brief and not much deeper than the rest of it.
+    far &= screen.down_count >= _LEAST_REST_READINGS and mean - low > 1.5 * noise_band(screen)
     rests = is_near_zero(screen, settings, limit, mean, low) or far
     stop = settings.detects_stops and rests and fullness > _FULL and screen.up_count >= 3
+    stop &= screen.count >= _READINGS_TO_KNOW_NOISE
     # In its first days, a device is far likelier to have stopped than to have failed and been repaired.
     early = 60.0 < time - screen.first_time < LONG_WEEKEND_SECONDS
     screen.stops = screen.stops + 1 + early if stop else 0

@@ -191,13 +191,15 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
             update.habits |= MAY_BE_STOP * (
                 settings.sign < 0.0 and value - limit > 0.25 * (limit - screen.baseline) > 0.0
             )
-            if low and screen.rest_below > -math.inf:
-                screen.was_low, ended = True, False
+            ended = False
+            if value < screen.rest_below:
+                screen.was_low = True
             else:
                 if screen.was_low:
                     screen.previous, screen.before, screen.was_low = value, value, False
                 median = _smooth(screen, value)
-                ended = not math.isnan(median) and follow_cycle(screen, settings, limit, median, age, update)
+                if not (math.isnan(median) or (screen.move_count and low)):
+                    ended = follow_cycle(screen, settings, limit, median, age, update)
                 low = low or value < screen.rest_below
                 if not (low or math.isnan(median) or _is_low(screen, settings, limit, median)):
                     _follow_level(screen, limit, median)

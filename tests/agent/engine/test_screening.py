@@ -147,3 +147,14 @@ def test_a_fused_sensor_that_is_being_ignored_is_named():
     values[60:, 1] += 40
     harness.feed(case["ages"], **dict(zip(model.signals + model.conditions, values.T, strict=True)))
     assert (harness.estimate().ignored_sensors, harness.estimate().flags) == (["flow"], ["ignored_sensor"])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_rough_signal_with_frequent_dips_is_no_machine_that_stops(seed):
+    random, harness = np.random.default_rng(seed), default_kind(4.0)
+    harness.feed(
+        np.arange(6000) / 3600,
+        vib=np.maximum(3 - random.gamma(1 + seed / 2, 0.5, 6000) / (1 + seed / 4), 0.9),
+    )
+    assert (harness.estimate().flags, harness.results.outliers["wear"] < 600) == ([], True)
+    assert harness.state.table["track"]["updates"][0] > 0.97 * 6000
