@@ -99,20 +99,21 @@ def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) 
     texts, codes = column.distinct()
     zone, (early, late) = _zone(table.notation.timezone), np.full((2, len(texts)), np.nan)
     day_first = functools.cache(lambda: _is_day_first(table, column, texts))
-    first_with: dict[bool, str] = {}  # by whether it has a zone
+    zoneless, has_zones = None, False
     for at, text in enumerate(texts):
         moment = _by_pattern(column, text, pattern) if pattern else _by_shape(column, text, day_first)
         if moment is None:
             continue
-        first_with.setdefault(moment.tzinfo is not None, text)
-        if moment.tzinfo is None and zone:
+        if moment.tzinfo is not None:
+            early[at], has_zones = moment.timestamp(), True
+        elif zone:
             moment = moment.replace(tzinfo=zone)
             early[at], late[at] = moment.timestamp(), moment.replace(fold=1).timestamp()
         else:
-            early[at] = moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
-    if zone is None and len(first_with) > 1:
+            early[at], zoneless = (moment - _EPOCH).total_seconds(), zoneless or text
+    if zoneless and has_zones:
         raise InputError(
-            f"{column.about(column.row_of(first_with[False]))} has no time zone, but other rows have; "
+            f"{column.about(column.row_of(zoneless))} has no time zone, but other rows have; "
             "name it with --timezone"
         )
     return _resolve_folds(early[codes], late[codes], owners)

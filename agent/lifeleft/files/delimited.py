@@ -14,12 +14,14 @@ from lifeleft.files.table import Table
 
 _SPACES = " "
 _WHOLE_LINES = "\x1f"  # a separator that no text holds
+_JUNK = str.maketrans("", "", "\0\ufeff\x1a")
+_BLOCK_CHARACTERS = 1 << 16
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
 
 def read_delimited(table: Table, text: TextIO, headings: Sequence[str]) -> None:
-    lines = (line.replace("\0", "").replace("\ufeff", "").replace("\x1a", "") for line in text)
+    lines = chain.from_iterable(map(_cleaned, iter(lambda: text.readlines(_BLOCK_CHARACTERS), [])))
     head = list(islice(lines, SAMPLE_ROWS))
     if hint := _EXCEL_HINT.fullmatch(head[0]):
         head[0] = "\n"
@@ -28,18 +30,23 @@ def read_delimited(table: Table, text: TextIO, headings: Sequence[str]) -> None:
     fill_from_rows(table, rows, headings, "line")
 
 
+def _cleaned(lines: list[str]) -> list[str]:
+    whole = "".join(lines)
+    return [line.translate(_JUNK) for line in lines] if any(chr(code) in whole for code in _JUNK) else lines
+
+
 def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Row]:
     if separator == _SPACES:
         yield from enumerate(map(_words, lines), 1)
         return
     ended = False
 
-    def tracked() -> Iterator[str]:
+    def end() -> Iterator[str]:
         nonlocal ended
-        yield from lines
         ended = True
+        yield from ()
 
-    reader = csv.reader(tracked(), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain(lines, end()), delimiter=separator, skipinitialspace=True)
     line = 1
     unclosed = "a quotation mark opens a cell and is not closed; close it or remove it"
     try:

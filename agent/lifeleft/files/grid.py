@@ -1,6 +1,7 @@
 """From rows of cells, as text files and sheets have them, to a table."""
 
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
@@ -15,7 +16,7 @@ from lifeleft_filters.core.phrases import counted, quoted
 Row = tuple[int, list[str]]  # the line number, and the cells
 
 SAMPLE_ROWS = 200
-_CHUNK_CELLS = 20_000
+_CHUNK_CELLS, _CHUNK_ROWS = 20_000, 500  # more rows would cost passes of the garbage collector
 _FOOTER_ROWS = 8
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|average|avg|mean|median|min(imum)?|max(imum)?|count|summe|gesamt|mittelwert",
@@ -24,8 +25,8 @@ _SUMMARY = re.compile(
 
 
 def fill_from_rows(table: Table, rows: Iterator[Row], headings: Sequence[str], line_word: str) -> None:
-    rows = (row for row in rows if _has_content(row[1]))
-    head = [(line, [cell.strip() for cell in cells]) for line, cells in islice(rows, SAMPLE_ROWS)]
+    filled = (row for row in rows if _has_content(row[1]))
+    head = [(line, [cell.strip() for cell in cells]) for line, cells in islice(filled, SAMPLE_ROWS)]
     if not head:
         raise InputError(f"{table.source} is empty")
     check_size(table.source, 1, max(len(cells) for _, cells in head))
@@ -38,7 +39,7 @@ def fill_from_rows(table: Table, rows: Iterator[Row], headings: Sequence[str], l
     width = len(heading) or len(head[first][1])
     if table.separator is None:  # in a sheet, a cell cannot slip into another column
         width = max(len(cells) for _, cells in head[header or 0 :])
-    body = (row for row in chain(head[first:], rows) if not _is_comment_or_header(row[1], heading))
+    body = _body(chain(head[first:], rows), heading, min(_CHUNK_CELLS // width + 1, _CHUNK_ROWS))
     lines, chunks = _gather(table, _without_footer(table, body, width, line_word), width, line_word)
     columns = [np.concatenate([chunk[at] for chunk in chunks]) for at in range(width)] if chunks else []
     table.fill(_names(table, heading, width), columns, np.array(lines, np.int64), line_word)
@@ -60,18 +61,32 @@ def _is_comment_or_header(cells: list[str], heading: list[str]) -> bool:
     return bool(heading) and cells[0].strip() == heading[0] and [cell.strip() for cell in cells] == heading
 
 
-def _without_footer(table: Table, rows: Iterator[Row], width: int, line_word: str) -> Iterator[Row]:
+def _body(rows: Iterator[Row], heading: list[str], size: int) -> Iterator[list[Row]]:
+    """The rows of data, a block at a time. The first cell is enough to pass most of them."""
+    doubtful = {"", "#", "`", *(name[:1] for name in heading[:1])}
+    while block := list(islice(rows, size)):
+        yield [
+            row
+            for row in block
+            if ((cells := row[1]) and cells[0].lstrip()[:1] not in doubtful)
+            or (_has_content(cells) and not _is_comment_or_header(cells, heading))
+        ]
+
+
+def _without_footer(
+    table: Table, blocks: Iterator[list[Row]], width: int, line_word: str
+) -> Iterator[list[Row]]:
     """Skips totals and remarks below the data."""
     held: list[Row] = []
-    for row in rows:
-        held.append(row)
-        if len(held) > _FOOTER_ROWS:
-            yield held.pop(0)
+    for block in blocks:
+        held += block
+        yield held[:-_FOOTER_ROWS]
+        held = held[-_FOOTER_ROWS:]
     end = len(held)
     while end > 1 and _is_footer(held[end - 1][1], held[end - 2][1], width):
         end -= 1
     _note_skipped(table, held[end:], "below the data", line_word)
-    yield from held[:end]
+    yield held[:end]
 
 
 def _is_footer(cells: list[str], above: list[str], width: int) -> bool:
@@ -96,19 +111,22 @@ def _note_skipped(table: Table, rows: list[Row], where: str, line_word: str) -> 
         )
 
 
-def _gather(table: Table, rows: Iterator[Row], width: int, line_word: str) -> tuple[list[int], list[Cells]]:
+def _gather(
+    table: Table, blocks: Iterator[list[Row]], width: int, line_word: str
+) -> tuple["array[int]", list[Cells]]:
     """The line numbers, and the cells in compact blocks with a row for each column."""
-    lines: list[int] = []
+    lines = array("q")
     chunks: list[Cells] = []
     short: list[int] = []
-    while chunk := list(islice(rows, _CHUNK_CELLS // width + 1)):
-        for line, cells in chunk:
-            lines.append(line)
+    for block in filter(None, blocks):
+        numbers, rows = zip(*block, strict=True)
+        for line, cells in block if set(map(len, rows)) != {width} else ():
             if len(cells) != width:
                 short += [line] * (len(cells) < width)
                 _fit_width(table, cells, width, f"{table.source}, {line_word} {line}")
+        lines.extend(numbers)
         check_size(table.source, len(lines), width)
-        chunks.append(as_cells([cells for _, cells in chunk]).T)
+        chunks.append(as_cells(list(chain.from_iterable(rows))).reshape(-1, width).T)
     if short and table.separator and len(short) < len(lines):
         table.notes.append(
             f"{table.source}, line {short[0]}: fewer than {width} cells, so the last were taken as empty "

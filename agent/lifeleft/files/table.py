@@ -21,6 +21,7 @@ Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a sho
 
 MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_CELLS = 100_000_000
+_CHUNK_ROWS = 10_000
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -71,9 +72,10 @@ class Column:
     def distinct(self) -> tuple[list[str], Ints]:
         """The different texts in order of appearance, and each cell's index among them."""
         index: dict[str, int] = {}
-        codes = np.fromiter(
-            (index.setdefault(text, len(index)) for text in self.cells), np.int64, len(self.cells)
-        )
+        codes = np.empty(len(self.cells), np.int64)
+        for start in range(0, len(codes), _CHUNK_ROWS):
+            texts = self.cells[start : start + _CHUNK_ROWS].tolist()
+            codes[start : start + _CHUNK_ROWS] = [index.setdefault(text, len(index)) for text in texts]
         return list(index), codes
 
     def row_of(self, text: str) -> int:

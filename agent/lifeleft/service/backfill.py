@@ -25,7 +25,8 @@ from lifeleft_filters.data.history import History
 log = logging.getLogger(__name__)
 
 _META_KEY = "backfill"
-_PORTION_ROWS = 20_000  # some tens of milliseconds
+_PORTION_ROWS = 4_000  # some tens of milliseconds
+_LONGEST_PORTION = 5  # times that
 _LOOK_EVERY_SECONDS = 0.5
 _LISTED_DEVICES = 10
 
@@ -168,9 +169,8 @@ class Backfills:
 
 def _portion(history: History, start: int) -> Readings:
     """It ends with a device where it can, since a device's late readings are best merged together."""
-    end = min(start + _PORTION_ROWS, len(history.ages))
-    whole = int(history.starts[np.searchsorted(history.starts, end, side="right") - 1])
-    end = whole if whole > start else end
+    boundary = history.starts[np.searchsorted(history.starts[:-1], start + _PORTION_ROWS)]
+    end = min(int(boundary), start + _LONGEST_PORTION * _PORTION_ROWS)
     owners = np.searchsorted(history.starts, np.arange(start, end), side="right") - 1
     devices, times = list(map(history.devices.__getitem__, owners.tolist())), history.ages[start:end].copy()
     values = history.values[start:end].copy()

@@ -233,7 +233,7 @@ def test_a_kill_before_any_write_changes_no_forecast_and_no_alert(tmp_path, monk
             alerts = [payload for *_, payload in gateway.pipeline.store.outbox.waiting("mqtt", 0, 99)]
             return estimates(gateway), sorted(alerts), BackfillFolder(folder / "state").waiting()
 
-    monkeypatch.setattr(service, "_PORTION_ROWS", 50)
+    monkeypatch.setattr(service, "_PORTION_ROWS", 10)
     for owner, method in ((Store, "commit"), (Store, "snapshot"), (BackfillFolder, "remove")):
         monkeypatch.setattr(owner, method, mortal(getattr(owner, method)))
     writes_left = 0
