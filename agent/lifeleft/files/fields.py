@@ -102,12 +102,13 @@ def _layout_for(table: Table, layout: Layout, wanted: Wanted) -> Layout:
 def _dates_column(table: Table, layout: Layout, wanted: Wanted) -> Column | None:
     if wanted.time:
         return table.require(wanted.time, "--time")
-    if layout.age:
-        named = table.require(layout.age, "--age") if not wanted.counters else table.find(layout.age)
-        if named and (_holds_times(table, named) or not (wanted.counters or wanted.past_dates)):
+    if layout.age and not wanted.counters:
+        named = table.require(layout.age, "--age")
+        if _holds_times(table, named) or not wanted.past_dates:
             return named
+    counters = [table.find(wanted.headings[counter]) for counter in wanted.counters]
     found = [column for column in table.columns if dates.holds_dates(column)]
-    found = found or [column for column in table.columns if _holds_times(table, column)]
+    found = found or [each for each in table.columns if each not in counters and _holds_times(table, each)]
     if len(found) > 1:
         raise InputError(
             f"{table.source} has dates in {listed(each.name for each in found)}; name one with --time"

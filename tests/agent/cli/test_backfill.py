@@ -136,6 +136,12 @@ def test_columns_are_matched_to_the_signal_the_counter_and_when(tmp_path, header
     assert estimate["rul"]["p50"] == pytest.approx(41, rel=0.05)
 
 
+def test_a_counter_that_could_be_a_date_is_still_the_counter(tmp_path):
+    body, lines = monitor('age = "hours"'), rows(range(10, 20), form="{device},{ts},{vib},400{hour}")
+    backfill(tmp_path, lines, "--age", "run time", body=body, header="device,ts,vib,run time")
+    assert after_restart(tmp_path, body)["pump"]["age"] == 40_019
+
+
 def test_what_is_left_out_is_said(tmp_path):
     body = monitor('when = "rpm > 100"\ndevices = "pump*"')
     lines = rows(range(10), form="{device},{ts},{vib},{hour}00,3") + rows([0], "fan", "{device},{ts},2,900,3")

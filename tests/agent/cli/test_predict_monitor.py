@@ -1,5 +1,6 @@
 """`lifeleft predict` on machines that stop, cycle or mislead, and as a monitor of a config."""
 
+import csv
 import json
 
 import numpy as np
@@ -91,6 +92,35 @@ def test_an_implausibly_low_signal_gets_a_note(tmp_path):
     assert done.rows()[0]["status"] != "steady"
 
 
+@pytest.mark.slow
+def test_an_ignored_sensor_is_named(tmp_path):
+    release = ROOT / "tests/releases/b0ec80f"
+    rows = list(csv.DictReader((release / "readings/fused.csv").read_text().splitlines()))
+    sensor = json.loads((release / "models/fused.json").read_text())["signals"][0]
+    broken = [row | {sensor: 1e4 + at} if at > 10 else row for at, row in enumerate(rows)]
+    model = ("--model", release / "models/fused.json")
+    assert f"disagree with it ({sensor})" in run_command("predict", write(tmp_path, broken), *model).err
+    assert "ignored" not in run_command("predict", write(tmp_path, rows), *model).err
+
+
+@pytest.mark.slow
+def test_evaluate_scores_a_machine_with_stops_as_it_does_without_them(tmp_path):
+    noise = np.random.default_rng(2).normal(0, 0.05, 1300)
+    running = [{"device": "a", "age": at, "vib": 2 + at / 240 + noise[at]} for at in range(1300)]
+    stopping = [
+        row | {"vib": 0.05} if row["age"] % 24 >= 16 and row["age"] < 1200 else row for row in running
+    ]
+    options = ("--kind", "trend", "--fails-above", 7.1, "--json")
+    clean, ours = (
+        json.loads(run_command("evaluate", write(tmp_path, rows), *options).out)
+        for rows in (running, stopping)
+    )
+    assert ours["model"]["answered"] == clean["model"]["answered"] == 4
+    assert ours["model"]["alert"]["warned"] == 1
+    medians = [[each["p50"] for each in scores["forecasts"]] for scores in (ours, clean)]
+    assert medians[0] == pytest.approx(medians[1], rel=0.15)
+
+
 def shifts(hours=130):
     """A machine that rests for 8 h a day, and whose counter wraps."""
     noise, run, rows = np.random.default_rng(1).normal(0, 0.04, hours), 0, []
@@ -109,7 +139,7 @@ def shifts(hours=130):
     "body",
     [
         TREND + 'when = "rpm > 100"\nage_unit = "d"\nhorizon = "3d"',
-        TREND + 'when = "rpm > 100"\nage = "n"\nage_unit = "cycles"',
+        pytest.param(TREND + 'when = "rpm > 100"\nage = "n"\nage_unit = "cycles"', marks=pytest.mark.slow),
         pytest.param(TREND + 'every = "4h"\nevery_value = "max"', marks=pytest.mark.slow),
         pytest.param(TREND + "detect_stops = false", marks=pytest.mark.slow),
         pytest.param(FITTED, marks=pytest.mark.slow),
