@@ -136,6 +136,12 @@ def test_columns_are_matched_to_the_signal_the_counter_and_when(tmp_path, header
     assert estimate["rul"]["p50"] == pytest.approx(41, rel=0.05)
 
 
+def test_a_counter_that_could_be_a_date_is_still_the_counter(tmp_path):
+    body, lines = monitor('age = "hours"'), rows(range(10, 20), form="{device},{ts},{vib},400{hour}")
+    backfill(tmp_path, lines, "--age", "run time", body=body, header="device,ts,vib,run time")
+    assert after_restart(tmp_path, body)["pump"]["age"] == 40_019
+
+
 def test_what_is_left_out_is_said(tmp_path):
     body = monitor('when = "rpm > 100"\ndevices = "pump*"')
     lines = rows(range(10), form="{device},{ts},{vib},{hour}00,3") + rows([0], "fan", "{device},{ts},2,900,3")
@@ -233,7 +239,7 @@ def test_a_kill_before_any_write_changes_no_forecast_and_no_alert(tmp_path, monk
             alerts = [payload for *_, payload in gateway.pipeline.store.outbox.waiting("mqtt", 0, 99)]
             return estimates(gateway), sorted(alerts), BackfillFolder(folder / "state").waiting()
 
-    monkeypatch.setattr(service, "_PORTION_ROWS", 50)
+    monkeypatch.setattr(service, "_PORTION_ROWS", 10)
     for owner, method in ((Store, "commit"), (Store, "snapshot"), (BackfillFolder, "remove")):
         monkeypatch.setattr(owner, method, mortal(getattr(owner, method)))
     writes_left = 0
