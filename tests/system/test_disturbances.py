@@ -88,6 +88,10 @@ def test_the_times_of_a_backlog_are_kept_by_a_gateway_with_the_wrong_time(tmp_pa
     with Gateway(tmp_path) as gateway:
         take(gateway, range(10), EPOCH + 3600 * 9)
         take(gateway, range(10, 60), now)
+        event = json.dumps({"event": "replaced", "time": EPOCH + 3600 * 60}).encode()
+        gateway.pipeline.take(Inbox([("lifeleft/wear/fan/event", event, 0, 0)], now, now))
+        gateway.pipeline.commit()
+        assert not gateway.statistics.rejected["bad_event"]
     with Gateway(tmp_path) as gateway:
         ((estimate,),) = gateway.view.estimates()
     assert (estimate.age, estimate.time) == (59, EPOCH + 3600 * 59)
@@ -99,7 +103,7 @@ def test_a_model_of_cycles_is_refused_under_any_other_unit(tmp_path, unit, statu
     agent = Agent(
         tmp_path,
         "mqtt://127.0.0.1:1",
-        SOURCE + MONITOR.replace("\n\n", f'\nage = "n"\nage_unit = "{unit}"\n'),
+        SOURCE + MONITOR.replace('.json"', f'.json"\nage = "n"\nage_unit = "{unit}"\n'),
     )
     model = tmp_path / "model.json"
     model.write_text(json.dumps(json.loads(model.read_text()) | {"age_unit": "cycles"}))

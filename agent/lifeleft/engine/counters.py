@@ -60,7 +60,7 @@ def _is_confirmed(track: Record, counter: float, greatest: float, timed: bool) -
     step = max(track.counter_step if track.frames >= _YOUNG else 0.0, advance)
     if not timed and 0.0 < fall < (20.0 if counter <= 5.0 * step else 100.0) * step:
         return False
-    return bool(advance > 0.0 or track.suspect_run >= _RUN_WITHOUT_ADVANCE)
+    return bool(advance > 0.0 or (timed and fall > 0.0) or track.suspect_run >= _RUN_WITHOUT_ADVANCE)
 
 
 @kernel
@@ -98,6 +98,10 @@ def counter_age(track: Record, settings: Record, counter: float, from_file: bool
     if 0.0 < step <= greatest:
         track.counter_steps += track.counter_steps < _STEPS_TO_KNOW
         track.counter_step = max(step, 0.95 * track.counter_step)
+    elif step > 0.0 and abs(step + track.earlier_offset - track.counter_offset) <= greatest < math.inf:
+        # What looked like a reset was a glitch that lasted.
+        track.counter_offset = max(track.earlier_offset, track.counter_offset - step)
+        track.earlier_offset = math.nan
     elif step != 0.0:
         if not _is_confirmed(track, counter, greatest, track.time == track.stamp):
             return math.nan
@@ -106,6 +110,7 @@ def counter_age(track: Record, settings: Record, counter: float, from_file: bool
             track.counter_steps, track.counter_step, track.first_counter = 0, 0.0, counter
             track.pace_age = track.pace_seconds = 0.0
         else:
+            track.earlier_offset = track.counter_offset
             track.counter_offset += _step_across(track, settings, counter, seconds, greatest) - step
     track.counter, track.counter_suspect, track.suspect_run = counter, math.nan, 0
     age: float = counter + track.counter_offset

@@ -15,6 +15,7 @@ _CYCLES_FOR_HABIT = 2
 _FULL = 0.8
 _REST_RATIO = 0.25  # a signal that has a zero rests below this share of its running level
 _LEAST_REST_READINGS, _READINGS_TO_KNOW_NOISE = 4, 16
+_MOST_OTHER_SWINGS = 6
 _LEAST_DUTY = 0.15  # without that ratio, rare high stretches are more likely a fault than the only running
 _LONGEST_ROUTINE_SECONDS, _LONGEST_ROUTINE_READINGS = 14 * DAY, 400
 # As shares of the way from the healthy level to the limit:
@@ -49,13 +50,15 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
     margin = limit - min(screen.baseline, low)
     far = mean < limit and mean - low > _LEAST_STOP * margin and screen.up_count > _LEAST_DUTY * count
     # Noise has its dips too, but those are brief and not much deeper than the rest of it.
-    far &= screen.down_count >= _LEAST_REST_READINGS and mean - low > 1.5 * noise_band(screen)
+    depth = (mean - low) / max(noise_band(screen), 1e-300)
+    far &= depth > (1.5 if screen.down_count >= _LEAST_REST_READINGS else 3.0)
     rests = is_near_zero(screen, settings, limit, mean, low) or far
     stop = settings.detects_stops and rests and fullness > _FULL and screen.up_count >= 3
     stop &= screen.count >= _READINGS_TO_KNOW_NOISE
     # In its first days, a device is far likelier to have stopped than to have failed and been repaired.
     early = 60.0 < time - screen.first_time < LONG_WEEKEND_SECONDS
     screen.stops = screen.stops + 1 + early if stop else 0
+    screen.other_swings = min(screen.other_swings + (not stop), _MOST_OTHER_SWINGS)
 
     seconds = time - screen.cycle_time
     routine = seconds <= _LONGEST_ROUTINE_SECONDS if seconds > 60.0 else count <= _LONGEST_ROUTINE_READINGS
@@ -72,7 +75,8 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
 
 @kernel
 def _recognise(screen: Record, update: Record) -> None:
-    if screen.stops >= _CYCLES_FOR_HABIT:
+    # A signal that often swings in other ways will sometimes look like a stop by chance.
+    if screen.stops >= _CYCLES_FOR_HABIT + screen.other_swings // 3:
         mean, screen.running_count = screen.up_sum / screen.up_count, screen.up_count
         misled = screen.baseline < 0.5 * (screen.low + mean)  # the model has seen readings at rest
         if misled:

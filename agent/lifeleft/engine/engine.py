@@ -78,8 +78,15 @@ class Engine:
 
     def latest_arrival(self) -> float:
         """By the gateway's clock; 0 if nothing has arrived."""
-        arrivals = [state.table["track"]["arrival"] for state in self.monitors.values()]
-        return float(np.nanmax(np.concatenate([[0.0], *arrivals])))
+        return self._greatest("arrival")
+
+    def latest_time(self) -> float:
+        """By the devices' clocks, which may be right where the gateway's is not; 0 if there is none."""
+        return self._greatest("stamp")
+
+    def _greatest(self, column: str) -> float:
+        values = [state.table["track"][column] for state in self.monitors.values()]
+        return float(np.nanmax(np.concatenate([[0.0], *values])))
 
     def firing(self) -> Iterator[Alert]:
         """Every alert that is firing, told with its device's present estimate."""

@@ -36,7 +36,16 @@ from lifeleft_filters.core.arrays import Floats
 _EARLIER_LIVES = 10
 _LEAST_SHARE = 1 / 2000  # fewer late readings could not move the belief, and wait for more
 _OPEN_GAPS = ("gap", "window_gap", "frame_gap")  # those that no kept reading has yet taken over
-_AGES = ("service_age", "frame_age", "belief_age", "held_age", "window_age", "peak_age", "counter_offset")
+_AGES = (
+    "service_age",
+    "frame_age",
+    "belief_age",
+    "held_age",
+    "window_age",
+    "peak_age",
+    "counter_offset",
+    "earlier_offset",
+)
 
 
 class _Anchor(NamedTuple):

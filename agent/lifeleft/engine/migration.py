@@ -29,7 +29,7 @@ _AGES = (
     "peak_age",
     "peak_interval",
 )
-_COUNTS = ("counter", "counter_offset", "first_counter", "counter_step")
+_COUNTS = ("counter", "counter_offset", "earlier_offset", "first_counter", "counter_step")
 _SCREEN_AGES = ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age")
 
 
@@ -147,7 +147,7 @@ def _from_format_1(state: MonitorState, rows: Ints) -> None:
 def _needs_no_rebuild(state: MonitorState, rows: Ints, old: Layout) -> Flags:
     """Where only the limit has moved, by little and well ahead of the signal, the belief is still right."""
     config, model = state.spec.config, state.spec.model
-    if config.model or old.limit is None or model.limit is None:
+    if old.limit is None or model.limit is None:
         return np.zeros(len(rows), np.bool_)
     try:
         before = limit_model(model.kind, model.signals[0], old.limit, model.rising, config.offset)

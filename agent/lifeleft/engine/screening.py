@@ -32,15 +32,18 @@ def signed_limit(settings: Record, own: Record) -> float:
 @kernel
 def _smooth(screen: Record, value: float) -> float:
     """Return the median of the last three values. `noise` follows the median of the lesser recent step."""
-    previous, before = screen.previous, screen.before
+    previous, before = (value, value) if screen.restarted == 2 else (screen.previous, screen.before)
     screen.previous, screen.before, screen.count = value, previous, screen.count + 1
     screen.whole_numbers &= value % 1.0 == 0.0
     if math.isnan(before):
         return math.nan
     step, rate = min(abs(value - previous), abs(previous - before)), 1.05 + 2.0 / screen.count
-    if screen.noise < 1e-3 * step:
+    if screen.restarted:
+        screen.restarted -= 1
+    elif screen.noise < 1e-3 * step:
         screen.noise = step if screen.count == 3 else 1e-3 * step
-    screen.noise *= rate if step > screen.noise else 1.0 / rate
+    else:
+        screen.noise *= rate if step > screen.noise else 1.0 / rate
     return float(max(min(value, previous), min(max(value, previous), before)))
 
 
@@ -84,9 +87,9 @@ def _is_moving(screen: Record, limit: float, value: float) -> bool:
 
 @kernel
 def _seconds(settings: Record, time: float, age: float) -> float:
-    """Either may stand still: the time in a file of ages, and the age while a machine rests."""
+    """A counter may stand still while a machine rests, and the time does in a file of ages."""
     by_age = age * settings.unit_seconds
-    return float(by_age if by_age > time else time)
+    return float(by_age if by_age > time or not settings.counted else time)
 
 
 @kernel
@@ -193,10 +196,8 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
             )
             ended = False
             if value < screen.rest_below:
-                screen.was_low = True
+                screen.restarted = 2
             else:
-                if screen.was_low:
-                    screen.previous, screen.before, screen.was_low = value, value, False
                 median = _smooth(screen, value)
                 if not (math.isnan(median) or (screen.move_count and low)):
                     ended = follow_cycle(screen, settings, limit, median, age, update)

@@ -1,6 +1,7 @@
 """Reading a maintenance event from its MQTT payload."""
 
 import math
+from collections.abc import Callable
 
 from pydantic_core import from_json
 
@@ -10,23 +11,36 @@ from lifeleft.engine.inputs import EVENT_KINDS, Event
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.decoded import Rejection
-from lifeleft.sources.times import Clock
+from lifeleft.sources.times import EARLIEST, Clock, FutureTimeError
 
 _CLOCK = Clock(Source(topic="{device}"))
+_DAY = 86400.0
 _LONGEST = 1 << 16
 
 
-def read_time(given: object, now: float) -> float:
+def read_time(given: object, now: float, latest_time: Callable[[], float] = float) -> float:
     """In any spelling that a source takes; one without a zone is UTC. Raises ValueError."""
     try:
         return float(_CLOCK.read(given, now))
-    except RejectedError:
+    except RejectedError as error:
+        # If the devices are ahead of the gateway too, it is the gateway's clock that is wrong.
+        if isinstance(error, FutureTimeError) and (
+            now < EARLIEST or now + 600 < latest_time() > error.time - _DAY
+        ):
+            return error.time
         raise ValueError(f"the time {shown(given)} is unreadable, before 2001 or in the future") from None
 
 
-def read_event(monitor: str, device: str, payload: bytes, now: float, retained: bool) -> Event | Rejection:
+def read_event(
+    monitor: str,
+    device: str,
+    payload: bytes,
+    now: float,
+    retained: bool,
+    latest_time: Callable[[], float] = float,
+) -> Event | Rejection:
     try:
-        event = _parse(monitor, clean_name(device, "device"), payload, now)
+        event = _parse(monitor, clean_name(device, "device"), payload, now, latest_time)
     except RejectedError as error:
         return Rejection("bad_event", error.detail)
     except ValueError as error:
@@ -38,7 +52,7 @@ def read_event(monitor: str, device: str, payload: bytes, now: float, retained: 
     return event
 
 
-def _parse(monitor: str, device: str, payload: bytes, now: float) -> Event:
+def _parse(monitor: str, device: str, payload: bytes, now: float, latest_time: Callable[[], float]) -> Event:
     document = from_json(payload[:_LONGEST].removeprefix(b"\xef\xbb\xbf").rstrip(b"\0"))
     if not isinstance(document, dict) or document.get("event") not in EVENT_KINDS:
         raise ValueError('it should be {"event": "replaced"}, or "failed" or "forget"')
@@ -47,4 +61,11 @@ def _parse(monitor: str, device: str, payload: bytes, now: float) -> Event:
         age = float(str(age)) if type(age) in (int, float, str) else math.nan
         if not 0 <= age < GREATEST_AGE:
             raise ValueError("its age should be a number, and not negative")
-    return Event(monitor, device, document["event"], now, None if time is None else read_time(time, now), age)
+    return Event(
+        monitor,
+        device,
+        document["event"],
+        now,
+        None if time is None else read_time(time, now, latest_time),
+        age,
+    )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input, Offline, Readings
 from lifeleft.mqtt.packets import REDELIVERED, RETAINED, Message
 from lifeleft.mqtt.topics import Topics
@@ -25,7 +26,7 @@ class Inbox:
     def inputs(
         self,
         decoder: Decoder,
-        fields: Sequence[str],
+        engine: Engine,
         topics: Topics,
         monitors: Sequence[str],
         receipts: Receipts,
@@ -33,6 +34,7 @@ class Inbox:
         """`monitors` are those whose events are wanted."""
         decoded, decode, roots, now = self.decoded, decoder.decode, topics.roots, self._last
         readings, deaths = decoded.readings, decoded.deaths
+        fields = engine.fields
         for topic, payload, packet_id, flags in self._messages:
             if flags & REDELIVERED and fingerprints_of([packet_id], [topic], [payload])[0] in receipts:
                 detail = "the broker sent a message again that was already committed"
@@ -41,11 +43,11 @@ class Inbox:
                 target = topics.event_target(topic)
                 # An empty payload only clears a retained event.
                 if target and target[0] in monitors and payload:
-                    event = read_event(*target, payload, now, bool(flags & RETAINED))
+                    yield from self._flush(fields)
+                    event = read_event(*target, payload, now, bool(flags & RETAINED), engine.latest_time)
                     if isinstance(event, Rejection):
                         decoded.rejections.append(event._replace(topic=topic, payload=payload))
                     else:
-                        yield from self._flush(fields)
                         yield event
             else:
                 decode(topic, payload, now, flags & RETAINED != 0, decoded)

@@ -134,7 +134,7 @@ class Pipeline:
     def take(self, inbox: Inbox) -> None:
         """Apply a batch of messages."""
         for given in inbox.inputs(
-            self.decoder, self.engine.fields, self.topics, self.monitors_with_events, self.store.receipts
+            self.decoder, self.engine, self.topics, self.monitors_with_events, self.store.receipts
         ):
             self.apply(given)
         self._rejections += inbox.decoded.rejections

@@ -28,6 +28,7 @@ COUNTERS = {
     "one high value": glitch([600], 65_535),
     "one that is a little high": glitch([600], 20_700),
     "two high values": glitch([600, 601], 65_535),
+    "zero for five hours": glitch(range(600, 605), 0),
     "one zero": glitch([600], 0),
     "a wrong first value": glitch([0], 65_535),
     "a wrong second value": glitch([1], 65_535),
