@@ -88,6 +88,13 @@ class Engine:
         values = [state.table["track"][column] for state in self.monitors.values()]
         return float(np.nanmax(np.concatenate([[0.0], *values])))
 
+    def skip_episodes(self, count: int) -> None:
+        """Number the next episode of every alert that is not firing so much higher."""
+        for state in self.monitors.values():
+            rows, alerts = state.visible(), state.table["alarms"]
+            alerts["episode"][rows] += count * ~alerts["firing"][rows]
+            state.table["unsaved"][rows] = True
+
     def firing(self) -> Iterator[Alert]:
         """Every alert that is firing, told with its device's present estimate."""
         for state in self.monitors.values():

@@ -7,7 +7,7 @@ import numpy as np
 from lifeleft.engine.history import LifeEnded
 from lifeleft.engine.maintenance import begin_life
 from lifeleft.engine.monitor_state import STORED, MonitorState
-from lifeleft.engine.points import Basis
+from lifeleft.engine.points import Basis, without_summary
 from lifeleft.engine.records import SCREEN, Rebuilding, Records
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
@@ -134,7 +134,8 @@ def _convert_ages(state: MonitorState, place: slice, factor: float) -> None:
 def _from_format_1(state: MonitorState, rows: Ints) -> None:
     """That format did not always keep a life's last reading in its history, nor follow the signal's rise."""
     tracks = state.table["track"]
-    state.history.add(state.latest_points(rows))
+    latest = state.latest_points(rows)
+    state.history.add(latest._replace(points=without_summary(latest.points)))
     for name, source in (("frames", "readings"), ("last_used", "heard"), ("life_start", "replaced_at")):
         tracks[name][rows] = tracks[source][rows]
     read = rows[~np.isnan(tracks["frame_time"][rows])]

@@ -1,8 +1,8 @@
 """The devices of one monitor: their table, and what can be read from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from itertools import compress, repeat
 from typing import cast
 
 import numpy as np
@@ -85,17 +85,12 @@ class MonitorState:
             if field in readings.fields:
                 values[:, column] = readings.values[:, readings.fields.index(field)]
         mine = ~np.isnan(values).all(axis=1)
-        rows = np.fromiter(map(self.table.rows.get, devices, repeat(-1)), np.int64, len(devices))
-        unknown = (mine & (rows < 0)).nonzero()[0].tolist()
-        if unknown:
-            new = [
-                device
-                for device in dict.fromkeys(devices[at] for at in unknown)
-                if self.spec.config.follows(device)
-            ]
+        rows = self._rows_of(devices)
+        if (unknown := mine & (rows < 0)).any():
+            new = list(filter(self.spec.config.follows, dict.fromkeys(compress(devices, unknown.tolist()))))
             left_out = set(self.add_devices(new))
-            rows[unknown] = [self.table.rows.get(devices[at], -1) for at in unknown]
-            mine[unknown] = [rows[at] >= 0 or devices[at] in left_out for at in unknown]
+            rows = self._rows_of(devices)
+            mine &= (rows >= 0) | np.fromiter(map(left_out.__contains__, devices), np.bool_, len(devices))
             if rejected := int((mine & (rows < 0)).sum()):
                 detail = (
                     f'monitor "{self.name}" has no room for {new[-1]!r}; forget devices, '
@@ -104,6 +99,9 @@ class MonitorState:
                 results.rejections.append(RejectedInputs("too_many_devices", rejected, detail))
         rows[~mine] = -1
         return rows, values, mine
+
+    def _rows_of(self, devices: Sequence[str]) -> Ints:
+        return np.fromiter(map(self.table.rows.get, devices, repeat(-1)), np.int64, len(devices))
 
     def add_devices(self, devices: list[str]) -> list[str]:
         """Give new devices their rows, and return those for which there is no room."""

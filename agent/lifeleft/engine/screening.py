@@ -109,7 +109,8 @@ def _follow_rest(screen: Record, settings: Record, low: bool, age: float, time: 
     screen.low_count += 1
     if screen.low_count < _READINGS_TO_CONFIRM:
         return 0
-    if settings.detects_stops and (screen.longest_rest > 0.0 or screen.rest_below > -math.inf):
+    stands = settings.counted and age == screen.low_age  # so the machine is not in use
+    if settings.detects_stops and (screen.longest_rest > 0.0 or screen.rest_below > -math.inf or stands):
         return LOW_TOO_LONG if seconds > allowed else 0
     # It has never stopped before, but in its first week that means little.
     watched = _seconds(settings, screen.low_time - screen.first_time, screen.low_age - screen.first_age)
