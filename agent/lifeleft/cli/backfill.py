@@ -1,5 +1,6 @@
 """`lifeleft backfill`"""
 
+import gc
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -34,6 +35,8 @@ def command(
     time: TimeColumn = None,
 ) -> None:
     """Give the agent, running or stopped, dated readings from before it listened."""
+    # A large file makes millions of short-lived rows, beside the large heap that numba leaves.
+    gc.set_threshold(50_000)
     from lifeleft.api.backfill import backfill
 
     with progress() as report:

@@ -26,6 +26,7 @@ _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(), 1) fo
 # Only the abbreviations that mean one thing the world over.
 _ZONE_HOURS = {"cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pdt": -7}
+_PLAIN = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)(?:Z|\+00:00)?", re.ASCII)
 _EPOCH = datetime(1970, 1, 1)
 _EXCEL_DAYS_AT_EPOCH = 25_569
 _TIME_WORDS = re.compile(
@@ -96,6 +97,8 @@ def _split(text: str) -> _Parts | None:
 
 def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) -> Floats:
     """NaN where a cell is empty. `owners` is each row's device, for the hour that repeats in autumn."""
+    if not pattern and (times := _read_plain(column, table.notation.timezone)) is not None:
+        return times
     texts, codes = column.distinct()
     zone, (early, late) = _zone(table.notation.timezone), np.full((2, len(texts)), np.nan)
     day_first = functools.cache(lambda: _is_day_first(table, column, texts))
@@ -117,6 +120,25 @@ def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) 
             "name it with --timezone"
         )
     return _resolve_folds(early[codes], late[codes], owners)
+
+
+def _read_plain(column: Column, zone: str | None) -> Floats | None:
+    """The fast way, for a column of ISO 8601 times in UTC that are all written like the first."""
+    first = _PLAIN.fullmatch(column.cells[0])
+    if not first or zone or (np.strings.str_len(column.cells) != first.end()).any():
+        return None
+    try:
+        texts = column.cells.astype(f"S{first.end()}")
+        letters = texts.view(np.uint8).reshape(len(texts), -1)
+        for at, letter in enumerate(first[0]):
+            low, high = b"09" if letter.isdecimal() and at < first.end(1) else letter.encode() * 2
+            if letters[:, at].min() < low or letters[:, at].max() > high:
+                return None
+        # Through lists, since numpy crashes on a bad date in a large array of bytes.
+        parts = np.array_split(texts.astype(f"S{first.end(1)}"), len(texts) // 10_000 + 1)
+        return np.concatenate([np.array(part.tolist(), "M8[us]").astype(np.int64) / 1e6 for part in parts])
+    except (ValueError, TypeError):
+        return None
 
 
 def _zone(name: str | None) -> ZoneInfo | None:

@@ -1,5 +1,9 @@
 import pytest
 
+from lifeleft.errors import InputError
+from lifeleft.files.history import read_history
+from lifeleft.files.layout import Layout
+
 
 def dated(*cells, heading="age"):
     return f"device;{heading};rms\n" + "".join(f"a;{cell};{row}.5\n" for row, cell in enumerate(cells))
@@ -106,3 +110,24 @@ def test_a_unit_of_time_in_the_heading_is_recorded_or_converted(reader):
     content = dated("1", "2", heading="Age (d)")
     assert (ages(reader, content), reader.load(content).age_unit) == ([1, 2], "d")
     assert ages(reader, content, age_unit="h") == [24, 48]
+
+
+@pytest.mark.parametrize(
+    ("last", "hours"),
+    [
+        ("2026-01-01T05:30:00+00:00", 5.5),
+        ("2026-01-01T05:30:00+02:00", 3.5),
+        ("2026-01-01T24:00:00+00:00", 24),
+        ("2026-01-01 05:30:00.0000Z", 5.5),
+        ("2026-02-30T05:30:00+00:00", None),
+        ("2026-01-01T05:3é:00+00:00", None),
+    ],
+)
+def test_a_time_that_only_looks_like_the_others_is_read_for_itself(tmp_path, last, hours):
+    others = "a,2026-01-01T00:00:00+00:00,1\n" * 1000
+    (path := tmp_path / "times.csv").write_text(f"device,age,x\n{others}a,{last},2", "utf-8")
+    if hours is None:
+        with pytest.raises(InputError, match="line 1002"):
+            read_history(path, Layout())
+    else:
+        assert read_history(path, Layout()).history.ages.tolist() == [0, hours]
