@@ -1,6 +1,6 @@
 """The fixed reasons for which a source rejects a message or a part of one."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Reason = Literal[
     "no_source",
@@ -43,6 +43,16 @@ REASONS: dict[Reason, str] = {
     "sequence_gap": "Sparkplug messages were lost on the way. Those that arrived are kept.",
     "decoder_error": "A bug in lifeleft stopped the decoding. Please report it.",
 }
+
+
+class Rejection(NamedTuple):
+    """Why a message, a reading or a field was not used."""
+
+    reason: str  # from a fixed set, since it labels lifeleft_rejected_total
+    detail: str  # one sentence for a person
+    topic: str = ""
+    payload: bytes = b""
+    number: int = 1  # of those for which this is one example
 
 
 class RejectedError(Exception):

@@ -44,7 +44,7 @@ def blocks(path, language):
     [
         ("[mqtt]", network.Mqtt),
         ("[http]", network.Http),
-        ("[state]", schema.State),
+        ("[state]", schema.StateSettings),
         ("[limits]", schema.Limits),
         ("[log]", schema.Log),
         ("[[monitor]]", monitor.Monitor),
@@ -73,9 +73,9 @@ def test_every_topic_key_alert_route_and_reason_is_listed():
     harness = EngineHarness(planned_cost=1, failure_cost=5)
     harness.wear(range(110))
     estimate, alert = estimate_document(harness.estimate()), alert_document(harness.alerts("limit-passed")[0])
-    assert listed("outputs.md", "Estimates").keys() == {*estimate, "state_probabilities"}
+    assert listed("outputs.md", "Estimates").keys() == {*estimate, "state_probabilities", "ignored_sensors"}
     assert listed("outputs.md", "Alerts").keys() == alert.keys() - estimate.keys() | {"time"}
-    assert tuple(re.findall(r"`(\w+)`", listed("outputs.md", "Estimates")["flags"])) == FLAGS
+    assert tuple(listed("outputs.md", "Flags")) == FLAGS
     assert tuple(listed("alerts.md", "Built-in alerts")) == monitor.BUILT_IN_ALERTS
     assert listed("outputs.md", "HTTP").keys() == {route for route in ROUTES if "." not in route}
     assert listed("outputs.md", "Reasons").keys() == REASONS.keys()

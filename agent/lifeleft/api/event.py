@@ -8,8 +8,8 @@ from lifeleft.config.load import load_config
 from lifeleft.errors import InputError
 from lifeleft.mqtt.connection import Publisher
 from lifeleft.mqtt.topics import Topics
+from lifeleft.rejections import Rejection
 from lifeleft.service.events import read_event
-from lifeleft.sources.decoded import Rejection
 
 
 def publish_event(

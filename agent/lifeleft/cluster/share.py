@@ -10,7 +10,7 @@ from lifeleft.cluster.rows import Shape, restore, row_key
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Rebuild, Tick
 from lifeleft.engine.results import Results
-from lifeleft.sources.decoded import Rejection
+from lifeleft.rejections import Rejection
 
 Record = tuple[int, object, object]
 """Partition, key and value."""

@@ -14,8 +14,7 @@ from typing_extensions import TypedDict
 
 from lifeleft.engine.inputs import Event, EventKind, Input, Offline, Readings, Tick
 from lifeleft.names import clean_name
-from lifeleft.rejections import RejectedError
-from lifeleft.sources.decoded import Rejection
+from lifeleft.rejections import RejectedError, Rejection
 
 _FIELDS_TO_EXPLAIN = 13
 

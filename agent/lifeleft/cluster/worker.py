@@ -34,10 +34,10 @@ from lifeleft.outputs.mqtt.estimates import EstimatePublisher
 from lifeleft.outputs.mqtt.messages import retained_messages
 from lifeleft.outputs.notices import notice_of
 from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.rejections import Rejection
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import log_changes
 from lifeleft.service.systemd import Notifier
-from lifeleft.sources.decoded import Rejection
 from lifeleft.store.database import lock_folder
 
 log = logging.getLogger(__name__)

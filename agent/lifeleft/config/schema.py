@@ -13,7 +13,7 @@ from lifeleft.config.section import Section
 from lifeleft.config.source import Source
 
 
-class State(Section):
+class StateSettings(Section):
     """Where the database is."""
 
     dir: ConfigPath = Field(Path("state"), validate_default=True)
@@ -40,7 +40,7 @@ class Config(Section):
 
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
-    state: State = Field(default_factory=dict, validate_default=True)
+    state: StateSettings = Field(default_factory=dict, validate_default=True)
     limits: Limits = Limits()
     log: Log = Log()
     cluster: Cluster | None = None

@@ -14,10 +14,11 @@ from lifeleft.engine.intake import Admission
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.processing import merge_all, process
 from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE
-from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.results import Results
 from lifeleft.engine.screening import UNCONFIRMED
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.updating import snapshot_at
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Status
 from lifeleft_filters.data.history import History
@@ -48,7 +49,7 @@ class Backtest(NamedTuple):
     rejected: Flags  # by the engine or the model, so that no forecast belongs to this row's age
     firing: Flags  # a column a rule
     # Why rows were rejected:
-    rejections: list[RejectedInputs]
+    rejections: list[Rejection]
 
 
 def backtest(

@@ -11,10 +11,11 @@ from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.processing import merge_all, process, work_off
 from lifeleft.engine.records import Rebuilding, empty_updates
 from lifeleft.engine.rejections import explain_unwanted
-from lifeleft.engine.results import Alert, RejectedInputs, Results
+from lifeleft.engine.results import Alert, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.supervision import apply_tick
 from lifeleft.engine.updating import apply_updates
+from lifeleft.rejections import Rejection
 
 
 class Engine:
@@ -58,7 +59,7 @@ class Engine:
         unwanted = (~wanted).nonzero()[0]
         if len(unwanted):
             detail = explain_unwanted(self._specs, readings, int(unwanted[-1]))
-            results.rejections.append(RejectedInputs("no_monitor", len(unwanted), detail))
+            results.rejections.append(Rejection("no_monitor", detail, number=len(unwanted)))
         return readings.only(wanted) if len(unwanted) < len(wanted) else None
 
     def refresh(self) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from lifeleft.engine.estimates import apply_overrides
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE
+from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE, SILENT
+from lifeleft.engine.silence import timeouts
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
@@ -37,6 +38,19 @@ def statuses_of(state: MonitorState, rows: Ints) -> Codes:
 def alerting(state: MonitorState, rows: Ints) -> Flags:
     """Which of these devices have an alert firing."""
     return np.asarray((state.firing(rows)).any(axis=1))
+
+
+def silent(state: MonitorState, rows: Ints, now: float) -> Flags:
+    """Also where no alert says so: it may be off, or waiting until the agent has listened for long enough."""
+    tracks = state.table["track"][rows]
+    overdue = now - tracks["heard"] > (state.spec.config.silent_after or timeouts(tracks))
+    alerted = state.table["alarms"]["firing"][rows, SILENT]
+    return np.asarray((overdue & tracks["running"] | tracks["offline"] | alerted) & ~tracks["ended"])
+
+
+def last_updates(state: MonitorState, rows: Ints) -> Floats:
+    """When the model last took a reading of each."""
+    return np.asarray(state.table["track"]["belief_time"][rows])
 
 
 def by_urgency(monitors: Sequence[MonitorState]) -> tuple[Ints, Ints]:

@@ -27,10 +27,11 @@ from lifeleft.engine.points import (
 )
 from lifeleft.engine.rebuild import corrected
 from lifeleft.engine.records import Rebuilding, Restart, empty_updates, part_of
-from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.results import Results
 from lifeleft.engine.updating import points_of
 from lifeleft.engine.windows import close_window
 from lifeleft.phrases import iso_time
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Floats
 
 _EARLIER_LIVES = 10
@@ -83,7 +84,7 @@ def merge_late(state: MonitorState, row: int, results: Results) -> None:
             why = "it could not have been used on time either"
         about = f"a late reading of {state.table.name(row)!r}, of {iso_time(last)} or before"
         detail = f'monitor "{state.name}" rejected {about}: {why}'
-        results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, detail))
+        results.rejections.append(Rejection(Admission(admission).name.lower(), detail, number=number))
 
 
 def _placed(points: Floats, ages: Floats, earlier: float) -> Floats:

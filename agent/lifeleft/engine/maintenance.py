@@ -7,7 +7,8 @@ from lifeleft.engine.inputs import Event
 from lifeleft.engine.late import merge_late
 from lifeleft.engine.monitor_state import STORED, MonitorState
 from lifeleft.engine.records import IMPLAUSIBLE, REJECTED
-from lifeleft.engine.results import Forgotten, RejectedInputs, Results
+from lifeleft.engine.results import Forgotten, Results
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Ints
 
 _KEPT_ACROSS_LIVES = (
@@ -38,12 +39,10 @@ def apply_event(state: MonitorState, event: Event, results: Results) -> None:
         state.add_devices([event.device])
     row = table.rows.get(event.device)
     if row is None or (event.kind == "failed" and not table["track"]["visible"][row]):
-        results.rejections.append(
-            RejectedInputs("bad_event", 1, f'"{event.kind}" names {about}, which is unknown')
-        )
+        results.rejections.append(Rejection("bad_event", f'"{event.kind}" names {about}, which is unknown'))
     elif _is_stale(state, row, event):
         detail = f'"{event.kind}" for {about} was applied already, or is older than its present life'
-        results.rejections.append(RejectedInputs("stale_event", 1, detail))
+        results.rejections.append(Rejection("stale_event", detail))
     else:
         merge_late(state, row, results)
         results.events.append(f"{about}: {event.kind}")

@@ -25,10 +25,11 @@ from lifeleft.engine.records import (
     Rebuilding,
     Record,
 )
-from lifeleft.engine.results import Alert, Estimate, RejectedInputs, Results
+from lifeleft.engine.results import Alert, Estimate, Results
 from lifeleft.engine.screening import signed_limit
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.engine.table import Table
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings
 
@@ -96,7 +97,7 @@ class MonitorState:
                     f'monitor "{self.name}" has no room for {new[-1]!r}; forget devices, '
                     "or raise limits.devices"
                 )
-                results.rejections.append(RejectedInputs("too_many_devices", rejected, detail))
+                results.rejections.append(Rejection("too_many_devices", detail, number=rejected))
         rows[~mine] = -1
         return rows, values, mine
 

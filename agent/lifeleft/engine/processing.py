@@ -13,8 +13,9 @@ from lifeleft.engine.monitor_state import LateReadings, MonitorState
 from lifeleft.engine.rebuild import rebuild, restart
 from lifeleft.engine.records import Rebuilding, part_of
 from lifeleft.engine.rejections import explain_admission
-from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.results import Results
 from lifeleft.engine.updating import Trace, apply_updates
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
 
 # A backlog comes in many batches, and one rebuild should serve them all.
@@ -62,7 +63,7 @@ def _count(state: MonitorState, batch: Batch, counts: Ints, results: Results) ->
             why = explain_admission(
                 state.spec, Admission(admission), state.table.name(row), track, fields, stamp
             )
-            results.rejections.append(RejectedInputs(Admission(admission).name.lower(), number, why))
+            results.rejections.append(Rejection(Admission(admission).name.lower(), why, number=number))
 
 
 def _queue(state: MonitorState, batch: Batch) -> None:

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.codes import Status
 
 
@@ -45,14 +46,6 @@ class Alert(NamedTuple):
     estimate: Estimate
 
 
-class RejectedInputs(NamedTuple):
-    """Readings or events that were not used, with one example."""
-
-    reason: str
-    number: int
-    detail: str
-
-
 class Forgotten(NamedTuple):
     monitor: str
     device: str
@@ -64,6 +57,6 @@ class Results:
 
     accepted: Counter[str] = field(default_factory=Counter)  # by monitor
     outliers: Counter[str] = field(default_factory=Counter)
-    rejections: list[RejectedInputs] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
     changes: list[Alert | Forgotten] = field(default_factory=list)
     events: list[str] = field(default_factory=list)  # a line for the log about each one applied

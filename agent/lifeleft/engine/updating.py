@@ -9,8 +9,9 @@ from lifeleft.engine.estimates import DeviceSnapshot, estimate
 from lifeleft.engine.history import THIN_EVERY_UPDATES, Points
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import Held, Updates, part_of
-from lifeleft.engine.results import RejectedInputs, Results
+from lifeleft.engine.results import Results
 from lifeleft.engine.screening import STOPS
+from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome
 from lifeleft_filters.core.filter import Steps
@@ -82,7 +83,7 @@ def _count_outcomes(state: MonitorState, trace: Trace, results: Results) -> None
         where = (outcomes == outcome.value).nonzero()[0]
         device, why = state.table.name(trace.updates.rows[where[-1]]), state.spec.model.explain(outcome)
         detail = f'monitor "{state.name}" rejected a reading of {device!r}: {why}'
-        results.rejections.append(RejectedInputs(outcome.name.lower(), len(where), detail))
+        results.rejections.append(Rejection(outcome.name.lower(), detail, number=len(where)))
         if not state.spec.config.every:
             results.accepted[state.name] -= len(where)
 

@@ -51,14 +51,14 @@ def estimate_keys(engine: Engine) -> set[Key]:
 
 
 def _reconcile(
-    announced: dict[AlertKey, bytes], engine: Engine, now: float, why: str, marks: dict[str, bool]
+    announced: dict[AlertKey, bytes], engine: Engine, now: float, why: str, extra_keys: dict[str, bool]
 ) -> Iterator[Notice]:
     firing = {_key(alert): alert for alert in engine.firing()}
     for key, payload in announced.items():
         document = json.loads(payload)
         if key not in firing or firing[key].id != document["id"]:
             summary = f"{key[1]} ({key[0]}) {why}"
-            document |= {"state": "resolved", "time": iso_time(now), "summary": summary, **marks}
+            document |= {"state": "resolved", "time": iso_time(now), "summary": summary, **extra_keys}
             yield AlertChange(key, False, encode(document))
         else:
             del firing[key]

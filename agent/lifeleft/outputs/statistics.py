@@ -1,4 +1,4 @@
-"""What the agent counts about itself, and why it left things out."""
+"""What the agent counts about itself, and why it rejected things."""
 
 import logging
 import time
@@ -10,7 +10,7 @@ from prometheus_client import Histogram
 from lifeleft.engine.rejections import REASONS as ENGINE_REASONS
 from lifeleft.engine.results import Results
 from lifeleft.rejections import REASONS as SOURCE_REASONS
-from lifeleft.sources.decoded import Rejection
+from lifeleft.rejections import Rejection
 
 log = logging.getLogger(__name__)
 
@@ -62,14 +62,14 @@ class AgentStatistics:
             self.accepted[monitor] += number
         for monitor, number in results.outliers.items():
             self.outliers[monitor] += number
-        if rejections:
-            numbers = Counter(rejection.reason for rejection in rejections)
-            for reason, rejection in {rejection.reason: rejection for rejection in rejections}.items():
-                self._refuse(rejection, numbers[reason])
-        for refused in results.rejections:
-            self._refuse(Rejection(refused.reason, refused.detail), refused.number)
+        numbers, examples = Counter[str](), {}
+        for rejection in (*rejections, *results.rejections):
+            numbers[rejection.reason] += rejection.number
+            examples[rejection.reason] = rejection
+        for reason, example in examples.items():
+            self._reject(example, numbers[reason])
 
-    def _refuse(self, rejection: Rejection, number: int) -> None:
+    def _reject(self, rejection: Rejection, number: int) -> None:
         reason, now = rejection.reason, time.monotonic()
         self.rejected[reason] += number
         payload = rejection.payload[:_EXAMPLE_CHARACTERS].decode(errors="replace")

@@ -9,8 +9,7 @@ from lifeleft.config.source import Source
 from lifeleft.engine.clocks import GREATEST_AGE
 from lifeleft.engine.inputs import EVENT_KINDS, Event
 from lifeleft.names import clean_name
-from lifeleft.rejections import RejectedError, shown
-from lifeleft.sources.decoded import Rejection
+from lifeleft.rejections import RejectedError, Rejection, shown
 from lifeleft.sources.times import EARLIEST, Clock, FutureTimeError
 
 _CLOCK = Clock(Source(topic="{device}"))

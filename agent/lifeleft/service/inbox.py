@@ -7,8 +7,9 @@ from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input, Offline, Readings
 from lifeleft.mqtt.packets import REDELIVERED, RETAINED, Message
 from lifeleft.mqtt.topics import Topics
+from lifeleft.rejections import Rejection
 from lifeleft.service.events import read_event
-from lifeleft.sources.decoded import Decoded, Rejection
+from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.decoder import Decoder
 from lifeleft.store.receipts import Receipt, Receipts, fingerprints_of
 

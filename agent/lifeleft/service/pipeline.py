@@ -19,10 +19,10 @@ from lifeleft.outputs.mqtt.output import MqttOutput
 from lifeleft.outputs.notices import Notice, corrections, estimate_keys, notice_of
 from lifeleft.outputs.output import Output
 from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.rejections import Rejection
 from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
 from lifeleft.service.recovery import recover
-from lifeleft.sources.decoded import Rejection
 from lifeleft.sources.decoder import Decoder
 from lifeleft.store.outbox import AlertChange, OutboxMessage
 from lifeleft.store.store import Commit, Store

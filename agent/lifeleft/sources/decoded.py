@@ -1,19 +1,11 @@
 """What decoding gives."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+
+from lifeleft.rejections import Rejection
 
 Reading = tuple[str, float | None, dict[str, float]]
 """Device, epoch seconds (None stands for the time of arrival) and finite values. A plain tuple, for speed."""
-
-
-class Rejection(NamedTuple):
-    """Why a message, a reading or a field was not used."""
-
-    reason: str  # from a fixed set, since it labels lifeleft_rejected_total
-    detail: str  # one sentence for a person
-    topic: str = ""
-    payload: bytes = b""
 
 
 @dataclass

@@ -31,7 +31,7 @@ def fingerprints_of(packet_ids: Sequence[int], topics: Sequence[str], payloads: 
 
 
 class Receipts:
-    """The marks of the latest messages."""
+    """The fingerprints of the latest messages."""
 
     def __init__(self) -> None:
         self._messages = 0

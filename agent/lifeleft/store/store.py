@@ -153,7 +153,7 @@ def open_store(folder: Path, most_finished_lives: int) -> Iterator[Store]:
 
 @contextlib.contextmanager
 def open_copy(folder: Path, most_finished_lives: int) -> Iterator[Store]:
-    """A throw-away copy of the state, for reading beside a running agent."""
+    """A temporary copy of the state, for reading beside a running agent."""
     path = folder / database.FILE_NAME
     # An empty name makes a private temporary file, which SQLite removes.
     with database.explained(path), contextlib.closing(sqlite3.connect("", isolation_level=None)) as copy:

@@ -27,7 +27,7 @@ def test_the_manuals_table_passes_tls_and_sasl_through_and_hides_the_password(tm
     assert all(f"| `{key}` |" in PAGE.read_text() for key in Cluster.model_fields)
 
 
-def test_a_setting_that_would_break_the_guarantee_is_refused():
+def test_a_setting_that_would_break_the_guarantee_is_rejected():
     with pytest.raises(ValueError, match="counting each reading once"):
         Cluster.model_validate({"brokers": "x", "kafka": {"isolation": {"level": "read_uncommitted"}}})
 

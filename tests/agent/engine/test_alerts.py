@@ -72,7 +72,7 @@ def test_a_span_in_days_follows_the_recent_rate_of_use():
     assert "at its recent rate of use" in alert.summary
 
 
-def test_passing_the_limit_is_critical_but_one_wild_reading_is_not():
+def test_passing_the_limit_is_critical_but_one_outlier_is_not():
     harness = EngineHarness()
     harness.wear(range(50))
     harness.send(50, vib=30.0)
@@ -137,7 +137,7 @@ def test_a_sudden_recovery_is_flagged_as_likely_maintenance():
     assert harness.states("likely-maintenance") == [True, False]
 
 
-def test_a_dearer_failure_brings_the_replacement_forward():
+def test_a_costlier_failure_brings_the_replacement_forward():
     waits = []
     for failure_cost in (2, 1000):
         harness = EngineHarness(planned_cost=1, failure_cost=failure_cost)

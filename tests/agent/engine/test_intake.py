@@ -120,7 +120,7 @@ def test_a_long_window_is_sampled_evenly():
     assert median(sample, 20_000) == pytest.approx(10_000, abs=3_000)
 
 
-def test_a_counter_gives_the_age_and_a_glitch_in_it_is_refused():
+def test_a_counter_gives_the_age_and_a_glitch_in_it_is_rejected():
     harness = EngineHarness(age="cycle", age_unit="cycles")
     for cycle in (*range(1, 7), 6, 65_535, 7, 3, -1):
         harness.send(None, arrival=0, cycle=cycle, vib=2 + min(cycle, 8) / 20)
@@ -176,7 +176,7 @@ def test_a_stale_sensor_is_not_joined_to_fresh_ones():
     np.testing.assert_equal(harness.updates, [[0, 2.0, NAN]])
 
 
-def test_devices_beyond_the_limit_or_the_pattern_are_refused_with_the_cause():
+def test_devices_beyond_the_limit_or_the_pattern_are_rejected_with_the_cause():
     harness = EngineHarness(most_devices=2, devices=["pump-*", "fan-?"])
     for device in ("pump-1", "fan-1", "pump-2", "fan-10"):
         harness.send(0, device, vib=2.0)

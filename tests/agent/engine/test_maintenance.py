@@ -81,7 +81,7 @@ def test_after_a_replacement_a_counter_may_start_again_or_run_on(age, counter, e
     assert harness.estimate().age == expected
 
 
-def test_a_forgotten_device_returns_as_a_stranger():
+def test_a_forgotten_device_returns_as_a_new_one():
     harness = EngineHarness(alert=[SOON], forget_after="2d")
     harness.wear(range(90))
     harness.apply(Tick(EPOCH + 130 * HOUR, EPOCH))
@@ -112,7 +112,7 @@ def test_a_forgotten_device_returns_as_a_stranger():
     ],
     ids=range(11),
 )
-def test_a_malformed_event_is_refused(payload):
+def test_a_malformed_event_is_rejected(payload):
     assert read_event("wear", "a", payload, EPOCH, retained=False).reason == "bad_event"
 
 

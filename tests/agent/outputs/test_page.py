@@ -115,14 +115,14 @@ def test_no_number_is_given_where_the_agent_has_none(tmp_path):
         gateway.take(("plant/flat/data", wearing(hour) | {"vib": 2 + noise[hour]}) for hour in range(300))
         gateway.report("replaced", "replaced")
         gateway.report("failed", "reported")
-        for device, verdict in {
+        for device, headline in {
             "new": "Too early to say",
             "replaced": "Too early to say",
             "flat": "No failure in sight",
             "reported": "End of life",
         }.items():
             text, shapes = about(gateway, device)
-            assert verdict in text
+            assert headline in text
             assert "Expected failure" not in text
             assert "window" not in shapes
             assert ("line forecast" in shapes) == (device == "flat")

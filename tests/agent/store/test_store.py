@@ -96,7 +96,7 @@ def test_a_changed_model_is_run_over_the_kept_history(tmp_path):
         assert harness.state.table["belief"][0].tobytes() == from_the_start.state.table["belief"][0].tobytes()
 
 
-def test_a_new_age_unit_converts_the_ages_and_a_new_signal_starts_blind(tmp_path):
+def test_a_new_age_unit_converts_the_ages_and_a_new_signal_starts_without_history(tmp_path):
     with stored(tmp_path) as harness:
         harness.wear(range(49))
         harness.snapshot()

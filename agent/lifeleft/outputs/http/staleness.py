@@ -4,13 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import SILENT
 from lifeleft.engine.results import Estimate
-from lifeleft.engine.silence import timeouts
-from lifeleft_filters.core.arrays import Flags, Ints
 
 REASONS = {
     "silent": "the device is silent",
@@ -23,14 +17,6 @@ REASONS = {
 class Stale(NamedTuple):
     reason: str  # one of REASONS
     since: float  # NaN if there never was a forecast
-
-
-def silent(state: MonitorState, rows: Ints, now: float) -> Flags:
-    """Also where no alert says so: it may be off, or waiting until the agent has listened for long enough."""
-    tracks = state.table["track"][rows]
-    overdue = now - tracks["heard"] > (state.spec.config.silent_after or timeouts(tracks))
-    alerted = state.table["alarms"]["firing"][rows, SILENT]
-    return np.asarray((overdue & tracks["running"] | tracks["offline"] | alerted) & ~tracks["ended"])
 
 
 def staleness(

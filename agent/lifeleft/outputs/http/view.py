@@ -12,12 +12,20 @@ import numpy as np
 from lifeleft.config.schema import Config
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
-from lifeleft.engine.fleet import alerting, by_urgency, count_statuses, fleet_snapshots, statuses_of
+from lifeleft.engine.fleet import (
+    alerting,
+    by_urgency,
+    count_statuses,
+    fleet_snapshots,
+    last_updates,
+    silent,
+    statuses_of,
+)
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.rebuild import readings_so_far
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import MonitorSpec
-from lifeleft.outputs.http.staleness import Stale, silent, staleness
+from lifeleft.outputs.http.staleness import Stale, staleness
 from lifeleft.outputs.http.wording import explain_flag, life_left
 from lifeleft.outputs.payloads import estimate_document
 from lifeleft.outputs.prometheus.agent_metrics import VERSION, render_agent
@@ -148,7 +156,7 @@ class View:
             list(firing(state.name, device).values()) if alerted else []
             for device, alerted in zip(snapshot.devices, alerting(state, rows), strict=True)
         ]
-        updated = state.table["track"]["belief_time"][rows]
+        updated = last_updates(state, rows)
         return _Copy(state.spec, snapshot, alerts, silent(state, rows, time.time()), updated)
 
     def device(self, monitor: str, device: str) -> Detail | None:

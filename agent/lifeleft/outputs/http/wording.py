@@ -1,4 +1,4 @@
-"""A device's outlook in words, for the status page and `lifeleft status`."""
+"""A device's forecast in words, for the status page and `lifeleft status`."""
 
 import math
 

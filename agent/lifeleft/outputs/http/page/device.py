@@ -56,7 +56,7 @@ def _headline(entry: Entry, now: float) -> Html:
         if now - estimate.time >= 3600:
             meaning += f", counted from its last reading, {ago(now - estimate.time)}"
     strong = tag("strong", "quiet" if entry.stale else "", headline[0].upper() + headline[1:])
-    return tag("div", "verdict", strong, tag("span", "quiet", meaning))
+    return tag("div", "headline", strong, tag("span", "quiet", meaning))
 
 
 def _notices(entry: Entry, now: float) -> Iterator[Html]:

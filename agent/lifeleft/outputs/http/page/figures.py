@@ -98,7 +98,7 @@ def _signal(detail: Detail, trajectory: Trajectory) -> Html:
 
 
 def _signal_axis(trajectory: Trajectory, limit: float | None, band: Floats | None) -> Axis:
-    """Neither a wild reading nor the cone's far end may flatten the rest."""
+    """Neither an outlier nor the band's far end may flatten the rest."""
     shown = np.concatenate(
         [trajectory.observed[~trajectory.outliers], trajectory.levels, [] if limit is None else [limit]]
     )
