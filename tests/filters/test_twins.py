@@ -16,7 +16,7 @@ def kernels():
     for file in SOURCE.rglob("*.py"):
         module = ".".join(file.relative_to(SOURCE).with_suffix("").parts)
         for function in ast.parse(file.read_text()).body:
-            if "kernel" in map(ast.unparse, getattr(function, "decorator_list", ())):
+            if {"kernel", "entry_kernel"} & set(map(ast.unparse, getattr(function, "decorator_list", ()))):
                 found[f"{module}.{function.name}"] = set(callees(module, function))
     return found
 

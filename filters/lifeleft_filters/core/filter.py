@@ -15,6 +15,7 @@ DEVICE_SETTINGS = np.array((np.nan,), dtype=[("limit", np.float64)])
 Settings = NDArray[np.void] | None  # a record for each row of `beliefs`; None if all are blank
 Setting = np.void | None  # one of those records
 _NO_LIMITS = np.empty(0)
+_CODE = np.dtype(np.int8)  # numpy would look this up again for each array
 
 
 class Measurements(NamedTuple):
@@ -118,7 +119,7 @@ def update_signal(
 def blank_steps(measurements: Measurements, width: int) -> Steps:
     """The arrays in which an update reports on each reading. Only `observed` is filled in."""
     count, observed = len(measurements.rows), measurements.values[:, 0].copy()
-    outcomes, statuses = np.empty(count, np.int8), np.empty(count, np.int8)
+    outcomes, statuses = np.empty(count, _CODE), np.empty(count, _CODE)
     return Steps(np.empty((count, width)), outcomes, statuses, observed, np.empty(count))
 
 

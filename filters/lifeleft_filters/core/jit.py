@@ -29,7 +29,19 @@ cache_problems: list[str] = []
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result for later processes."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _compiled(function, count_references=True)
+
+
+def entry_kernel(function: Function) -> Function:
+    """A kernel that only Python calls, and that neither allocates nor returns an array.
+
+    It borrows its arrays, so no view of them, here or in a callee, costs an atomic reference count.
+    """
+    return _compiled(function, count_references=False)
+
+
+def _compiled(function: Function, count_references: bool) -> Function:
+    compiled = numba.njit(_nrt=count_references, **_OPTIONS)(function)
     folder = None if compiled is function else _cache_folder(function.__module__)
     if folder is not None:
         # numba reads this setting once, while a function's cache is being made.

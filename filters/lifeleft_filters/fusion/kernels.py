@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.kalman.belief import LARGEST_READING
 
 _OUTLIER = 5.0  # standard deviations from what the other sensors imply
@@ -22,7 +22,7 @@ class Regimes(NamedTuple):
     scales: Floats
 
 
-@kernel
+@entry_kernel
 def standardise(
     regimes: Regimes, logarithmic: Flags, values: Floats, scratch: Floats, sensors: Floats, known: Flags
 ) -> None:
@@ -68,7 +68,7 @@ def _within(regimes: Regimes, regime: int, values: Floats, first: int, position:
     return distance <= 1.0
 
 
-@kernel
+@entry_kernel
 def impute(
     precision: Floats, weights: Floats, sensors: Floats, swept: Floats, absent: Flags, added_variances: Floats
 ) -> None:

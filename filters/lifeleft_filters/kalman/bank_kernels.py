@@ -6,7 +6,7 @@ A belief is the header, then a `MemberBelief` for each member, then any columns 
 import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman import status, step
 from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
@@ -55,7 +55,7 @@ def member_beliefs(belief: Floats, count: int) -> Records:
     return belief[HEADER_WIDTH : HEADER_WIDTH + count * MEMBER_WIDTH].view(MEMBER_BELIEF)
 
 
-@kernel
+@entry_kernel
 def update_bank(given: Records, members: Records, arrays: Arrays) -> None:
     """`update_belief` for each reading. `given` holds one `BankParameters`."""
     bank, batch = given[0], Batch(*arrays)
@@ -174,7 +174,7 @@ def _set_status(
     header.status = status.decide_status(past / total, reaching, header.readings > 1, True, True)
 
 
-@kernel
+@entry_kernel
 def fill_bank_mixtures(
     given: Records, members: Records, beliefs: Floats, limits: Floats, components: Records, ends: Ints
 ) -> None:

@@ -1,6 +1,7 @@
 """Forecasts, for every kind whose belief is a mixture of Wiener processes with drift."""
 
 import math
+import threading
 from abc import abstractmethod
 from collections.abc import Iterator
 
@@ -18,7 +19,17 @@ from lifeleft_filters.kalman.first_passage import COMPONENT
 from lifeleft_filters.kalman.prediction_band import BAND_PROBABILITIES, fill_band
 
 Mixtures = tuple[Floats, Records, Ints]  # beliefs, their components, and where those of each end
-_COMPONENTS_AT_ONCE = 16384  # bounds the memory of a forecast, however many beliefs it is for
+_COMPONENTS_AT_ONCE = 4096  # bounds the memory of a forecast, however many beliefs it is for
+
+
+class _Scratch(threading.local):
+    """Kept between forecasts, since allocating records takes longer than a small forecast does."""
+
+    def __init__(self) -> None:
+        self.mixtures = np.empty(_COMPONENTS_AT_ONCE, COMPONENT), np.zeros(_COMPONENTS_AT_ONCE + 1, np.int64)
+
+
+_SCRATCH = _Scratch()
 
 
 class Forecaster(CompiledFilter):
@@ -40,8 +51,8 @@ class Forecaster(CompiledFilter):
         self._scale = one_record(Scale, self._sign, math.nan if offset is None else offset, level)
         self._prior = np.zeros(width)
         self._prior[LEVEL] = math.nan
-        self._components = components
-        self._rows_at_once = max(_COMPONENTS_AT_ONCE // components, 1)
+        assert components <= _COMPONENTS_AT_ONCE
+        self._rows_at_once = _COMPONENTS_AT_ONCE // components
 
     @abstractmethod
     def _fill_mixtures(self, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
@@ -92,13 +103,10 @@ class Forecaster(CompiledFilter):
         return levels
 
     def _chunks(self, beliefs: Floats, settings: Settings) -> Iterator[tuple[slice, Mixtures]]:
-        """Slices of `beliefs`, each with its mixtures."""
+        """Slices of `beliefs`, each with its mixtures, which the next slice overwrites."""
+        components, ends = _SCRATCH.mixtures
         for start in range(0, len(beliefs), self._rows_at_once):
             rows = slice(start, start + self._rows_at_once)
             some = beliefs[rows]
-            # np.empty is several times slower for a dtype with many fields.
-            buffer = np.empty(len(some) * self._components * COMPONENT.itemsize // 8)
-            components = np.frombuffer(buffer, COMPONENT)
-            ends = np.zeros(len(some) + 1, np.int64)
             self._fill_mixtures(some, device_limits(settings, rows), components, ends)
             yield rows, (some, components, ends)

@@ -6,7 +6,7 @@ Belief `i` is the mixture `components[ends[i]:ends[i + 1]]`.
 import math
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman.belief import header_of
 from lifeleft_filters.kalman.first_passage import first_passage_cdf
@@ -30,7 +30,7 @@ class Panel:
 PANEL = record_dtype(Panel)
 
 
-@kernel
+@entry_kernel
 def fill_cdf(beliefs: Floats, components: Records, ends: Ints, within: Floats, out: Floats) -> None:
     """F(l) for each l of `within`."""
     for row in range(len(beliefs)):
@@ -46,7 +46,7 @@ def fill_cdf(beliefs: Floats, components: Records, ends: Ints, within: Floats, o
                 out[row, column] = first_passage_cdf(mixture, life)[0]
 
 
-@kernel
+@entry_kernel
 def fill_percentiles(
     beliefs: Floats, components: Records, ends: Ints, probabilities: Floats, horizon: float, lives: Floats
 ) -> None:
@@ -122,7 +122,7 @@ def _percentile(mixture: Records, probability: float, guess: float, low: float, 
     return life
 
 
-@kernel
+@entry_kernel
 def fill_means(
     beliefs: Floats, components: Records, ends: Ints, horizon: float, pending: Records, means: Floats
 ) -> None:

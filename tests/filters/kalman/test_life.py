@@ -2,6 +2,7 @@
 
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -155,3 +156,16 @@ def test_percentiles_match_a_general_root_finder():
         assert bank.forecast(beliefs, BAND, None, None, mean=False).percentiles[0] == pytest.approx(
             slow, rel=5e-4
         )
+
+
+def test_threads_that_forecast_at_once_do_not_share_scratch():
+    pairs = [with_belief([Member(0.0, rate, rate_sd=0.1, diffusion_sd=0.1)] * 50) for rate in (0.5, 1.0, 2.0)]
+    alone = [bank.forecast(belief, BAND, None, None).percentiles for bank, belief in pairs]
+
+    def forecast_many(pair):
+        bank, belief = pair
+        return bank.forecast(np.repeat(belief, 500, axis=0), BAND, None, None).percentiles
+
+    with ThreadPoolExecutor(len(pairs)) as pool:
+        for together, expected in zip(pool.map(forecast_many, pairs), alone, strict=True):
+            assert (together == expected).all()

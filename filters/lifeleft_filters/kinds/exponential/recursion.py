@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
 from lifeleft_filters.kalman.belief import Header, Scale, limit_level, to_signal
@@ -51,7 +51,7 @@ class Belief:
 BELIEF = record_dtype(Belief)
 
 
-@kernel
+@entry_kernel
 def update(parameters: Records, arrays: Arrays) -> None:
     """Fit ln(y − offset) = θ + β·t + ε again after each reading. `parameters` holds one `LineParameters`."""
     given, batch = parameters[0], Batch(*arrays)
@@ -197,7 +197,7 @@ def _estimate(given: LineParameters, belief: Belief, limit: float) -> None:
     header.status = decide_status(past, reaching, line.freedom >= 3, can_forecast, wearing)
 
 
-@kernel
+@entry_kernel
 def fill_mixtures(given: Records, beliefs: Floats, limits: Floats, components: Records, ends: Ints) -> None:
     """One straight component for each belief, with no process noise."""
     for row in range(len(beliefs)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from numpy.lib.stride_tricks import as_strided
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman.bank_kernels import BankParameters, fill_mixture, member_beliefs
 from lifeleft_filters.kalman.batch import Arrays, Batch
@@ -101,7 +101,7 @@ def _sums_of(fleet: FleetParameters, belief: Floats, count: int, trends: int) ->
     return Sums(rest[:count], rest[count : 2 * count], by_trend[:, 0], by_trend[:, 1], by_trend[:, 2:])
 
 
-@kernel
+@entry_kernel
 def accumulate(given: Records, noise_sds: Floats, trends: Records, arrays: Arrays) -> None:
     """Add the readings that the bank has used to the sums, with the weight 1/(1 + added variance)."""
     fleet, batch = given[0], Batch(*arrays)
@@ -152,7 +152,7 @@ def _add(
             sums.products[at, index] += weight * trend * indices[index] / sds[index]
 
 
-@kernel
+@entry_kernel
 def fill_fleet_mixtures(
     tables: Tables, beliefs: Floats, limits: Floats, components: Records, ends: Ints
 ) -> None:

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
 from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, RECOVERY, STEP, USED
@@ -172,7 +172,7 @@ def _predict(chain: Chain, header: ChainHeader, state: Floats, age: float, scrat
     return _normalise(scratch, state)
 
 
-@kernel
+@entry_kernel
 def update(chain: Chain, emissions: Emissions, arrays: Arrays, scratch: Floats) -> None:
     """Predict, test the limit, and condition on each reading."""
     _, levels, variances, grades, probabilities = emissions
@@ -216,7 +216,7 @@ def _load(mass: Floats, beliefs: Floats, k: int) -> None:
         mass[i] = beliefs[k, STATES + i]
 
 
-@kernel
+@entry_kernel
 def fill_cdf(chain: Chain, beliefs: Floats, within: Floats, mass: Floats, out: Floats) -> None:
     """F(l) = 1 − Σ mass, after propagating π by l. `mass` is scratch."""
     for k in range(len(beliefs)):
@@ -233,7 +233,7 @@ def fill_cdf(chain: Chain, beliefs: Floats, within: Floats, mass: Floats, out: F
             out[k, column] = min(max(1 - alive, 0.0), 1.0)
 
 
-@kernel
+@entry_kernel
 def fill_percentiles(
     chain: Chain, beliefs: Floats, probabilities: Floats, horizon: float, mass: Floats, lives: Floats
 ) -> None:
@@ -250,7 +250,7 @@ def fill_percentiles(
                 lives[k, column] = math.inf
 
 
-@kernel
+@entry_kernel
 def fill_means(chain: Chain, beliefs: Floats, horizon: float, mass: Floats, means: Floats) -> None:
     """∫(1 − F) up to the horizon. `mass` is scratch."""
     for k in range(len(beliefs)):

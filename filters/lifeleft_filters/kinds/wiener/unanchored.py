@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel
 from lifeleft_filters.core.records import Records, one_record
 from lifeleft_filters.kalman.bank import Bank, Member
 from lifeleft_filters.kalman.bank_kernels import member_beliefs, update_belief
@@ -39,7 +39,7 @@ class UnanchoredBank(Bank):
         super()._fill_mixtures(beliefs, limits, components, ends)
 
 
-@kernel
+@entry_kernel
 def update_unanchored(
     given: Records, members: Records, scales: Records, prior: Floats, arrays: Arrays
 ) -> None:
