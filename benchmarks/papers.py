@@ -22,8 +22,7 @@ from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import age_correlations, single
 from lifeleft_filters.kinds.exponential import model as exponential
 from lifeleft_filters.kinds.hmm import model as hmm
-from lifeleft_filters.kinds.power.fit import fit_case, total_squared_error
-from lifeleft_filters.kinds.power.likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
+from lifeleft_filters.kinds.power.fit import BOTH, SENSOR_NOISE, UNIT_VARIATION, fit_case, total_squared_error
 from lifeleft_filters.kinds.wiener import fit as wiener_fit
 from lifeleft_filters.kinds.wiener import model as wiener
 from lifeleft_filters.kinds.wiener.lifetimes import Rates, Wear, em_step

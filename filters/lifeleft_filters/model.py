@@ -58,7 +58,7 @@ class Model:
             raise ModelError(f"conditions should have length {inputs}, not {len(self.conditions)}")
         if self.fusion is None and len(columns) > 1 + inputs:
             raise ModelError("fusion is missing, which a model with several signals or with conditions needs")
-        given = self.fusion.side_count if self.fusion else 0
+        given = self.fusion.auxiliary_count if self.fusion else 0
         if given != auxiliaries:
             raise ModelError(f"fusion.side_weights should have length {auxiliaries}, not {given}")
 

@@ -78,14 +78,14 @@ def eventful(subject):
 
 
 def test_a_device_that_has_sent_nothing_gets_no_number(subject):
-    model, fresh = subject.model, subject.model.prior()[None]
-    assert model.health(fresh).statuses[0] == Status.LEARNING
-    answers = (
-        *model.forecast(fresh, BAND),
-        model.failure_probability(fresh, np.ones((1, 1))),
-        model.health(fresh).levels,
+    model, prior = subject.model, subject.model.prior()[None]
+    assert model.health(prior).statuses[0] == Status.LEARNING
+    predictions = (
+        *model.forecast(prior, BAND),
+        model.failure_probability(prior, np.ones((1, 1))),
+        model.health(prior).levels,
     )
-    assert all(np.isnan(answer).all() for answer in answers)
+    assert all(np.isnan(prediction).all() for prediction in predictions)
 
 
 def test_an_empty_batch_is_no_error(subject):
@@ -279,7 +279,7 @@ def test_a_device_that_stays_past_the_limit_has_failed(subject):
     steps = subject.follow(np.append(subject.readings, past), np.append(subject.ages, later))
     assert Status.FAILED not in steps.statuses[: subject.at(0.93)]
     assert steps.statuses[-1] == Status.FAILED
-    assert not any(answer.any() for answer in subject.model.forecast(steps.beliefs[-1:], BAND))
+    assert not any(prediction.any() for prediction in subject.model.forecast(steps.beliefs[-1:], BAND))
     assert subject.model.failure_probability(steps.beliefs[-1:], np.zeros((1, 1)))[0, 0] == 1
 
 
@@ -353,7 +353,7 @@ def nearer_limit(subject):
     return float(np.median(subject.follow().observed[subject.at(0.7) - 2 : subject.at(0.7) + 3]))
 
 
-def answers(subject, beliefs, settings):
+def predictions(subject, beliefs, settings):
     model, within = subject.model, np.full((len(beliefs), 1), 0.2 * subject.life)
     return (
         *model.health(beliefs, settings),
@@ -368,7 +368,8 @@ def test_blank_settings_and_the_models_own_limit_change_nothing(subject):
     for limit in (np.nan, subject.model.limit):
         assert same(subject.follow(eventful(subject), settings=with_limits(limit)), steps)
         assert same(
-            answers(subject, beliefs, with_limits(*[limit] * len(beliefs))), answers(subject, beliefs, None)
+            predictions(subject, beliefs, with_limits(*[limit] * len(beliefs))),
+            predictions(subject, beliefs, None),
         )
 
 
@@ -416,8 +417,8 @@ def test_each_device_in_a_batch_gets_its_own_settings(subject):
     for row in range(3):
         alone = take(model, subject.ages[:count], values, settings=settings[[row]]).beliefs[-1:]
         assert same(alone, beliefs[[row]])
-        together = (column[[row]] for column in answers(subject, beliefs, settings))
-        assert same(together, answers(subject, alone, settings[[row]]))
+        together = (column[[row]] for column in predictions(subject, beliefs, settings))
+        assert same(together, predictions(subject, alone, settings[[row]]))
 
 
 @pytest.mark.parametrize("limit", [np.inf, -np.inf, 1e300, -1e300, 0.0])
@@ -426,5 +427,5 @@ def test_an_absurd_limit_leaves_no_nan(subject, limit):
     assert np.isfinite(steps.beliefs[10:]).all()
     if steps.statuses[-1] != Status.LEARNING:
         assert not any(
-            np.isnan(each).any() for each in answers(subject, steps.beliefs[-1:], with_limits(limit))
+            np.isnan(each).any() for each in predictions(subject, steps.beliefs[-1:], with_limits(limit))
         )

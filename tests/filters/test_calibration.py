@@ -5,7 +5,7 @@ from scipy import special
 from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.model import Model
 from lifeleft_filters.selection.calibrate import calibrate
-from lifeleft_filters.selection.cross_validation import Marks
+from lifeleft_filters.selection.cross_validation import FoldScores
 
 BAND = np.array([0.05, 0.5, 0.95])
 
@@ -48,9 +48,9 @@ def test_failed_and_learning_devices_are_left_as_they_are():
 
 def found(shift, stretch, devices=2000, running=0):
     scores = special.ndtri((np.arange(devices) + 0.5) / devices)
-    marks = Marks(np.arange(devices), np.ones(devices), special.ndtr(shift + stretch * scores))
+    fold_scores = FoldScores(np.arange(devices), np.ones(devices), special.ndtr(shift + stretch * scores))
     return calibrate(
-        marks, Lifetimes(np.ones(devices + running), np.arange(devices + running) < devices), 9.0
+        fold_scores, Lifetimes(np.ones(devices + running), np.arange(devices + running) < devices), 9.0
     )
 
 

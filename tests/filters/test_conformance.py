@@ -11,7 +11,7 @@ import pytest
 from lifeleft_filters.kinds.registry import KINDS
 from lifeleft_filters.model import Model
 from tests.filters.conformance import *  # noqa: F403
-from tests.filters.conformance import BAND, answers, eventful, nearer_limit, subject_of, with_limits
+from tests.filters.conformance import BAND, eventful, nearer_limit, predictions, subject_of, with_limits
 from tests.filters.entries import ENTRIES, fitted
 
 WITHOUT_SCIPY = """
@@ -66,6 +66,6 @@ def test_a_devices_limit_acts_as_the_same_limit_in_the_model_file(subject):
     )
     assert np.array_equal(ours.statuses, theirs.statuses)
     assert np.array_equal(ours.outcomes, theirs.outcomes)
-    found = answers(subject, ours.beliefs, with_limits(*[limit] * len(ours.beliefs)))
-    for one, other in zip(found, answers(edited, theirs.beliefs, None), strict=True):
+    found = predictions(subject, ours.beliefs, with_limits(*[limit] * len(ours.beliefs)))
+    for one, other in zip(found, predictions(edited, theirs.beliefs, None), strict=True):
         assert one == pytest.approx(other, rel=1e-6, abs=1e-9, nan_ok=True)

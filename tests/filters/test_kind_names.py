@@ -27,7 +27,6 @@ OTHER_SENSES = {
 # Words for the user, on which no behaviour depends.
 MESSAGES = {
     ("agent/lifeleft/outputs/prometheus/device_metrics.py", "hmm"),  # a released metric's help
-    (f"{KINDS_FOLDER}trend/model.py", "exponential"),  # the kind that does take an offset
 }
 
 

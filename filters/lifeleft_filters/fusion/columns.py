@@ -13,7 +13,6 @@ _TARGET_NAME = re.compile(
     r"(left|remaining|to.?fail\w*))($|[^a-z])"
 )
 _EXACT = 1e-6  # 1 − |r| of a straight line that has been rounded
-_LEAST_EXPLAINED = 0.04  # of a sensor's variance, by age, beyond what chance explains
 
 
 def exclusion_reason(series: History) -> str | None:
@@ -61,10 +60,6 @@ def explained_by_age(series: History) -> float:
     squares, counts = age_correlations(series)[counts > 2] ** 2, counts[counts > 2]
     from_noise = np.mean(1 / (counts - 1)) + 2 * np.sqrt(np.mean(2 / (counts**2 - 1)) / len(counts))
     return float(squares.mean() - from_noise)
-
-
-def follows_wear(series: History) -> bool:
-    return explained_by_age(series) > _LEAST_EXPLAINED
 
 
 def progress_to_limit(series: History, limit: float, rising: bool) -> float:

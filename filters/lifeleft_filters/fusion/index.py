@@ -58,8 +58,8 @@ class Fusion:
 
     def __init__(self, given: FusionPart, signal_count: int, condition_count: int) -> None:
         self.given = given
-        self.side_count = len(given.side_weights)
-        auxiliaries = _array(given.side_weights, "side_weights", self.side_count, signal_count)
+        self.auxiliary_count = len(given.side_weights)
+        auxiliaries = _array(given.side_weights, "side_weights", self.auxiliary_count, signal_count)
         self._weights = np.vstack([_array(given.weights, "weights", signal_count), auxiliaries])
         logarithmic = given.logarithmic or [False] * signal_count
         self._logarithmic = _array(logarithmic, "logarithmic", signal_count) > 0

@@ -29,10 +29,10 @@ _LEAST_AUXILIARY_CHANGE = 1.0  # from new to failed, in standard deviations of t
 _SIGNAL_INFLATION = 10.0  # an absent sensor's error lasts, so it is counted this many times over
 
 
-class Recipe(NamedTuple):
+class FusionSettings(NamedTuple):
     method: str = "snr"
     agreement: float = 3.0  # λ: how much it matters that devices fail at one level, against noise
-    sides: int = 0  # at most
+    auxiliaries: int = 0  # at most
     own_baselines: bool = False  # whether it is the change since new, not the level, that devices agree in
 
 
@@ -139,7 +139,7 @@ def _end_level(ages: Floats, values: Floats) -> tuple[Floats, float]:
     return weights @ values[-count:], float(weights @ weights)
 
 
-def fit_index(sensors: Sensors, failed: Ints, lives: Floats, settings: Recipe) -> FusionPart:
+def fit_index(sensors: Sensors, failed: Ints, lives: Floats, settings: FusionSettings) -> FusionPart:
     """Weights from the devices `failed`, whose `lives` ended at their last rows."""
     firsts, lasts = sensors.firsts[failed], sensors.lasts[failed]
     ends, noise = lasts, sensors.last_noise[failed].mean()
@@ -151,7 +151,7 @@ def fit_index(sensors: Sensors, failed: Ints, lives: Floats, settings: Recipe) -
     weights /= (lasts - firsts).mean(axis=0) @ weights
     if settings.method == "lifetime":
         weights = _lifetime_weights(firsts, lasts, lives, weights)
-    auxiliaries = _auxiliary_directions(lasts - firsts, weights, settings.sides)
+    auxiliaries = _auxiliary_directions(lasts - firsts, weights, settings.auxiliaries)
     return sensors.standard.model_copy(
         update={
             "method": settings.method,

@@ -10,7 +10,7 @@ from lifeleft_filters.core.spelling import option
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.series import single
 from lifeleft_filters.fusion.index import Fusion
-from lifeleft_filters.fusion.index_fit import Recipe, Sensors, fit_index
+from lifeleft_filters.fusion.index_fit import FusionSettings, Sensors, fit_index
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Inputs:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def fusion(self, training: Ints, settings: Recipe) -> Fusion | None:
+    def fusion(self, training: Ints, settings: FusionSettings) -> Fusion | None:
         """Its weights are learnt from the `training` devices alone."""
         if self.sensors is None:
             return self.correction
@@ -52,6 +52,6 @@ class Inputs:
             return history
         name = self.signals[0] if self.sensors is None else "the health index"
         inputs = self.conditions if with_inputs else ()
-        names = (name, *(f"auxiliary {at + 1}" for at in range(fusion.side_count)), *inputs)
+        names = (name, *(f"auxiliary {at + 1}" for at in range(fusion.auxiliary_count)), *inputs)
         values = np.column_stack([fusion.apply(history.values).indices, history.pick(inputs)])
         return replace(history, columns=names, values=values)

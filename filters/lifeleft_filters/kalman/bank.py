@@ -56,7 +56,7 @@ class Bank(Forecaster):
         """
         width = HEADER_WIDTH + len(members) * kernels.MEMBER_WIDTH
         super().__init__(limit, rising, offset, width, len(members))
-        self.members, self.horizon, self.age_scale = tuple(members), horizon, age_scale
+        self.members, self.horizon = tuple(members), horizon
         self._parameters = parameters or {}
         table = np.array([_parameters(member, self._sign) for member in members], dtype=np.float64)
         priors = np.array([_prior(member, self._sign) for member in members], dtype=np.float64)

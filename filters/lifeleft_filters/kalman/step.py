@@ -27,9 +27,6 @@ class KalmanState(NamedTuple):
     rate_variance: float
 
 
-State = KalmanState
-
-
 @kernel
 def load(view: KalmanState) -> KalmanState:
     """A copy of a record, which later writes to the belief leave alone."""

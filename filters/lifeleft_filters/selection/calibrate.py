@@ -5,7 +5,7 @@ from scipy import special
 
 from lifeleft_filters.calibration import Calibration
 from lifeleft_filters.data.history import Lifetimes
-from lifeleft_filters.selection.cross_validation import Marks
+from lifeleft_filters.selection.cross_validation import FoldScores
 
 _COVERAGE = 0.9
 _STRETCHES = 0.6, 2.2  # beyond this the percentiles would come from tails that no filter gets right
@@ -15,7 +15,7 @@ _NEGLIGIBLE = 0.03
 _MOST_RUNNING = 0.2
 
 
-def calibrate(scores: Marks, lives: Lifetimes, horizon: float) -> Calibration | None:
+def calibrate(scores: FoldScores, lives: Lifetimes, horizon: float) -> Calibration | None:
     """Widens on little evidence, but narrows or shifts only on much. None if nothing needs correcting."""
     known = np.isfinite(scores.pit)
     if not known.any():

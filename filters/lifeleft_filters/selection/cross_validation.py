@@ -25,7 +25,7 @@ _MOST_ROWS_SCORED = 40_000
 _FEWEST_DEVICES = 10
 
 
-class Marks(NamedTuple):
+class FoldScores(NamedTuple):
     """A row a checkpoint."""
 
     devices: Ints
@@ -55,7 +55,7 @@ class CrossValidation:
             [_scores(fold, fold.by_age, np.full(len(fold.rows), np.nan)) for fold in self._folds]
         )
 
-    def run(self, candidate: Candidate, held_out: bool = True) -> Iterator[Marks]:
+    def run(self, candidate: Candidate, held_out: bool = True) -> Iterator[FoldScores]:
         """One fold at a time, so that a loser can be dropped early. Unless `held_out`, one fit serves all."""
         only = None if held_out else self._build(candidate, self._builder.everyone)
         for fold in self._folds:
@@ -98,12 +98,12 @@ class CrossValidation:
         return np.sort(np.concatenate(picks))
 
 
-def _scores(fold: _Fold, percentiles: Floats, pit: Floats) -> Marks:
+def _scores(fold: _Fold, percentiles: Floats, pit: Floats) -> FoldScores:
     losses = crps(np.minimum(percentiles, fold.cuts[:, None]), fold.truths)
     if not np.isfinite(losses).all():
         raise ModelError("its forecasts are not numbers")
-    return Marks(fold.devices, losses, pit)
+    return FoldScores(fold.devices, losses, pit)
 
 
-def joined(folds: list[Marks]) -> Marks:
-    return Marks(*map(np.concatenate, zip(*folds, strict=True)))
+def joined(folds: list[FoldScores]) -> FoldScores:
+    return FoldScores(*map(np.concatenate, zip(*folds, strict=True)))

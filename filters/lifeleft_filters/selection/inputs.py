@@ -1,7 +1,6 @@
 """Checks that a history can give a model, and chooses which of its columns the model will read."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +13,7 @@ from lifeleft_filters.data.history import History
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import keep_rows, prefers_logarithm, single, steps_of
-from lifeleft_filters.fusion.columns import (
-    exclusion_reason,
-    explained_by_age,
-    follows_wear,
-    progress_to_limit,
-)
+from lifeleft_filters.fusion.columns import exclusion_reason, explained_by_age, progress_to_limit
 from lifeleft_filters.fusion.index import Fusion
 from lifeleft_filters.fusion.index_fit import analyse_sensors, corrected_signal, standardising
 from lifeleft_filters.fusion.inputs import Inputs
@@ -27,11 +21,9 @@ from lifeleft_filters.kalman.belief import LARGEST_READING
 from lifeleft_filters.kinds.registry import kind_named
 
 _MOST_SENSORS = 40  # chosen unasked; the cost of a reading grows with the square of their number
+_LEAST_EXPLAINED = 0.04  # of a sensor's variance, by age, beyond what chance explains
 
-
-class _Choice(NamedTuple):
-    names: tuple[str, ...]
-    notes: list[str]
+_Choice = tuple[tuple[str, ...], list[str]]  # the signals, and notes on the columns left out
 
 
 def prepare(history: History, options: FitOptions) -> Inputs:
@@ -102,7 +94,7 @@ def _candidates(history: History, options: FitOptions) -> _Choice:
         raise ModelError(
             f"no column can serve as a signal ({found}); name one that shows wear with {option('signals')}"
         )
-    return _Choice(tuple(kept), [f"left out {reason}" for reason in reasons])
+    return tuple(kept), [f"left out {reason}" for reason in reasons]
 
 
 def _limited_signal(history: History, names: tuple[str, ...], options: FitOptions) -> str:
@@ -145,8 +137,9 @@ def _standardiser(history: History, signals: tuple[str, ...], conditions: tuple[
 def _wearing(history: History, names: tuple[str, ...], conditions: tuple[str, ...]) -> _Choice:
     standardised = _standardiser(history, names, conditions).standardised(history.pick(names + conditions))[0]
     series = {name: single(history, name, column) for name, column in zip(names, standardised.T, strict=True)}
-    ranked = sorted(names, key=lambda name: -explained_by_age(series[name]))
-    kept = [name for name in ranked[:_MOST_SENSORS] if follows_wear(series[name])]
+    explained = {name: explained_by_age(series[name]) for name in names}
+    ranked = sorted(names, key=lambda name: -explained[name])
+    kept = [name for name in ranked[:_MOST_SENSORS] if explained[name] > _LEAST_EXPLAINED]
     if not kept:
         raise ModelError(
             f"none of {listed(names)} changes steadily with age; if load or speed hides the wear, name those "
@@ -154,7 +147,7 @@ def _wearing(history: History, names: tuple[str, ...], conditions: tuple[str, ..
         )
     rest = [name for name in names if name not in kept]
     notes = [f"left out {listed(rest)}: too little trend with age"] if rest else []
-    return _Choice(tuple(name for name in names if name in kept), notes)
+    return tuple(name for name in names if name in kept), notes
 
 
 def _assemble(history: History, signals: tuple[str, ...], options: FitOptions) -> Inputs:

@@ -10,7 +10,7 @@ from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fitter
 from lifeleft_filters.kinds.registry import AUTO_KINDS
 from lifeleft_filters.selection.candidates import AGE_ALONE, Builder
-from lifeleft_filters.selection.cross_validation import CrossValidation, Marks, joined
+from lifeleft_filters.selection.cross_validation import CrossValidation, FoldScores, joined
 
 Progress = Callable[[str, float], None]
 
@@ -20,7 +20,7 @@ _LEAST_GAIN = 0.01
 
 class Result(NamedTuple):
     candidate: Candidate
-    scores: Marks
+    scores: FoldScores
     tried: int
 
 
@@ -30,7 +30,7 @@ class Search:
     def __init__(self, builder: Builder, validation: CrossValidation, first: Fitter) -> None:
         self._builder, self._validation, self._first = builder, validation, first
         self._best = Best(first.first_candidate())
-        self._scores: Marks | None = None
+        self._scores: FoldScores | None = None
         self._tried: set[Candidate] = set()
         self._errors: list[ModelError] = []
 
@@ -66,7 +66,7 @@ class Search:
         except ModelError as error:
             self._errors.append(error)
 
-    def _winning(self, folds: Iterator[Marks], preferred: bool) -> Marks | None:
+    def _winning(self, folds: Iterator[FoldScores], preferred: bool) -> FoldScores | None:
         if self._scores is None:
             return joined(list(folds))
         if preferred:
@@ -86,7 +86,7 @@ class Search:
         options = self._builder.options
         if options.kind != AUTO:
             return
-        fusion, offset = best.candidate.fusion._replace(sides=0), best.candidate.offset
+        fusion, offset = best.candidate.fusion._replace(auxiliaries=0), best.candidate.offset
         for fitter in [each for each in map(self._builder.fitter, AUTO_KINDS[1:]) if each.challenges(best)]:
             yield Candidate(fitter.kind.name, fusion, offset if fitter.takes_offset else None)
         # A signal that defines failure by its limit is never ignored, and a few failures prove too little.
@@ -94,7 +94,7 @@ class Search:
             yield Candidate(AGE_ALONE, fusion)
 
 
-def advantage(scores: Marks, rival: Marks) -> tuple[float, float]:
+def advantage(scores: FoldScores, rival: FoldScores) -> tuple[float, float]:
     """The share of the rival's loss that is saved, and its standard error with devices as the unit."""
     theirs = rival.losses[: len(scores.losses)]
     devices = np.unique(scores.devices, return_inverse=True)[1]

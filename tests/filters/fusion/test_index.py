@@ -14,7 +14,7 @@ from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import age_correlations, single
 from lifeleft_filters.fusion.index import Fusion, FusionPart
-from lifeleft_filters.fusion.index_fit import Recipe
+from lifeleft_filters.fusion.index_fit import FusionSettings
 from lifeleft_filters.model import Model
 from lifeleft_filters.selection.candidates import Builder, Candidate
 from lifeleft_filters.selection.fitting import fit_model
@@ -32,7 +32,7 @@ BEST_NOISE = 1 / np.linalg.norm([sensor.by_blades / sensor.noise for sensor in S
 def learnt(law, method="snr"):
     conditions = () if law.load == "steady" else ("load",)
     inputs = prepare(history_of(law.draw(40)), FitOptions(conditions=conditions))
-    return inputs, inputs.fusion(np.arange(40), Recipe(method))
+    return inputs, inputs.fusion(np.arange(40), FusionSettings(method))
 
 
 def index_errors(law, method="snr", tried_on=None):
@@ -125,7 +125,7 @@ def test_missing_sensors_are_replaced_by_their_conditional_normal_law():
 def loaded_model(load):
     options = FitOptions(conditions=("load",))
     builder = Builder(prepare(history_of(Turbines(load=load).draw(20)), options), options)
-    return builder.build(Candidate("fleet", Recipe()), builder.everyone)[0]
+    return builder.build(Candidate("fleet", FusionSettings()), builder.everyone)[0]
 
 
 def test_a_missing_sensor_widens_the_forecast_and_never_counts_as_zero():
@@ -189,7 +189,7 @@ def test_a_pairing_of_conditions_never_seen_is_rejected():
     inputs = prepare(with_column(history, "set_rpm", speeds), FitOptions(conditions=("load", "set_rpm")))
     values = np.tile(inputs.history.values[0], (2, 1))
     values[:, -2:] = [[0.95, 2850], [0.95, 1400]]
-    assert inputs.fusion(np.arange(10), Recipe()).apply(values).known.tolist() == [True, False]
+    assert inputs.fusion(np.arange(10), FusionSettings()).apply(values).known.tolist() == [True, False]
 
 
 def test_wear_is_not_put_down_to_a_load_that_creeps_up_with_age():

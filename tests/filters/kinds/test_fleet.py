@@ -10,9 +10,9 @@ from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.filter import Measurements
 from lifeleft_filters.data.lives import true_lives
 from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.fusion.index_fit import Recipe
+from lifeleft_filters.fusion.index_fit import FusionSettings
 from lifeleft_filters.kinds.fleet import model as fleet
-from lifeleft_filters.kinds.fleet.fit import Style
+from lifeleft_filters.kinds.fleet.fit import Hyperparameters
 from lifeleft_filters.model import Model
 from lifeleft_filters.scoring import scores as scoring
 from lifeleft_filters.scoring.age_only import fit_age_only
@@ -28,10 +28,11 @@ PRESSURE = FitOptions(signals=("pressure_bar",))
 NEW_PRESSURE, FAILING_PRESSURE = 13.165, 12.465
 
 
-def built(history, options=PRESSURE, sides=0, offset=None, **style):
+def built(history, options=PRESSURE, auxiliaries=0, offset=None, **choices):
     """As the search builds its candidates: with no cross-validation and no calibration."""
     builder = Builder(prepare(history, options), options)
-    return builder.build(Candidate("fleet", Recipe(sides=sides), offset, Style(**style)), builder.everyone)[0]
+    fusion, hyperparameters = FusionSettings(auxiliaries=auxiliaries), Hyperparameters(**choices)
+    return builder.build(Candidate("fleet", fusion, offset, hyperparameters), builder.everyone)[0]
 
 
 def prior_lives(model):
@@ -58,10 +59,10 @@ def test_it_recovers_its_simulator():
     assert prior_lives(model) == pytest.approx(1000 * np.exp([-0.25, 0, 0.25]), rel=0.06)
 
 
-@pytest.mark.parametrize("wander", [0.0, 0.15])
-def test_it_finds_process_noise_only_where_there_is_some(wander):
-    given = built(history_of(Turbines(wander=wander).draw(60)), FitOptions()).filter.given
-    assert given.diffusion_sd * np.sqrt(1000) == pytest.approx(wander, abs=0.03)
+@pytest.mark.parametrize("process_noise", [0.0, 0.15])
+def test_it_finds_process_noise_only_where_there_is_some(process_noise):
+    given = built(history_of(Turbines(wander=process_noise).draw(60)), FitOptions()).filter.given
+    assert given.diffusion_sd * np.sqrt(1000) == pytest.approx(process_noise, abs=0.03)
 
 
 @pytest.mark.slow
@@ -83,12 +84,12 @@ def test_devices_still_running_keep_the_prior_from_being_short():
 
 @pytest.mark.slow
 def test_four_devices_give_wide_intervals_that_hold_on_average():
-    fresh = history_of(Turbines(interval=25).draw(40, seed=99))
-    at = scoring.checkpoints(fresh, true_lives(fresh))
+    held_out = history_of(Turbines(interval=25).draw(40, seed=99))
+    at = scoring.checkpoints(held_out, true_lives(held_out))
     histories = [history_of(Turbines(interval=25).draw(4, seed)) for seed in range(8)]
-    ours = [scores_on(built(history), fresh, scoring.FRACTIONS) for history in histories]
+    ours = [scores_on(built(history), held_out, scoring.FRACTIONS) for history in histories]
     by_age = [
-        fit_age_only(true_lives(each)).forecast(fresh.ages[at.rows], scoring.PROBABILITIES)
+        fit_age_only(true_lives(each)).forecast(held_out.ages[at.rows], scoring.PROBABILITIES)
         for each in histories
     ]
     assert np.mean([each.coverage for each in ours]) > 0.82
@@ -106,18 +107,18 @@ def test_a_device_far_shorter_lived_than_any_before_is_still_caught():
 @pytest.mark.slow
 def test_abrupt_wear_is_forecast_no_worse_than_by_age_and_sharply_at_the_end():
     law = Turbines(curvature=25, interval=5)
-    model, fresh = built(history_of(law.draw(60)), FitOptions()), history_of(law.draw(40, seed=1))
-    assert scores_on(model, fresh, (0.3,)).crps < 180
-    assert scores_on(model, fresh, (0.97,)).crps < 15
+    model, held_out = built(history_of(law.draw(60)), FitOptions()), history_of(law.draw(40, seed=1))
+    assert scores_on(model, held_out, (0.3,)).crps < 180
+    assert scores_on(model, held_out, (0.97,)).crps < 15
 
 
 @pytest.mark.slow
 def test_a_sensor_offset_of_each_device_moves_its_limit():
     law = Turbines(offsets=4.0, interval=20)
-    model, fresh = built(history_of(law.draw(60))), history_of(law.draw(60, seed=1))
+    model, held_out = built(history_of(law.draw(60))), history_of(law.draw(60, seed=1))
     assert model.filter.given.baseline.slope == pytest.approx(1, abs=0.1)
     unaware = replace(model, filter=fleet.from_parameters(model.filter.parameters() | {"baseline": None}))
-    assert scores_on(model, fresh, (0.9,)).crps < 0.6 * scores_on(unaware, fresh, (0.9,)).crps
+    assert scores_on(model, held_out, (0.9,)).crps < 0.6 * scores_on(unaware, held_out, (0.9,)).crps
 
 
 def test_a_failure_logged_after_the_last_reading_counts_in_full():
@@ -136,10 +137,10 @@ def test_a_wear_curve_follows_a_crack_and_reports_in_the_signals_units(sign):
             ["mm"],
         )
 
-    options, fresh = FitOptions(limit=sign * 50.0, rising=sign > 0), cracks(30, 1)
+    options, held_out = FitOptions(limit=sign * 50.0, rising=sign > 0), cracks(30, 1)
     model = Model.from_document(built(cracks(20, 0), options, curved=True).to_document())
-    assert scores_on(model, fresh).crps < 0.8 * scores_on(built(cracks(20, 0), options), fresh).crps
-    steps = steps_of(model, fresh.subset([0]))
+    assert scores_on(model, held_out).crps < 0.8 * scores_on(built(cracks(20, 0), options), held_out).crps
+    steps = steps_of(model, held_out.subset([0]))
     assert model.limit == sign * 50
     assert model.health(steps.beliefs).levels[50] == pytest.approx(steps.observed[50], rel=0.01)
     assert model.prediction_band(steps.beliefs[50], np.zeros(1))[1, 0] == pytest.approx(
@@ -151,21 +152,21 @@ def test_a_wear_curve_follows_a_crack_and_reports_in_the_signals_units(sign):
 def two_modes():
     """Bearings wear out in half the time, and the auxiliary indices tell which a device has."""
     laws = Turbines(life=1400, interval=20), Turbines(life=700, interval=20, bearing_share=1.0)
-    training, fresh = (history_of([run for law in laws for run in law.draw(40, seed)]) for seed in (0, 1))
-    return training, fresh, built(training, FitOptions(), sides=4, modes=3)
+    training, held_out = (history_of([run for law in laws for run in law.draw(40, seed)]) for seed in (0, 1))
+    return training, held_out, built(training, FitOptions(), auxiliaries=4, modes=3)
 
 
 @pytest.mark.slow
 def test_auxiliary_indices_tell_fault_modes_apart_and_sharpen_the_forecast():
-    training, fresh, model = two_modes()
+    training, held_out, model = two_modes()
     assert len(model.filter.given.sides.axes) == 2
     assert model.width * 8 <= 8192
-    assert scores_on(model, fresh).crps < 0.95 * scores_on(built(training, FitOptions()), fresh).crps
+    assert scores_on(model, held_out).crps < 0.95 * scores_on(built(training, FitOptions()), held_out).crps
 
 
 @twin_of("kinds.fleet.kernels.accumulate", "kinds.fleet.kernels.fill_fleet_mixtures")
 def test_auxiliary_evidence_matches_one_joint_normal_over_all_readings():
-    _, fresh, model = two_modes()
+    _, held_out, model = two_modes()
     given = fleet.Parameters(**model.filter.parameters() | {"diffusion_sd": 0.0, "baseline": None})
     given = given.model_copy(
         update={
@@ -174,7 +175,7 @@ def test_auxiliary_evidence_matches_one_joint_normal_over_all_readings():
         }
     )
     bank, count = fleet.Fleet(given), 25
-    ages, indices = fresh.ages[:count], model.fusion.apply(fresh.pick(model.signals)[:count]).indices
+    ages, indices = held_out.ages[:count], model.fusion.apply(held_out.pick(model.signals)[:count]).indices
     rows, belief = np.zeros(count, np.int64), bank.prior()[None]
     measurements = Measurements(rows, ages, indices, np.zeros_like(indices), np.empty((count, 0)))
     assert not bank.update(belief, measurements).outcomes.any()
@@ -212,10 +213,10 @@ def joint_normal(given, member, ages, indices):
         mixing @ own @ mixing.T,
         np.kron(np.eye(len(laws)), design),
     )
-    sides = np.array(given.sides.axes[member.mode]) @ (indices[:, 1:] / given.sides.noise_sds).T
-    misses = np.append(indices[:, 0], sides) - reads @ means
+    rotated = np.array(given.sides.axes[member.mode]) @ (indices[:, 1:] / given.sides.noise_sds).T
+    misses = np.append(indices[:, 0], rotated) - reads @ means
     spread = reads @ prior @ reads.T + np.diag(
-        np.append(np.full(len(ages), given.noise_sd**2), np.ones(sides.size))
+        np.append(np.full(len(ages), given.noise_sd**2), np.ones(rotated.size))
     )
     posterior = means + prior @ reads.T @ np.linalg.solve(spread, misses)
     density = stats.multivariate_normal(cov=stats.Covariance.from_cholesky(np.linalg.cholesky(spread)))

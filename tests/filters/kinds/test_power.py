@@ -10,8 +10,7 @@ from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.kinds.power import model as power
-from lifeleft_filters.kinds.power.fit import fit, fit_case
-from lifeleft_filters.kinds.power.likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
+from lifeleft_filters.kinds.power.fit import BOTH, SENSOR_NOISE, UNIT_VARIATION, fit, fit_case
 from lifeleft_sim.textbook import Unit
 from tests.filters.kinds.fleets import at_shares, band, cover, follow, forecasts, history_of
 from tests.fixtures.tools import data_set
@@ -24,8 +23,8 @@ def draw_units(count, seed, exponent=2.0, limit_sd=0.0):
     """2 + 5·t^exponent up to 7, in steps 20 times finer than the readings."""
     random, ages, units = np.random.default_rng(seed), np.arange(4001) / 800, []
     for _ in range(count):
-        wander = np.cumsum(random.normal(0, 0.4 / np.sqrt(800), len(ages)))
-        path = random.normal(2, 0.3) + random.normal(5, 0.7) * ages**exponent + wander
+        process_noise = np.cumsum(random.normal(0, 0.4 / np.sqrt(800), len(ages)))
+        path = random.normal(2, 0.3) + random.normal(5, 0.7) * ages**exponent + process_noise
         end = np.flatnonzero(path >= random.normal(7, limit_sd))[0]
         levels = path[:end:20]
         units.append(Unit(ages[:end:20], levels + random.normal(0, 0.15, len(levels)), ages[end]))

@@ -11,7 +11,7 @@ from lifeleft.files.layout import Layout
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.fusion.index_fit import Recipe
+from lifeleft_filters.fusion.index_fit import FusionSettings
 from lifeleft_filters.model import Model
 from lifeleft_filters.scoring.age_only import fit_family
 from lifeleft_filters.scoring.scores import PROBABILITIES
@@ -58,7 +58,7 @@ def test_its_choice_holds_on_new_devices():
 
 @pytest.mark.slow
 def test_it_is_repeatable_and_works_at_any_scale():
-    history, fresh = history_of(LAW.draw(12)), history_of(LAW.draw(10, seed=1))
+    history, held_out = history_of(LAW.draw(12)), history_of(LAW.draw(10, seed=1))
     options = replace(PRESSURE, kind="fleet")
     first, again = (fit_model(history, options).model for _ in range(2))
     assert json.dumps(first.to_document()) == json.dumps(again.to_document())
@@ -67,8 +67,8 @@ def test_it_is_repeatable_and_works_at_any_scale():
         return replace(each, ages=each.ages * 1e7, values=each.values * 1e-9)
 
     other = fit_model(rescaled(history), options).model
-    assert scores_on(other, rescaled(fresh)).crps == pytest.approx(
-        1e7 * scores_on(first, fresh).crps, rel=0.01
+    assert scores_on(other, rescaled(held_out)).crps == pytest.approx(
+        1e7 * scores_on(first, held_out).crps, rel=0.01
     )
 
 
@@ -86,7 +86,7 @@ def test_the_age_only_candidate_ignores_the_readings():
     history = history_of(LAW.draw(12))
     builder = Builder(prepare(history, PRESSURE), PRESSURE)
     model = Model.from_document(
-        builder.build(Candidate(AGE_ALONE, Recipe()), builder.everyone)[0].to_document()
+        builder.build(Candidate(AGE_ALONE, FusionSettings()), builder.everyone)[0].to_document()
     )
     beliefs, ages = np.tile(model.prior(), (2, 1)), np.full(2, 600.0)
     model.update(beliefs, np.arange(2), ages, np.array([[13.1], [12.6]]))

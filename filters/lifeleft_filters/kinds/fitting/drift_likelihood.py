@@ -9,7 +9,7 @@ from scipy import optimize
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.data.history import History
 from lifeleft_filters.kalman.likelihood import whiten
-from lifeleft_filters.kalman.step import State
+from lifeleft_filters.kalman.step import KalmanState
 
 _LEAST_SD = 1e-6
 _SD_BOUNDS = math.log(_LEAST_SD), math.log(1e3)
@@ -116,7 +116,7 @@ def _estimate_at(history: History, defined: Flags, point: Floats) -> DriftEstima
     shared = math.tanh(point[_CORRELATION]) * start_sd * rate_sd
     columns = np.column_stack([history.ages**exponent, np.ones(len(history.ages)), history.values[:, 0]])
     white = np.empty_like(columns)
-    prior = State(0.0, 0.0, start_sd**2, shared, rate_sd**2)
+    prior = KalmanState(0.0, 0.0, start_sd**2, shared, rate_sd**2)
     noises = np.where(defined, _LEAST_SD, max(noise_sd, _LEAST_SD)) ** 2
     log_variances = whiten(history.starts, history.ages, columns, prior, diffusion_sd**2, noises, white)
     design, target = white[:, 1::-1], white[:, 2]
@@ -137,18 +137,18 @@ def _estimate_at(history: History, defined: Flags, point: Floats) -> DriftEstima
 
 
 def _first_guesses(history: History, case: Case) -> list[Floats]:
-    """From a least-squares curve for each unit: its misfit is attributed to noise, and then to diffusion."""
+    """From a least-squares curve for each unit: its residual is taken as noise, and then as diffusion."""
     exponents = (1.0,) if case.straight else _EXPONENTS_TRIED_FIRST
     exponent, starts, rates, residuals = min(
         ((exponent, *_curves(history, exponent)) for exponent in exponents),
         key=lambda curves: float(curves[3] @ curves[3]),
     )
-    misfit = float(residuals.std())
+    residual_sd = float(residuals.std())
     noise = float(np.diff(residuals).std()) / math.sqrt(2)
     start_sd, rate_sd = (float(np.subtract(*np.percentile(each, [84, 16]))) / 2 for each in (starts, rates))
     guesses = (
-        (exponent, start_sd + misfit, rate_sd + misfit, 0.5 * misfit, noise),
-        (exponent, 0.3 * start_sd, 0.5 * rate_sd, 3.0 * misfit, 0.5 * noise),
+        (exponent, start_sd + residual_sd, rate_sd + residual_sd, 0.5 * residual_sd, noise),
+        (exponent, 0.3 * start_sd, 0.5 * rate_sd, 3.0 * residual_sd, 0.5 * noise),
     )
     return [np.append(np.log(np.clip(guess, 10 * _LEAST_SD, 100.0)), 0.0) for guess in guesses]
 

@@ -14,7 +14,7 @@ from lifeleft_filters.core.filter import Filter
 from lifeleft_filters.core.kind import Kind
 from lifeleft_filters.data.history import History
 from lifeleft_filters.data.options import FitOptions
-from lifeleft_filters.fusion.index_fit import Recipe
+from lifeleft_filters.fusion.index_fit import FusionSettings
 from lifeleft_filters.fusion.inputs import Inputs
 
 FEW_FAILURES = 10
@@ -24,7 +24,7 @@ Fit = tuple[Filter, list[str]]
 
 class Candidate(NamedTuple):
     kind: str
-    fusion: Recipe
+    fusion: FusionSettings
     offset: float | None = None
     hyperparameters: Any = None  # the kind's own, hashable; None for its defaults
 
@@ -58,7 +58,7 @@ class Fitter:
         return found
 
     def first_candidate(self) -> Candidate:
-        return Candidate(self.kind.name, Recipe(self.options.fusion or "snr"), self.options.offset)
+        return Candidate(self.kind.name, FusionSettings(self.options.fusion or "snr"), self.options.offset)
 
     def stages(self) -> dict[str, Callable[[Best], Iterator[Candidate]]]:
         """For a kind that is `tuned`: the changes to try, under a topic that the user sees."""

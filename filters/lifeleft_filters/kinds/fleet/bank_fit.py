@@ -34,7 +34,7 @@ _LONGEST_LIVES_IN_HORIZON = 3
 _LEAST_DIFFUSION = 1e-4  # a hundredth of a life's wear, squared
 
 
-class Style(NamedTuple):
+class Hyperparameters(NamedTuple):
     """The choices that likelihood makes badly, and cross-validation can make instead."""
 
     shape: str | None = None  # "power", "exponential", or None for the likelier
@@ -42,9 +42,9 @@ class Style(NamedTuple):
     diffusion: float = 1.0  # times the variance that the likelihood gives
     modes: int = 1  # at most
 
-    def planned(self) -> "Style":
+    def planned(self) -> "Hyperparameters":
         """With only what `plan_fit` uses."""
-        return Style(self.shape, self.curved, float(self.diffusion > 0))
+        return Hyperparameters(self.shape, self.curved, float(self.diffusion > 0))
 
 
 class Plan(NamedTuple):
@@ -54,7 +54,7 @@ class Plan(NamedTuple):
     design: Design
 
 
-def plan_fit(history: History, options: FitOptions, choices: Style) -> Plan:
+def plan_fit(history: History, options: FitOptions, choices: Hyperparameters) -> Plan:
     """`history` holds the signal and then any auxiliary indices."""
     history, lives = _in_service(history, options)
     if options.offset is not None and (lowest := history.values[:, 0].min()) <= options.offset:
@@ -73,7 +73,7 @@ def plan_fit(history: History, options: FitOptions, choices: Style) -> Plan:
     return Plan(scales, choose_design(summarise(history, lives, scales), families, choices.diffusion > 0))
 
 
-def fit_planned(history: History, options: FitOptions, choices: Style, plan: Plan) -> fleet.Fleet:
+def fit_planned(history: History, options: FitOptions, choices: Hyperparameters, plan: Plan) -> fleet.Fleet:
     history, lives = _in_service(history, options)
     scales = replace(plan.scales, curve=fit_curve(history, plan.scales.sign > 0) if choices.curved else None)
     design = plan.design._replace(noise=_scaled_diffusion(plan.design.noise, choices.diffusion))

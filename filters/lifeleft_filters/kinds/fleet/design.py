@@ -66,7 +66,7 @@ def choose_design(records: Records, families: tuple[Family, ...], has_diffusion:
         main = level_sums(records, trends, noise, wear)
         log_likelihood, size = _integrate(records, trends.shapes, [main, *auxiliaries])
         sensor = max(size, records.white_noise, _LEAST_NOISE**2)
-        noise = noise.times(size)._replace(sensor=sensor)
+        noise = Noise(sensor, size * noise.by_age, size * noise.by_wear)
         return Design(choice.family, trends.shapes, noise, log_likelihood)
 
     def likeliest(choices: list[_Choice]) -> _Choice:

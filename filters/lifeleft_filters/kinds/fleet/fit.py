@@ -11,7 +11,7 @@ from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import prefers_logarithm
 from lifeleft_filters.fusion.index_fit import MOST_AUXILIARIES
 from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fit, Fitter
-from lifeleft_filters.kinds.fleet.bank_fit import Plan, Style, fit_planned, plan_fit
+from lifeleft_filters.kinds.fleet.bank_fit import Hyperparameters, Plan, fit_planned, plan_fit
 from lifeleft_filters.kinds.fleet.model import Parameters
 
 _AGREEMENTS = 15.0, 0.5
@@ -32,9 +32,9 @@ class KindFitter(Fitter):
         return found, _describe(found.given)
 
     def first_candidate(self) -> Candidate:
-        first = super().first_candidate()._replace(hyperparameters=Style())
+        first = super().first_candidate()._replace(hyperparameters=Hyperparameters())
         if self.inputs.sensors is not None and not self.few_failures:
-            return _fused(first, sides=MOST_AUXILIARIES)
+            return _fused(first, auxiliaries=MOST_AUXILIARIES)
         if self._may_take_logarithm() and prefers_logarithm(self.inputs.signal()):
             return first._replace(offset=0.0)
         return first
@@ -49,8 +49,8 @@ class KindFitter(Fitter):
         }
 
     def _auxiliary_indices(self, best: Best) -> Iterator[Candidate]:
-        if best.candidate.fusion.sides:
-            yield from (_changed(best.candidate, modes=_MOST_MODES), _fused(best.candidate, sides=0))
+        if best.candidate.fusion.auxiliaries:
+            yield from (_changed(best.candidate, modes=_MOST_MODES), _fused(best.candidate, auxiliaries=0))
 
     def _weights(self, best: Best) -> Iterator[Candidate]:
         if self.inputs.sensors is not None and best.candidate.fusion.method == "snr":
@@ -63,7 +63,7 @@ class KindFitter(Fitter):
     def _scales(self, best: Best) -> Iterator[Candidate]:
         if self._may_take_logarithm():
             yield best.candidate._replace(offset=0.0 if best.candidate.offset is None else None)
-        if not best.candidate.fusion.sides and self.options.offset is None:
+        if not best.candidate.fusion.auxiliaries and self.options.offset is None:
             yield _changed(best.candidate, curved=True)._replace(offset=None)
 
     def _shapes(self, best: Best) -> Iterator[Candidate]:
@@ -89,8 +89,8 @@ class KindFitter(Fitter):
         return self._plans[key]
 
 
-def _own(candidate: Candidate) -> Style:
-    return candidate.hyperparameters or Style()
+def _own(candidate: Candidate) -> Hyperparameters:
+    return candidate.hyperparameters or Hyperparameters()
 
 
 def _changed(candidate: Candidate, **changes: Any) -> Candidate:

@@ -16,7 +16,7 @@ _SIGNIFICANT = 3.0  # standard errors
 
 
 class Baseline(NamedTuple):
-    """As `kinds.fleet.Baseline`, on the scale of the records."""
+    """As `model.Baseline`, on the scale of the records."""
 
     age: float
     usual: float

@@ -40,9 +40,7 @@ def allocate_members(modes: list[Mode], family: Family, limit: float) -> Members
     reaches = _REACH * np.sqrt([mode.population.covariance[SHAPE, SHAPE] for mode in modes])
     low, high = (centres - reaches).min(), (centres + reaches).max()
     slices = np.clip(wanted, 2, budget // _SHAPES_KEPT).tolist()
-    affordable = max(
-        (2 * reach / (budget // count - 1) for reach, count in zip(reaches, slices, strict=True))
-    )
+    affordable = max(2 * reach / (budget // count - 1) for reach, count in zip(reaches, slices, strict=True))
     useful = min(min(mode.shape_sd for mode in modes), 2 * reaches.min() / (_FEWEST_SHAPES - 1))
     step = max(affordable, useful, (high - low) / (_MOST_SHAPES - 1))
     steps = int((high - low) / step + 1e-9)

@@ -20,8 +20,8 @@ class AuxiliaryPrior(NamedTuple):
     coefficients: Floats  # of 1 and the traits' departures, for the starts and then the ratios
     covariance: Floats
 
-    def priors(self, members: Priors, widening: float = 1.0) -> Floats:
-        """A `kinds.fleet.SidePrior` for each member and auxiliary index."""
+    def priors(self, members: Priors, widening: float) -> Floats:
+        """A `model.AuxiliaryPriorPart` for each member and auxiliary index."""
         means = self.coefficients[0] + (members.traits - self.centre) @ self.coefficients[1:]
         starts, ratios = np.split(means, 2, axis=2)
         own = members.rates[:, :, None]

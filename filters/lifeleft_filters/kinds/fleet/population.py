@@ -210,10 +210,10 @@ def _regress(prior: Normal, sums: Sums) -> tuple[Floats, Normal]:
     first, second = sums.y - start * sums.ones - change * sums.x, sums.xy - start * sums.x - change * sums.xx
     new_start = start + start_variance * first + joint * second
     new_change = change + joint * first + change_variance * second
-    misfit = sums.yy - start * sums.y - change * sums.xy - new_start * first - new_change * second
+    chi_square = sums.yy - start * sums.y - change * sums.xy - new_start * first - new_change * second
     # A member whose prior is absurd for a device leaves only rounding in these sums.
-    misfit = np.where(np.abs(change) < 1e4, np.maximum(misfit, 0.0), 1e30)
-    return -0.5 * (misfit + np.log(determinant)), Normal(
+    chi_square = np.where(np.abs(change) < 1e4, np.maximum(chi_square, 0.0), 1e30)
+    return -0.5 * (chi_square + np.log(determinant)), Normal(
         new_start, new_change, start_variance, joint, change_variance
     )
 

@@ -40,11 +40,10 @@ class Scales:
         return self.origin + self.sign * self.size * level
 
     def signal(self, level: float) -> float:
+        unscaled = self.unscaled(level)
         if self.curve is not None:
-            return float(self.curve.signal(np.array(self.unscaled(level))))
-        return (
-            self.unscaled(level) if self.offset is None else self.offset + float(np.exp(self.unscaled(level)))
-        )
+            return float(self.curve.signal(np.array(unscaled)))
+        return unscaled if self.offset is None else self.offset + float(np.exp(unscaled))
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,7 @@ def in_service(history: History, lives: Lifetimes) -> tuple[History, Lifetimes]:
     owners = history.owners()
     previous = np.where(np.diff(owners, prepend=-1) == 0, np.roll(history.ages, 1), -np.inf)
     kept = ((previous < lives.ages[owners]) | ~lives.failed[owners]) & np.isfinite(history.values[:, 0])
-    devices = np.unique(owners[kept])
-    return keep_rows(history, kept), Lifetimes(lives.ages[devices], lives.failed[devices])
+    return keep_rows(history, kept), lives.subset(np.unique(owners[kept]))
 
 
 def summarise(history: History, lives: Lifetimes, scales: Scales) -> Records:

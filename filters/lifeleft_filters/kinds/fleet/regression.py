@@ -43,9 +43,6 @@ class Noise(NamedTuple):
     by_age: float = 0.0
     by_wear: float = 0.0
 
-    def times(self, factor: float) -> "Noise":
-        return Noise(*(factor * variance for variance in self))
-
 
 class Trends(NamedTuple):
     """Every device's Λ under every shape, as a share of its value at the device's last bin."""

@@ -161,17 +161,12 @@ def _best_estimate(
 ) -> ChainEstimate:
     """Add states for as long as the Bayesian information criterion improves."""
     graded, wear = grades is not None, _apparent_wear(periods, grades, sign)
-    lengths = np.diff(periods.starts)
-    spent = (np.arange(len(wear)) - np.repeat(periods.starts[:-1], lengths) + 0.5) / np.repeat(
-        lengths, lengths
-    )
+    spent = np.concatenate([(np.arange(length) + 0.5) / length for length in np.diff(periods.starts)])
+    # Grades alone cannot tell apart the states that share one, nor noisy grades any; age can.
+    positions = (wear, (wear + spent) / 2) if graded else (wear,)
     fits: list[tuple[float, ChainEstimate]] = []
     for count in counts:
-        # Grades alone cannot tell apart the states that share one, nor noisy grades any; age can.
-        guesses = [
-            _guess(position, count) for position in ((wear, (wear + spent) / 2) if graded else (wear,))
-        ]
-        estimates = [baum_welch(periods, graded, guess) for guess in guesses]
+        estimates = [baum_welch(periods, graded, _guess(position, count)) for position in positions]
         estimate = max(estimates, key=lambda each: each.log_likelihood)
         free = estimate.emissions.size + count * (count + 1) / 2 - count * graded
         fits.append((free * np.log(readings) - 2 * estimate.log_likelihood, estimate))

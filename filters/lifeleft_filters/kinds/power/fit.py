@@ -13,7 +13,11 @@ from lifeleft_filters.kinds.fitting.drift import beliefs_at, fit_drift, usable_h
 from lifeleft_filters.kinds.fitting.drift_likelihood import Case, count_parameters
 from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fit, Fitter
 from lifeleft_filters.kinds.power import model as power
-from lifeleft_filters.kinds.power.likelihood import BOTH, SENSOR_NOISE, UNIT_VARIATION
+
+# The three cases whose likelihoods Zheng's paper compares.
+UNIT_VARIATION = Case("unit variation only", unit_variation=True, sensor_noise=False)
+SENSOR_NOISE = Case("sensor noise only", unit_variation=False, sensor_noise=True)
+BOTH = Case("both", unit_variation=True, sensor_noise=True)
 
 _MOST_ROWS_SCORED = 5000
 _SLICES = (np.arange(20) + 0.5) / 20
@@ -26,12 +30,10 @@ class KindFitter(Fitter):
         return fit(history, options) if describe else (fit_case(history, options).filter, [])
 
     def challenges(self, best: Best) -> bool:
-        return not best.candidate.fusion.sides or best.weak
+        return not best.candidate.fusion.auxiliaries or best.weak
 
 
 class CaseFit(NamedTuple):
-    """One of the three cases in Zheng's paper."""
-
     case: Case
     filter: Bank
     log_likelihood: float

@@ -10,6 +10,7 @@ from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.records import Records
 from lifeleft_filters.kalman.batch import Arrays
 from lifeleft_filters.kalman.forecaster import Forecaster
+from lifeleft_filters.kinds.registry import quoted_kinds
 from lifeleft_filters.kinds.trend.curves import MOMENT_WIDTH, POOLED
 from lifeleft_filters.kinds.trend.layout import MOST_PATHS, WIDTH
 from lifeleft_filters.kinds.trend.paths import fill_trend_mixtures
@@ -40,5 +41,6 @@ def from_parameters(parameters: dict[str, Any]) -> Trend:
 
 def from_limit(limit: float, rising: bool, offset: float | None) -> Trend:
     if offset is not None:
-        raise ModelError('an offset belongs to kind "exponential"; kind "trend" takes none')
+        others = quoted_kinds(lambda kind: kind.limit_takes_offset, "or")
+        raise ModelError(f'an offset belongs to kind {others}; kind "trend" takes none')
     return Trend(limit, rising)

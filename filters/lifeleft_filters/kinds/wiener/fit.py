@@ -57,9 +57,8 @@ def fit(history: History | None, options: FitOptions) -> tuple[Bank, list[str]]:
 
 def _pool(parameters: dict[str, Any], measured_sd: float, devices: int, lives: Lifetimes) -> dict[str, Any]:
     """The readings determine the distance and the diffusion, and count as that many more units in the EM."""
-    distance = abs(
-        parameters["fails_above" if parameters["rate"] > 0 else "fails_below"] - parameters["start"]
-    )
+    limit = parameters["fails_above" if parameters["rate"] > 0 else "fails_below"]
+    distance = abs(limit - parameters["start"])
     speed = abs(parameters["rate"])
     life = distance / speed
     # A start or limit that differs from unit to unit scatters the lives much as diffusion does.
@@ -119,6 +118,4 @@ def _clip_early_failures(lives: Lifetimes, typical: float) -> Floats:
 
 def _count(lives: Lifetimes) -> str:
     running = int((~lives.failed).sum())
-    return f"{int(lives.failed.sum())} failure ages" + (
-        f" and {running} units still running" if running else ""
-    )
+    return f"{lives.failed.sum()} failure ages" + (f" and {running} units still running" if running else "")
