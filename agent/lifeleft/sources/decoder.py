@@ -120,10 +120,6 @@ class Decoder:
     def memory_changed(self) -> bool:
         return self._births.changed
 
-    @memory_changed.setter
-    def memory_changed(self, changed: bool) -> None:
-        self._births.changed = changed
-
     def memory(self) -> bytes:
         """What must outlive a restart. Clears `memory_changed`."""
         return self._births.dump()
