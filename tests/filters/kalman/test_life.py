@@ -158,14 +158,10 @@ def test_percentiles_match_a_general_root_finder():
         )
 
 
-def test_threads_that_forecast_at_once_do_not_share_scratch():
-    pairs = [with_belief([Member(0.0, rate, rate_sd=0.1, diffusion_sd=0.1)] * 50) for rate in (0.5, 1.0, 2.0)]
-    alone = [bank.forecast(belief, BAND, None, None).percentiles for bank, belief in pairs]
-
-    def forecast_many(pair):
-        bank, belief = pair
-        return bank.forecast(np.repeat(belief, 500, axis=0), BAND, None, None).percentiles
-
-    with ThreadPoolExecutor(len(pairs)) as pool:
-        for together, expected in zip(pool.map(forecast_many, pairs), alone, strict=True):
-            assert (together == expected).all()
+def test_a_forecast_in_another_thread_leaves_our_scratch_alone():
+    bank, beliefs = with_belief([Member(0.0, 1.0, rate_sd=0.1)])
+    other, other_beliefs = with_belief([Member(0.0, 2.0, rate_sd=0.1)])
+    _, (_, components, _) = next(bank._chunks(beliefs, None))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(other.forecast, other_beliefs, BAND, None, None).result()
+    assert components["rate"][0] == 1.0
