@@ -10,7 +10,15 @@ from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman import status, step
 from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
-from lifeleft_filters.kalman.belief import HEADER_WIDTH, Header, Scale, header_of, limit_level, to_signal
+from lifeleft_filters.kalman.belief import (
+    HEADER,
+    HEADER_WIDTH,
+    Header,
+    Scale,
+    header_of,
+    limit_level,
+    to_signal,
+)
 from lifeleft_filters.kalman.first_passage import NEGLIGIBLE_WEIGHT, set_start, set_trend
 from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, USED, innovation_gate, reset_level
 from lifeleft_filters.kalman.step import KalmanState, load, store
@@ -51,21 +59,23 @@ MEMBER_WIDTH = MEMBER_BELIEF.itemsize // 8
 
 
 @kernel
-def member_beliefs(belief: Floats, count: int) -> Records:
-    return belief[HEADER_WIDTH : HEADER_WIDTH + count * MEMBER_WIDTH].view(MEMBER_BELIEF)
+def member_beliefs(beliefs: Floats, count: int) -> Records:
+    return beliefs[..., HEADER_WIDTH : HEADER_WIDTH + count * MEMBER_WIDTH].view(MEMBER_BELIEF)
 
 
 @entry_kernel
 def update_bank(given: Records, members: Records, arrays: Arrays) -> None:
     """`update_belief` for each reading. `given` holds one `BankParameters`."""
     bank, batch = given[0], Batch(*arrays)
-    for index in range(len(batch.rows)):
-        belief, reading = batch.beliefs[batch.rows[index]], reading_at(batch, index, bank.scale)
-        header, filters = header_of(belief), member_beliefs(belief, len(members))
+    # Of the whole table at once: two views for each reading would slow a small bank by a tenth.
+    headers = batch.beliefs[:, :HEADER_WIDTH].view(HEADER)
+    filters = member_beliefs(batch.beliefs, len(members))
+    for index, row in enumerate(batch.rows):
+        header, reading = headers[row, 0], reading_at(batch, index, bank.scale)
         outcome, z = OUT_OF_DOMAIN, math.nan
         if not math.isnan(reading.level):
             margin = abs(reading.limit - bank.start) or abs(reading.limit) or 1.0
-            outcome, z = update_belief(bank, members, header, filters, reading, margin)
+            outcome, z = update_belief(bank, members, header, filters[row], reading, margin)
         write_step(batch, index, outcome, header.status, z)
 
 
