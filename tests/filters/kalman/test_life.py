@@ -2,6 +2,7 @@
 
 import json
 import math
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -155,3 +156,12 @@ def test_percentiles_match_a_general_root_finder():
         assert bank.forecast(beliefs, BAND, None, None, mean=False).percentiles[0] == pytest.approx(
             slow, rel=5e-4
         )
+
+
+def test_a_forecast_in_another_thread_leaves_our_scratch_alone():
+    bank, beliefs = with_belief([Member(0.0, 1.0, rate_sd=0.1)])
+    other, other_beliefs = with_belief([Member(0.0, 2.0, rate_sd=0.1)])
+    _, (_, components, _) = next(bank._chunks(beliefs, None))
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(other.forecast, other_beliefs, BAND, None, None).result()
+    assert components["rate"][0] == 1.0
