@@ -22,6 +22,7 @@ from lifeleft_sim.wear import Floats
 
 FITTED_KIND = "fleet"
 _AGE = 2 * YEAR
+_NEW_LIMIT, _MISTYPED_LIMIT = 7.0, 70.0
 _TRAINING_LIVES, _TRAINING_EVERY = 15, 200
 
 
@@ -46,19 +47,35 @@ def _fitted_model(folder: Path, seed: int) -> Model:
     return fit(path, Layout(failed="all", age_unit="h"), arguments, Messages()).model
 
 
-def _monitor(folder: Path, model: Model | None, limit: float) -> str:
-    if model is None:
-        return f'[[monitor]]\nname = "fan"\nsignal = "vib"\nfails_above = {limit}\n'
-    document = model.to_document()
-    document["parameters"]["fails_above"] = limit
-    write_model(folder / f"{limit}.json", Model.from_document(document))
-    return f'[[monitor]]\nname = "fan"\nmodel = "{limit}.json"\n'
+def _monitors(folder: Path, model: Model | None, edited_limit: float) -> str:
+    """Two that follow the same machines. Only the limit of one is ever changed."""
+    text = ""
+    for name, limit in (("unbroken", _NEW_LIMIT), ("edited", edited_limit)):
+        text += f'[[monitor]]\nname = "{name}"\n'
+        if model is None:
+            text += f'signal = "vib"\nfails_above = {limit}\n'
+        else:
+            document = model.to_document()
+            document["parameters"]["fails_above"] = limit
+            write_model(folder / f"{name}.json", Model.from_document(document))
+            text += f'model = "{name}.json"\n'
+    return text
 
 
-def rebuild_deviations(machines: int, seed: int, fitted: bool) -> dict[str, float]:
-    """By machine, for those that are degrading in the unbroken run. The limit goes to 7.0 and back to 7.1.
+def _deviations(agent: SimulatedAgent) -> dict[str, float]:
+    """By machine, for those that are degrading in the unbroken run."""
+    estimates = {(each.monitor, each.device): each for each in agent.estimates()}
+    return {
+        device: deviation(estimates["edited", device].percentiles[1], each.percentiles[1])
+        for (monitor, device), each in estimates.items()
+        if monitor == "unbroken" and each.status == Status.DEGRADING
+    }
 
-    Half of the machines stay healthy until their last months, except with the model fitted to steady wear.
+
+def rebuild_deviations(machines: int, seed: int, fitted: bool) -> dict[str, dict[str, float]]:
+    """After a slight edit of the limit, and after one so large that every belief is rebuilt.
+
+    Half of the machines stay healthy until their last months, except with the model fitted to slow wear.
     """
     late = [number % 2 == 1 and not fitted for number in range(machines)]
     names = [f"{'late' if late[number] else 'slow'}-{number:03}" for number in range(machines)]
@@ -66,18 +83,18 @@ def rebuild_deviations(machines: int, seed: int, fitted: bool) -> dict[str, floa
     values = np.column_stack([life[:_AGE] for life in lives])
     with scratch() as folder:
         model = _fitted_model(folder, seed) if fitted else None
-        with contextlib.closing(SimulatedAgent(folder, _monitor(folder, model, FAN.limit))) as agent:
+        with contextlib.closing(SimulatedAgent(folder, _monitors(folder, model, FAN.limit))) as agent:
             for first in range(0, _AGE, WEEK):
                 week = values[first : first + WEEK]
                 times = np.repeat(START + HOUR * (first + np.arange(len(week))), machines)
                 agent.apply(Readings(names * len(week), times, times + 0.5, ("vib",), week.reshape(-1, 1)))
                 agent.hour += len(week)
                 agent.commit()
-            unbroken = [each for each in agent.estimates() if each.status == Status.DEGRADING]
-            for limit in (7.0, FAN.limit):
-                before = agent.rebuilds
-                agent.edit(_monitor(folder, model, limit))
-                if agent.rebuilds == before:
-                    raise RuntimeError("a changed limit caused no rebuild, so there is nothing to measure")
-            rebuilt = {each.device: each.percentiles[1] for each in agent.estimates()}
-    return {each.device: deviation(rebuilt[each.device], each.percentiles[1]) for each in unbroken}
+            agent.edit(_monitors(folder, model, _NEW_LIMIT))
+            slight = _deviations(agent)
+            agent.edit(_monitors(folder, model, _MISTYPED_LIMIT))
+            before = agent.rebuilds
+            agent.edit(_monitors(folder, model, _NEW_LIMIT))
+            if agent.rebuilds == before:
+                raise RuntimeError("a changed limit caused no rebuild, so there is nothing to measure")
+            return {"a rebuild": _deviations(agent), "an edit from 7.1 to 7.0": slight}

@@ -1,6 +1,7 @@
 """Runs a simulated plant through the engine and the store, as the agent would, on a simulated clock."""
 
 import contextlib
+import itertools
 import json
 import math
 from collections import Counter, defaultdict
@@ -148,26 +149,31 @@ class SimulatedAgent:
             self.outcome.rejected[rejected.reason] += rejected.number
 
 
-def run_plant(plant: PlantYear, trace: str | None = None) -> Outcome:
-    """One batch an hour. `trace` names a machine whose estimates are printed."""
+def run_plant(plant: PlantYear, batch_hours: int = 1, trace: str | None = None) -> Outcome:
+    """Silence is judged, and rebuilds are done, after each batch. `trace` names a machine to print."""
     edges = np.searchsorted(plant.messages["arrival"], HOUR * np.arange(plant.hours + 1))
     actions = defaultdict(list)
     for action in plant.actions:
         actions[action.hour].append(action)
+    stops = {
+        *range(0, plant.hours, batch_hours),
+        *range(0, plant.hours, FORECAST_EVERY),
+        *actions,
+        plant.hours,
+    }
     with scratch() as folder, contextlib.closing(SimulatedAgent(folder, monitors_text())) as agent:
         inputs = _Inputs(plant, agent)
-        for hour in range(plant.hours):
-            for action in actions[hour]:
+        for first, end in itertools.pairwise(sorted(stops)):
+            for action in actions[first]:
                 _act(agent, action)
-            if agent.up:
-                for given in inputs.of(plant.messages[edges[hour] : edges[hour + 1]]):
-                    agent.apply(given)
-            agent.hour = hour + 1
+            agent.hour = end
             if not agent.up:
                 continue
+            for given in inputs.of(plant.messages[edges[first] : edges[end]]):
+                agent.apply(given)
             agent.apply(Tick(agent.now, agent.listening_since))
             agent.rebuild()
-            if hour % DAY == 0:
+            if first // DAY != end // DAY:
                 agent.commit()
             for estimate in agent.estimates() if agent.hour % FORECAST_EVERY == 0 else ():
                 if estimate.status == Status.DEGRADING:

@@ -11,6 +11,7 @@ from lifeleft_sim.machines import DAY, WEEK, YEAR, Part
 from lifeleft_sim.plant_year import PlantYear
 
 _WARNINGS = (RULE, "limit-passed", "readings-rejected")
+_NO_USABLE_READINGS = ("sensor-silent", "signal-implausible")
 _ROUTINE = ("shifts", "weekends")
 
 
@@ -43,6 +44,7 @@ class ExtraAlert(NamedTuple):
     hour: int
     name: str
     cause: str
+    correct: bool  # it tells of a shutdown, or of a repair that had not been reported
     summary: str
 
 
@@ -73,6 +75,10 @@ class Scores:
     def extra_rate(self) -> float:
         return len(self.extra_alerts) / self.machine_years
 
+    @property
+    def other_extra_alerts(self) -> list[ExtraAlert]:
+        return [alert for alert in self.extra_alerts if not alert.correct]
+
 
 def _share(outcomes: list[bool]) -> float:
     return sum(outcomes) / len(outcomes) if outcomes else math.nan
@@ -96,6 +102,13 @@ class Causes:
     def near(self, machine: str, hour: int, hours_before: int) -> list[Fault]:
         faults = self._faults[machine] + self._faults[None]
         return [fault for fault in faults if fault.start <= hour <= fault.end + hours_before]
+
+    def call_for(self, machine: str, hour: int, alert: str) -> bool:
+        if alert == "likely-maintenance":
+            near = self.near(machine, hour, 2 * WEEK)  # the machine may be at rest, or out of reach
+            return any(fault.detail in ("not reported", "reported late") for fault in near)
+        shut_down = any(fault.disturbance == "shutdowns" for fault in self.near(machine, hour, 0))
+        return shut_down and alert in _NO_USABLE_READINGS
 
     def of(self, machine: str, hour: int) -> str:
         """The latest rare disturbance of the last three days, or else a routine stop."""
@@ -135,8 +148,11 @@ def score(plant: PlantYear, run: Outcome, twin: Outcome) -> Scores:
         for episode in _unmatched(episodes, twin.alerts.get((machine, name), [])):
             during = {fault.disturbance for fault in causes.near(machine, episode.start, 0)}
             if name != "sensor-silent" or "outages" not in during:
-                cause = causes.of(machine, episode.start)
-                extra.append(ExtraAlert(machine, episode.start, name, cause, episode.summary))
+                cause, correct = (
+                    causes.of(machine, episode.start),
+                    causes.call_for(machine, episode.start, name),
+                )
+                extra.append(ExtraAlert(machine, episode.start, name, cause, correct, episode.summary))
     return Scores(failures, forecasts, extra, len(plant.machines) * plant.hours / YEAR)
 
 

@@ -14,8 +14,8 @@ from benchmarks.plant_scores import Causes, Scores, score
 from lifeleft_sim.machines import DAY, YEAR
 from lifeleft_sim.plant_year import DISTURBANCES, PlantYear, simulate_plant
 
-_MACHINES, _REBUILT_MACHINES = 200, 60
-_PARTS = ("year", "rebuild", "each")
+_MACHINES, _REBUILT_MACHINES = 200, 40
+_PARTS = ("year", "rebuild", "each", "loss")
 
 
 def year_rows(scores: Scores) -> Iterator[Row]:
@@ -41,18 +41,23 @@ def year_rows(scores: Scores) -> Iterator[Row]:
         f"{scores.extra_rate:.2f} ({len(scores.extra_alerts)} alerts)",
         target="0.2, aim 0.02",
     )
+    others = len(scores.other_extra_alerts)
+    yield Row(
+        "The same, without those that correctly tell of a shutdown or an unreported repair",
+        f"{others / scores.machine_years:.2f} ({others} alerts)",
+    )
 
 
 def rebuild_rows(machines: int, seed: int, details: bool = False) -> Iterator[Row]:
     for kind in ("trend", FITTED_KIND):
-        found = rebuild_deviations(machines, seed, fitted=kind == FITTED_KIND)
-        median, high, worst = np.quantile(list(found.values()), [0.5, 0.9, 1.0], method="higher")
-        yield Row(
-            f"Change of median life by a rebuild after two years, `{kind}`, {len(found)} machines",
-            f"median {median:.1%}, 90th percentile {high:.1%}, worst {worst:.1%}",
-            ", ".join(f"{name} {each:.0%}" for name, each in found.items() if details and each > 0.1),
-            target="10%, aim 2%",
-        )
+        for change, found in rebuild_deviations(machines, seed, fitted=kind == FITTED_KIND).items():
+            median, high, worst = np.quantile(list(found.values()), [0.5, 0.9, 1.0], method="higher")
+            yield Row(
+                f"Change of median life by {change} after two years, `{kind}`, {len(found)} machines",
+                f"median {median:.1%}, 90th percentile {high:.1%}, worst {worst:.1%}",
+                ", ".join(f"{name} {each:.0%}" for name, each in found.items() if details and each > 0.1),
+                target="10%, aim 2%",
+            )
 
 
 def rows(_repeats: int) -> Iterator[Row]:
@@ -76,6 +81,12 @@ def with_running_readings(twin: PlantYear, plant: PlantYear) -> PlantYear:
     messages = twin.messages
     kept = messages["replaced"] | heard[messages["machine"], messages["hour"]]
     return dataclasses.replace(twin, messages=messages[kept])
+
+
+def with_rare_losses(twin: PlantYear) -> PlantYear:
+    """One reading in a thousand is lost. What that changes is the filter's own sensitivity."""
+    lost = (np.random.default_rng(0).random(len(twin.messages)) < 0.001) & ~twin.messages["replaced"]
+    return dataclasses.replace(twin, messages=twin.messages[~lost])
 
 
 def _table(heading: Iterable[str], lines: Iterable[Iterable[object]]) -> None:
@@ -109,13 +120,13 @@ def _details(scores: Scores, run: Outcome) -> None:
     for failure in scores.failures:
         if not failure.alerted or (failure.twin_notice is not None and not failure.kept_notice):
             print(failure)
-    for alert in sorted(scores.extra_alerts):
+    for alert in sorted(scores.other_extra_alerts):
         print(*alert, sep=" | ")
     apart = Counter(forecast.machine for forecast in scores.forecasts if not forecast.agrees)
     print("Forecasts over 15% from the twin's:", dict(apart.most_common(20)))
 
 
-def _trace(plant: PlantYear, name: str) -> None:
+def _trace(plant: PlantYear, batch_hours: int, name: str) -> None:
     """Machines do not affect each other, so this one is run alone."""
     number = [machine.name for machine in plant.machines].index(name)
     print(*plant.machines[number].parts, sep="\n")
@@ -123,7 +134,7 @@ def _trace(plant: PlantYear, name: str) -> None:
         if fault.machine in (name, None) and fault.disturbance not in ("shifts", "weekends"):
             print(fault)
     alone = dataclasses.replace(plant, messages=plant.messages[plant.messages["machine"] == number])
-    for (_, alert), episodes in run_plant(alone, name).alerts.items():
+    for (_, alert), episodes in run_plant(alone, batch_hours, name).alerts.items():
         for episode in episodes:
             print(f"{alert} from hour {episode.start} to {episode.end}: {episode.summary}")
 
@@ -135,14 +146,15 @@ def _options() -> argparse.Namespace:
         "parts",
         nargs="*",
         metavar="PART",
-        help="year and rebuild by default; each: one disturbance at a time",
+        help="year and rebuild by default; each: one disturbance at a time; loss: only a few readings lost",
     )
     add("--machines", type=int, help=f"default: {_MACHINES}, and {_REBUILT_MACHINES} for rebuild")
     add("--days", type=int, default=YEAR // DAY)
+    add("--batch-hours", type=int, default=1, help="more is quicker, and times the alerts less exactly")
     add("--seed", type=int, default=0)
     add("--only", nargs="*", choices=DISTURBANCES, default=DISTURBANCES, help="the disturbances that are on")
     add("--same-readings", action="store_true", help="give the twin only the running readings that arrived")
-    add("--details", action="store_true", help="list every miss and extra alert")
+    add("--details", action="store_true", help="list the misses and the incorrect alerts")
     add("--trace", metavar="MACHINE", help="print one machine's faults, estimates and alerts, and no scores")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(_PARTS):
@@ -160,25 +172,37 @@ def main() -> None:
         )
 
     if options.trace:
-        _trace(simulate(options.only), options.trace)
+        _trace(simulate(options.only), options.batch_hours, options.trace)
         return
-    clean = run_plant(simulate(())) if {"year", "each"} & set(parts) and not options.same_readings else None
+    twins: dict[int, Outcome] = {}
 
-    def compare(plant: PlantYear) -> tuple[Scores, Outcome]:
-        run = run_plant(plant)
-        return score(plant, run, clean or run_plant(with_running_readings(simulate(()), plant))), run
-
-    if "year" in parts:
-        scores, run = compare(plant := simulate(options.only))
-        _measures(year_rows(scores))
-        _breakdown(plant, scores)
+    def compare(plant: PlantYear) -> Scores:
+        twin = with_running_readings(simulate(()), plant) if options.same_readings else simulate(())
+        if (key := hash(twin.messages.tobytes())) not in twins:
+            twins[key] = run_plant(twin, options.batch_hours)
+        scores = score(plant, run := run_plant(plant, options.batch_hours), twins[key])
         if options.details:
             _details(scores, run)
+        return scores
+
+    if "year" in parts:
+        scores = compare(plant := simulate(options.only))
+        _measures(year_rows(scores))
+        _breakdown(plant, scores)
     if "each" in parts:
         _table(
-            ("Disturbance", "Failures missed", "80% of the notice", "Within 15%", "Extra alerts"),
-            ((name, *(row.ours for row in year_rows(compare(simulate([name]))[0]))) for name in options.only),
+            (
+                "Disturbance",
+                "Failures missed",
+                "80% of the notice",
+                "Within 15%",
+                "Extra alerts",
+                "Without correct ones",
+            ),
+            ((name, *(row.ours for row in year_rows(compare(simulate([name]))))) for name in options.only),
         )
+    if "loss" in parts:
+        _measures(year_rows(compare(with_rare_losses(simulate(())))))
     if "rebuild" in parts:
         _measures(rebuild_rows(options.machines or _REBUILT_MACHINES, options.seed, options.details))
 

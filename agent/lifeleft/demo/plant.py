@@ -1,4 +1,7 @@
-"""The demo's plant: nine machines that wear out in about half a minute, and are then replaced."""
+"""The demo's plant: nine machines that wear out in about half a minute, and are then replaced.
+
+Two of the pumps work in shifts. The config does not say so: the agent has to recognise their stops.
+"""
 
 import json
 from dataclasses import dataclass
@@ -14,6 +17,9 @@ _SHARES_OF_LIFE_AT_START = {
     "crack": (0.45, 0.15, 0.02),
 }
 _WARNING_READINGS = 30
+_ON_SHIFTS = ("pump-02", "pump-03")
+_STEPS_A_SHIFT = 8
+_NIGHT_READINGS = (0.1, 0.12, 0.09, 0.11)  # of a pump at rest, one for each step of the night
 
 # Made by `lifeleft fit` from `lifeleft simulate --devices 100 --seed 0`. The demo's units have other seeds.
 _MODELS = Path(__file__).parent / "models"
@@ -43,7 +49,9 @@ class Machine:
     equipment: Equipment
     number: int
     generation: int = 1
-    sent: int = 0
+    sent: int = 0  # readings of this unit
+    worked: int = 0  # those of them at which it was running
+    resting: bool = False
 
     def __post_init__(self) -> None:
         self.unit = self._new_unit()
@@ -54,12 +62,16 @@ class Machine:
     def step(self) -> tuple[str, bytes]:
         """The next message: a reading, or the event that the worn-out unit was replaced."""
         unit = self.unit
-        if self.sent == len(unit.ages):
-            self.generation, self.sent = self.generation + 1, 0
+        if self.worked == len(unit.ages):
+            self.generation, self.sent, self.worked = self.generation + 1, 0, 0
             self.unit = self._new_unit()
             return f"lifeleft/{self.equipment.name}/{unit.name}/event", b'{"event": "replaced"}'
-        reading = {"age": unit.ages[self.sent], self.equipment.signal: unit.readings[self.sent]}
+        into_night = self.sent % (_STEPS_A_SHIFT + len(_NIGHT_READINGS)) - _STEPS_A_SHIFT
+        self.resting = unit.name in _ON_SHIFTS and into_night >= 0
         self.sent += 1
+        self.worked += not self.resting
+        value = _NIGHT_READINGS[into_night] if self.resting else unit.readings[self.worked - 1]
+        reading = {"age": unit.ages[self.worked - 1], self.equipment.signal: value}
         return f"plant/{unit.name}/data", json.dumps(reading).encode()
 
 
@@ -69,6 +81,6 @@ def start_plant() -> tuple[list[Machine], list[tuple[str, bytes]]]:
     for name, shares in _SHARES_OF_LIFE_AT_START.items():
         for number, share in enumerate(shares, 1):
             machines.append(machine := Machine(EQUIPMENT[name], number))
-            while machine.unit.ages[machine.sent] < share * machine.unit.life:
+            while machine.unit.ages[machine.worked] < share * machine.unit.life:
                 past.append(machine.step())
     return machines, past

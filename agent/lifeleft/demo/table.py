@@ -43,7 +43,9 @@ def _row(machine: Machine, estimate: Mapping[str, Any]) -> list[Text | str]:
         )
         row[3] = phrases.number(truth)
         row[4] = _bar(rul["p05"], rul["p95"], truth, machine.unit.life)
-    return [*row, Text("alert" if estimate["alerts"] else "", "bold red")]
+    if estimate["alerts"]:
+        return [*row, Text("alert", "bold red")]
+    return [*row, Text("night" if machine.resting else "", "dim")]
 
 
 def render(machines: Sequence[Machine], estimates: Mapping[str, Mapping[str, Any]]) -> RenderableType:

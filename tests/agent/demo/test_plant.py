@@ -1,0 +1,55 @@
+import json
+
+import pytest
+
+from lifeleft.config.load import load_config
+from lifeleft.demo.plant import STEP_SECONDS, config_text, start_plant
+from lifeleft.engine.engine import Engine
+from lifeleft.engine.inputs import Event, Readings
+from lifeleft.engine.results import Results
+from lifeleft.monitors import load_monitors
+from tests.fixtures.agent import EPOCH
+
+STEPS = 400  # long enough for every machine to be replaced
+
+
+@pytest.fixture(scope="module")
+def played(tmp_path_factory):
+    """The alerts that fired with their steps, each machine's flags, and the machines that rested."""
+    (path := tmp_path_factory.mktemp("demo") / "lifeleft.toml").write_text(config_text(1, 2))
+    engine, (machines, messages) = Engine(load_monitors(load_config(path)), 10), start_plant()
+    alerts, flags, rested = [], {}, set()
+    for step in range(STEPS):
+        now, results = EPOCH + step * STEP_SECONDS, Results()
+        for topic, payload in messages:
+            levels = topic.split("/")
+            if levels[-1] == "event":
+                engine.apply(Event(levels[1], levels[2], "replaced", now), results)
+            else:
+                reading = (levels[1], None, json.loads(payload))
+                engine.apply(Readings.gather([reading], engine.fields, now, now), results)
+        assert results.rejections == []
+        for alert in (each for each in results.changes if each.firing):
+            alerts.append((step, alert.estimate.device, alert.name))
+            flags.setdefault(alert.estimate.device, set()).update(alert.estimate.flags)
+        if step == 0:
+            assert {alert.name for alert in engine.firing()} <= {"plan-work"}
+        messages = [machine.step() for machine in machines]
+        rested |= {machine.unit.name for machine in machines if machine.resting}
+    return alerts, flags, rested
+
+
+def test_the_first_alert_comes_at_once(played):
+    step, *alert = played[0][0]
+    assert alert == ["pump-01", "plan-work"]
+    assert step * STEP_SECONDS <= 1
+
+
+def test_pumps_that_rest_at_night_raise_alerts_for_wear_alone(played):
+    alerts, flags, rested = played
+    assert rested == {"pump-02", "pump-03"}
+    for pump in rested:
+        # Step 0 is the plant's past, with the first stop, which cannot yet be told from a loose sensor.
+        names = {name for step, device, name in alerts if device == pump and step > 0}
+        assert names == {"plan-work", "limit-passed"}
+        assert "stops_recognised" in flags[pump]
