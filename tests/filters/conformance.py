@@ -333,7 +333,7 @@ def test_a_model_hands_its_filter_one_record_of_measurements(subject):
     model, values = subject.model, subject.plant.sense(subject.readings)
     indices, added_variances = values[:, :1].copy(), np.zeros((len(values), 1))
     if model.fusion is not None:
-        indices, added_variances, _ = model.fusion.apply(values)
+        indices, added_variances, *_ = model.fusion.apply(values)
     inputs = values[:, len(model.signals) :][:, : model.filter.input_count].copy()
     given = Measurements(np.zeros(len(values), np.int64), subject.ages, indices, added_variances, inputs)
     kept = [column.copy() for column in given]

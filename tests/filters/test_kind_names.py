@@ -20,6 +20,7 @@ SOURCES = {
 # The same word in another sense.
 OTHER_SENSES = {
     "agent/lifeleft/files/numbers.py": {"power"},  # a group of a regular expression
+    "simulators/lifeleft_sim/machines.py": {"exponential"},  # a shape of wear
     "simulators/lifeleft_sim/field.py": {"exponential"},  # a shape of wear
     f"{KINDS_FOLDER}fleet/bank_fit.py": {"power", "exponential"},  # shapes of wear
     f"{KINDS_FOLDER}fleet/fit.py": {"power", "exponential"},

@@ -87,6 +87,7 @@ def reject_constant(constant):
     "keys", ['age = "age"\nage_unit = "cycles"', "", 'every = "1h"'], ids=["counter", "clock", "windows"]
 )
 @pytest.mark.parametrize("name", FROZEN)
+@pytest.mark.slow
 def test_no_reading_breaks_the_engine_or_what_it_shows(tmp_path, name, keys):
     rng = random.Random(name + keys)
     extremes = [0, -1, 5e-324, 1e-160, 1e9, 1e154, -1e160, 1e300, 1.7e308, -1.7e308]

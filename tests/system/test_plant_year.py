@@ -101,7 +101,6 @@ def test_every_failure_is_warned_of_about_as_early_as_in_the_clean_twin(plant, s
     assert scores.notice_share >= 0.97, scores.failures
 
 
-@pytest.mark.xfail(reason="an outage between two rests is counted as one long rest", strict=True)
 def test_further_alerts_tell_of_a_shutdown_or_an_unreported_repair(scores):
     assert len(scores.other_extra_alerts) <= 0.2 * scores.machine_years, scores.other_extra_alerts
 

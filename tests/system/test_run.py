@@ -122,7 +122,7 @@ def test_no_message_stops_it_and_each_rejection_is_explained(mosquitto, tmp_path
         "no_values": b"",
         "no_monitor": {"temperature": 20},
         "duplicate": wearing(5),
-        "late": wearing(4),
+        "late": wearing(-5000),
     }
     with Agent(tmp_path, mosquitto.url) as agent, Client(mosquitto) as client:
         agent.start()
@@ -135,6 +135,7 @@ def test_no_message_stops_it_and_each_rejection_is_explained(mosquitto, tmp_path
         client.publish("lifeleft/wear/pump-1/event", b"\xff[")
         send(client, [6])
         agent.wait_for_readings("pump-1", 2)
+        agent.wait_for(lambda: agent.metric("lifeleft_rejected_total", reason="late"))
         counts = {
             each["reason"]: each["count"] for each in json.loads(agent.get("/api/status")[1])["refusals"]
         }

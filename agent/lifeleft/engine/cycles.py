@@ -52,7 +52,7 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
     # Noise has its dips too, but those are brief and not much deeper than the rest of it.
     depth = (mean - low) / max(noise_band(screen), 1e-300)
     far &= depth > (1.5 if screen.down_count >= _LEAST_REST_READINGS else 3.0)
-    rests = is_near_zero(screen, settings, limit, mean, low) or far
+    rests = low < screen.rest_ceiling and (is_near_zero(screen, settings, limit, mean, low) or far)
     stop = settings.detects_stops and rests and fullness > _FULL and screen.up_count >= 3
     stop &= screen.count >= _READINGS_TO_KNOW_NOISE
     # In its first days, a device is far likelier to have stopped than to have failed and been repaired.
@@ -81,7 +81,11 @@ def _recognise(screen: Record, update: Record) -> None:
         misled = screen.baseline < 0.5 * (screen.low + mean)  # the model has seen readings at rest
         if misled:
             screen.baseline = screen.level = mean
-        screen.rest_below, screen.stops = screen.low + _REST_RATIO * (screen.baseline - screen.low), 0
+        screen.rest_ceiling = min(screen.rest_ceiling, 0.5 * (screen.low + screen.baseline))
+        screen.rest_below, screen.stops = (
+            min(screen.low + _REST_RATIO * (screen.baseline - screen.low), screen.rest_ceiling),
+            0,
+        )
         if misled:
             update.restart, update.argument = Restart.STOPS.value, 0.5 * (screen.low + mean)
     elif screen.recoveries >= _CYCLES_FOR_HABIT and not screen.follows_peaks:

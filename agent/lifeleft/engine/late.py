@@ -209,7 +209,7 @@ class _Merge:
         scratch.table["track"]["signal_time"][0] = since
         for index in spec.context_fields:
             scratch.table["fields"]["value"][0, index] = table["fields"]["value"][self._row, index]
-        kept = ["rest_below", "longest_rest", "noise", "whole_numbers"]
+        kept = ["rest_below", "rest_ceiling", "longest_rest", "noise", "whole_numbers"]
         if not is_first:
             kept += "baseline", "at_baseline", "follows_peaks", "last_cycle_count", "last_swing", "last_peak"
         for name in kept:
@@ -285,9 +285,9 @@ class _Merge:
             track["first_counter"] = found["first_counter"]
             if found["habit_gap"] > track["habit_gap"]:
                 track["habit_gap"], track["habit_time"] = found["habit_gap"], track["time"]
-            for name in ("rest_below", "longest_rest"):
+            for name, pick in (("rest_below", max), ("rest_ceiling", min), ("longest_rest", max)):
                 own, learnt = table["screen"][name], scratch.table["screen"][name][0]
-                own[self._row] = max(own[self._row], learnt)
+                own[self._row] = pick(own[self._row], learnt)
         track["unrebuilt"] += points
         if shift or (
             points and (self._waiting.historical or track["unrebuilt"] >= _LEAST_SHARE * track["updates"])

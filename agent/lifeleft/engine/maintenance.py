@@ -25,7 +25,7 @@ _KEPT_ACROSS_LIVES = (
         "least_lag",
     ),
 )
-_HABITS = ("rest_below", "longest_rest")
+_HABITS = ("rest_below", "rest_ceiling", "longest_rest")
 
 
 def apply_event(state: MonitorState, event: Event, results: Results) -> None:

@@ -116,7 +116,7 @@ def restore_page(state: MonitorState, layout: Layout, page: Page, results: Resul
                 state.ask_for(kept, Rebuilding.ALERTS)
             _change_model(state, np.setdiff1d(rows, kept), layout)
     if spec.config.when or not spec.config.detect_stops:
-        table["screen"]["rest_below"][place] = -np.inf
+        table["screen"]["rest_below"][place], table["screen"]["rest_ceiling"][place] = -np.inf, np.inf
     table["screen"]["follows_peaks"][place] &= spec.config.detect_stops
     state.may_need_rebuild |= bool(table["track"]["rebuild"][place].any())
     table["unsaved"][place] = layout != now or any(

@@ -19,6 +19,7 @@ STOPS, CYCLES, LOW_UNEXPLAINED, LOW_TOO_LONG, UNCONFIRMED, MAY_BE_STOP = 1, 2, 4
 _READINGS_TO_CONFIRM = 3
 _SETTLED_READINGS = 30  # near the baseline; until then the device may have been first seen when worn
 _RESTS_TOO_LONG = 3.0
+_SURE_STEP_SECONDS = DAY / 2
 _WEEK_WITHOUT_STOP = 8 * DAY
 
 
@@ -98,8 +99,13 @@ def _follow_rest(screen: Record, settings: Record, low: bool, age: float, time: 
     if not (low or screen.low_count):
         return 0
     if not screen.low_count:
-        screen.low_time, screen.low_age = time, age
-    seconds = _seconds(settings, time - screen.low_time, age - screen.low_age)
+        screen.low_time, screen.low_age, screen.low_seconds, screen.low_step = time, age, 0.0, 0.0
+    else:
+        # An outage, or a leap of the clock, between two low readings is not known to have been a rest.
+        step = _seconds(settings, time - screen.last_low_time, age - screen.last_low_age)
+        screen.low_step = min(max(step, 0.0), max(2.0 * screen.low_step, _SURE_STEP_SECONDS))
+        screen.low_seconds += screen.low_step
+    screen.last_low_time, screen.last_low_age, seconds = time, age, screen.low_seconds
     allowed = max(_RESTS_TOO_LONG * screen.longest_rest, LONG_WEEKEND_SECONDS)
     if not low:
         if screen.low_count >= 2:
@@ -134,10 +140,10 @@ def _check_scale(screen: Record, limit: float, value: float, update: Record) -> 
         if screen.scale_run < _READINGS_TO_CONFIRM and not screen.awaits_scale:
             return True
         screen.level, screen.baseline, screen.noise = expected, ratio * screen.baseline, ratio * screen.noise
-        screen.rest_below *= ratio
+        screen.rest_below, screen.rest_ceiling = ratio * screen.rest_below, ratio * screen.rest_ceiling
     elif screen.rest_below <= value < limit <= screen.baseline:
         ratio = screen.level = screen.baseline = math.nan
-        screen.rest_below = -math.inf
+        screen.rest_below, screen.rest_ceiling = -math.inf, math.inf
     else:
         if screen.awaits_scale and value >= limit:
             screen.awaits_scale, update.restart, update.argument = False, Restart.RESCALE.value, 1.0

@@ -39,6 +39,7 @@ def played(tmp_path_factory):
     return alerts, flags, rested
 
 
+@pytest.mark.slow
 def test_the_first_alert_comes_at_once(played):
     step, *alert = played[0][0]
     assert alert == ["pump-01", "plan-work"]

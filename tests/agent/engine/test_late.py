@@ -142,7 +142,9 @@ DAYS = 200 * 24
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"age": "counter"}, {"every": "3h"}], ids=["clock", "counter", "windows"]
+    "keys",
+    [*(pytest.param(each, marks=pytest.mark.slow) for each in ({}, {"every": "3h"})), {"age": "counter"}],
+    ids=["clock", "windows", "counter"],
 )
 def test_batching_changes_no_belief_and_no_alert_on_dirty_input(keys):
     readings, outcomes = dirty(len(keys)), []

@@ -158,3 +158,18 @@ def test_a_rough_signal_with_frequent_dips_is_no_machine_that_stops(seed):
     )
     assert (harness.estimate().flags, harness.results.outliers["wear"] < 600) == ([], True)
     assert harness.state.table["track"]["updates"][0] > 0.97 * 6000
+
+
+def test_an_outage_between_two_rests_is_no_long_rest():
+    harness, heard = default_kind(), (HOURS < 500) | (HOURS > 785)
+    harness.feed(HOURS[heard], vib=np.where(NIGHTS, 0.1, bearing(HOURS, life=1e9))[heard])
+    assert not harness.fired()
+
+
+def test_the_swings_of_a_worn_machine_never_make_its_healthy_level_a_rest():
+    harness, hours = default_kind(), HOURS[:1000]
+    running = np.where(hours < 300, 2.0, np.where(hours % 24 < 8, 3.0, 6.0)) + bearing(hours, life=1e9) - 2
+    harness.feed(hours, vib=np.where(NIGHTS[:1000], 0.1, running))
+    harness.event("replaced", 1000, hour=1000)
+    harness.feed(hours[:100] + 1001, vib=bearing(hours[:100], life=1e9))
+    assert (harness.estimate().status, harness.estimate().level) == (Status.STEADY, pytest.approx(2, abs=0.1))
