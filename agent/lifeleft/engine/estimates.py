@@ -33,7 +33,6 @@ class DeviceSnapshot(NamedTuple):
     firing: Flags  # a column for each alert
     last_seen: Floats
     settings: Settings
-    warm: Floats | None = None
 
     def limits(self, model: Model) -> Floats:
         """NaN for a model that has none."""
@@ -56,9 +55,8 @@ def lives_left(lives: Floats, snapshot: DeviceSnapshot) -> Floats:
 def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
     model, monitor, overrides = spec.model, spec.config, snapshot.overrides
     health = model.health(snapshot.beliefs, snapshot.settings)
-    forecast = model.forecast(
-        snapshot.beliefs, PROBABILITIES, spec.horizon, snapshot.warm, True, snapshot.settings
-    )
+    # No warm start: its last figures would depend on how the readings fell into batches.
+    forecast = model.forecast(snapshot.beliefs, PROBABILITIES, spec.horizon, None, True, snapshot.settings)
     statuses = np.where(overrides == NO_OVERRIDE, health.statuses, overrides).tolist()
     percentiles = lives_left(forecast.percentiles, snapshot).tolist()
     means = lives_left(forecast.means, snapshot).tolist()

@@ -247,7 +247,6 @@ class MonitorState:
             self.firing(rows),
             tracks["heard"],
             self.settings(rows),
-            table["percentiles"][rows],
         )
 
     def estimates(self, rows: Ints) -> list[Estimate]:

@@ -10,7 +10,7 @@ from lifeleft.phrases import iso_time
 
 
 def _figure(value: float) -> float | None:
-    """Seven figures: further ones are the solver's, and would differ between a warm and a cold start."""
+    """Seven figures: further ones are the solver's rounding."""
     return float(f"{value:.7g}") if math.isfinite(value) else None
 
 

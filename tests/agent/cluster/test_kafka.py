@@ -38,7 +38,7 @@ def test_a_mistyped_setting_is_named():
 
 
 def test_an_absent_broker_is_named(monkeypatch):
-    monkeypatch.setattr(kafka, "_PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr(kafka, "_TIMEOUT_SECONDS", 0.5)
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(InputError, match=f"Kafka at {address}.*refused"):
         kafka.prepare(Cluster(brokers=address))
@@ -53,13 +53,13 @@ def test_topics_that_exist_keep_their_partitions(tmp_path):
 
 
 def test_asking_for_tls_never_falls_back_to_plain_text(tmp_path, monkeypatch):
-    monkeypatch.setattr(kafka, "_PATIENCE_SECONDS", 1.0)
+    monkeypatch.setattr(kafka, "_TIMEOUT_SECONDS", 1.0)
     with Tansu(tmp_path) as broker, pytest.raises(InputError, match="Kafka at"):
         kafka.prepare(Cluster(brokers=broker.address, replicas=1, kafka={"security.protocol": "ssl"}))
 
 
 def test_sasl_reaches_the_broker_and_its_refusal_is_told(tmp_path, monkeypatch):
-    monkeypatch.setattr(kafka, "_PATIENCE_SECONDS", 2.0)
+    monkeypatch.setattr(kafka, "_TIMEOUT_SECONDS", 2.0)
     login = {"mechanism": "SCRAM-SHA-512", "username": "ann", "password": "opensesame"}
     options = {"security.protocol": "sasl_plaintext", "sasl": login}
     with Tansu(tmp_path, ["--authentication"]) as broker, pytest.raises(InputError, match="unknown-user"):

@@ -34,7 +34,7 @@ changes = (
 )
 topic = spb.Topic(group_id="plant", message_type=spb.MessageType.DDATA, edge_node_id="edge", device_id="pump")
 data = spb.DData(spb.get_current_timestamp(), seq=2, metrics=changes)
-client.publish(spb.Message(topic, data, spb.QoS.AT_MAX_ONCE, retain=False))
+client.publish(spb.Message(topic, data, spb.QoS.AT_MOST_ONCE, retain=False))
 
 (command,) = commands.get(timeout=60).payload.metrics
 print(command.name, command.value, flush=True)

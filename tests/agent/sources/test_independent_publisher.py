@@ -24,7 +24,7 @@ def test_a_life_published_by_pysparkplug_is_read_across_a_restart(mosquitto):
 
     def read(running, kind):
         message = wait_for(
-            lambda: next((each for each in list(client.received) if kind in each.topic), None), kind
+            lambda: next((each for each in list(client.heard) if kind in each.topic), None), kind
         )
         out = decode(message.payload, running, message.topic, time.time())
         assert out.rejections == []

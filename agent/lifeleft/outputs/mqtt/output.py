@@ -47,9 +47,10 @@ class MqttOutput:
         return connection if connection and connection.session is self.session and connection.open else None
 
     def prepare(self, commit: Commit) -> None:
-        if connection := self._current:
-            commit.delivered += connection.collect_answers()
-        elif self.session and self.session.connected:
+        # Answers that came just before a connection was lost still count.
+        if self._connection and self._connection.is_latest:
+            commit.delivered += self._connection.collect_answers()
+        if not self._current and self.session and self.session.connected:
             self._connection = _Connection(self.session, self._config, self._manifest)
             self._statistics.connections += 1
             if not self.session.session_kept:
@@ -99,8 +100,12 @@ class _Connection:
         self._retry_at = math.inf
 
     @property
+    def is_latest(self) -> bool:
+        return self.session.connections == self._number
+
+    @property
     def open(self) -> bool:
-        return self.session.connections == self._number and self.session.connected
+        return self.is_latest and self.session.connected
 
     @property
     def confirmed(self) -> bool:
