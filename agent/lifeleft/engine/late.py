@@ -26,7 +26,7 @@ from lifeleft.engine.points import (
     with_summary,
 )
 from lifeleft.engine.rebuild import corrected
-from lifeleft.engine.records import Rebuilding, Restart, empty_updates, part_of
+from lifeleft.engine.records import AGES, Rebuilding, Restart, empty_updates, part_of
 from lifeleft.engine.results import Results
 from lifeleft.engine.updating import points_of
 from lifeleft.engine.windows import close_window
@@ -37,16 +37,6 @@ from lifeleft_filters.core.arrays import Floats
 _EARLIER_LIVES = 10
 _LEAST_SHARE = 1 / 2000  # fewer late readings could not move the belief, and wait for more
 _OPEN_GAPS = ("gap", "window_gap", "frame_gap")  # those that no kept reading has yet taken over
-_AGES = (
-    "service_age",
-    "frame_age",
-    "belief_age",
-    "held_age",
-    "window_age",
-    "peak_age",
-    "counter_offset",
-    "earlier_offset",
-)
 
 
 class _Anchor(NamedTuple):
@@ -267,11 +257,9 @@ class _Merge:
     def _note(self, scratch: MonitorState, readings: int, points: int, shift: float, is_first: bool) -> None:
         """Bring the device's row into line with its longer history."""
         table, track, found = self._state.table, self._track, scratch.table["track"][0]
-        for name in _AGES:
-            if name != "window_age" or track["window_count"]:
-                track[name] += shift
-        for name in ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age"):
-            table["screen"][name][self._row] += shift
+        for column, names in AGES.items():
+            for name in names:
+                table[column][name][self._row] += shift * bool(name != "window_age" or track["window_count"])
         track["readings"] += readings
         track["updates"] += points
         track["signal_time"] = max(track["signal_time"], found["signal_time"])

@@ -8,7 +8,7 @@ from lifeleft.engine.history import LifeEnded
 from lifeleft.engine.maintenance import begin_life
 from lifeleft.engine.monitor_state import STORED, MonitorState
 from lifeleft.engine.points import Basis, without_summary
-from lifeleft.engine.records import SCREEN, Rebuilding, Records
+from lifeleft.engine.records import AGES, SCREEN, Rebuilding, Records
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.table import Column
@@ -19,18 +19,7 @@ from lifeleft_filters.model import limit_model
 
 _SLIGHT_CHANGE = 0.2  # of the way from the healthy level to the limit
 _CHECKS_OF_SCALE = 20  # readings after a change of the limit, within which the signal's unit may follow
-_AGES = (
-    "service_age",
-    "frame_age",
-    "belief_age",
-    "held_age",
-    "window_age",
-    "pace_age",
-    "peak_age",
-    "peak_interval",
-)
-_COUNTS = ("counter", "counter_offset", "earlier_offset", "first_counter", "counter_step")
-_SCREEN_AGES = ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age")
+_AMOUNTS_OF_AGE = ("pace_age", "peak_interval", "counter", "first_counter", "counter_step")
 
 
 class Layout(NamedTuple):
@@ -126,7 +115,7 @@ def restore_page(state: MonitorState, layout: Layout, page: Page, results: Resul
 
 
 def _convert_ages(state: MonitorState, place: slice, factor: float) -> None:
-    for column, names in (("track", _AGES + _COUNTS), ("screen", _SCREEN_AGES)):
+    for column, names in (*AGES.items(), ("track", _AMOUNTS_OF_AGE)):
         for name in names if factor != 1 else ():
             state.table[column][name][place] *= factor
 

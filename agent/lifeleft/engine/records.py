@@ -260,6 +260,21 @@ RULE = _blank(
     resolve_hold_in_seconds=np.False_,
 )
 
+AGES = {
+    "track": (
+        "service_age",
+        "frame_age",
+        "belief_age",
+        "held_age",
+        "window_age",
+        "peak_age",
+        "counter_offset",
+        "earlier_offset",
+    ),
+    "screen": ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age", "last_low_age"),
+}
+"""The columns that move when a life proves to have begun earlier."""
+
 WINDOW_SAMPLE = 64
 
 # A device's alerts: these, in the order of config.monitor.BUILT_IN_ALERTS, and then its rules.
