@@ -55,8 +55,11 @@ def lives_left(lives: Floats, snapshot: DeviceSnapshot) -> Floats:
 def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
     model, monitor, overrides = spec.model, spec.config, snapshot.overrides
     health = model.health(snapshot.beliefs, snapshot.settings)
-    # No warm start: its last figures would depend on how the readings fell into batches.
-    forecast = model.forecast(snapshot.beliefs, PROBABILITIES, spec.horizon, None, True, snapshot.settings)
+    # A warm start gains some figures. One from the table would make them depend on the batches.
+    warm = model.forecast(
+        snapshot.beliefs, PROBABILITIES, spec.horizon, None, False, snapshot.settings
+    ).percentiles
+    forecast = model.forecast(snapshot.beliefs, PROBABILITIES, spec.horizon, warm, True, snapshot.settings)
     statuses = np.where(overrides == NO_OVERRIDE, health.statuses, overrides).tolist()
     percentiles = lives_left(forecast.percentiles, snapshot).tolist()
     means = lives_left(forecast.means, snapshot).tolist()
