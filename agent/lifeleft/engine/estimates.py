@@ -52,13 +52,16 @@ def lives_left(lives: Floats, snapshot: DeviceSnapshot) -> Floats:
     return apply_overrides(np.maximum(lives.T - snapshot.elapsed, 0.0).T, snapshot.overrides, 0.0)
 
 
-def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot) -> list[Estimate]:
+def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot, refine: bool = True) -> list[Estimate]:
+    """Without `refine` the lives are exactly those of a backtest."""
     model, monitor, overrides = spec.model, spec.config, snapshot.overrides
     health = model.health(snapshot.beliefs, snapshot.settings)
-    # A warm start gains some figures. One from the table would make them depend on the batches.
-    warm = model.forecast(
-        snapshot.beliefs, PROBABILITIES, spec.horizon, None, False, snapshot.settings
-    ).percentiles
+    warm = None
+    if refine:
+        # A warm start gains some figures. One from the table would make them depend on the batches.
+        warm, _ = model.forecast(
+            snapshot.beliefs, PROBABILITIES, spec.horizon, None, False, snapshot.settings
+        )
     forecast = model.forecast(snapshot.beliefs, PROBABILITIES, spec.horizon, warm, True, snapshot.settings)
     statuses = np.where(overrides == NO_OVERRIDE, health.statuses, overrides).tolist()
     percentiles = lives_left(forecast.percentiles, snapshot).tolist()

@@ -112,7 +112,7 @@ def snapshot_at(state: MonitorState, trace: Trace, at: Ints) -> DeviceSnapshot:
 def _announce(state: MonitorState, trace: Trace, results: Results) -> None:
     at, alerts = (trace.evaluation.transitions * state.spec.enabled).nonzero()
     transitions = trace.evaluation.transitions[at, alerts].tolist()
-    estimates = estimate(state.spec, snapshot_at(state, trace, at))
+    estimates = estimate(state.spec, snapshot_at(state, trace, at), refine=False)
     for index, which, transition, each in zip(at, alerts.tolist(), transitions, estimates, strict=True):
         row, update = trace.updates.rows[index], trace.updates.records[index]
         results.changes.append(state.alert(row, which, transition, each, each.time, update=update))
