@@ -29,7 +29,7 @@ class DeviceSnapshot(NamedTuple):
     flags: Ints
     ignored: Ints  # a bit for each sensor
     probabilities: Floats
-    overrides: Codes  # a status that overrides the belief's, as after a reported failure, or NO_VERDICT
+    overrides: Codes  # a status in place of the belief's, as after a reported failure, or NO_OVERRIDE
     firing: Flags  # a column for each alert
     last_seen: Floats
     settings: Settings
