@@ -5,6 +5,7 @@ A later build may add keys, flags, topics and series, so each check asks that th
 """
 
 import re
+import tomllib
 from datetime import datetime
 from pathlib import Path
 
@@ -17,6 +18,16 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/commands
 MODELS = [(release, path.stem) for release in RELEASES for path in sorted((release / "models").iterdir())]
 _DATE = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 _OF_THIS_RUN = ("version", "time", "started", "broker", "diagnosis")
+# The kinds corrected since a release, each with the keys whose values the correction moves.
+CORRECTED = {
+    "b0ec80f": {
+        "exponential": {"status"},  # `degrading` waits for a rise beyond correlated noise
+    },
+}
+# A corrected belief is rebuilt, so an alert that fired after the last snapshot resolves and fires again with
+# the present estimate. The last message of each alert keeps these values.
+_OF_THE_ALERT = ("monitor", "device", "age_unit", "limit", "id", "name", "state", "severity")
+_METRICS_OF_KEY = {"status": ("lifeleft_status", "lifeleft_devices")}
 
 
 def differences(found, pinned, place=""):
@@ -45,6 +56,57 @@ def check(found, pinned):
     assert not list(differences(found, pinned))[:20]
 
 
+def exempt_keys(release):
+    """For each monitor of a corrected kind. A monitor with a model file has that file's name."""
+    corrected, found = CORRECTED.get(release.name, {}), {}
+    for monitor in tomllib.loads((release / "monitors.toml").read_text("utf-8"))["monitor"]:
+        source = observe.read(release / monitor["model"]) if "model" in monitor else monitor
+        if (kind := source.get("kind", "trend")) in corrected:
+            found[monitor["name"]] = corrected[kind]
+    return found
+
+
+def blanked(seen, exempt):
+    """A copy with None for each exempt value. Its key stays, and so must still be there."""
+    if isinstance(seen, list):
+        parts = [blanked(part, exempt) for part in seen]
+        if parts and all(_is_alert(part) and part["monitor"] in exempt for part in parts):
+            return list({part["id"]: part for part in parts}.values())
+        return parts
+    if not isinstance(seen, dict):
+        return seen
+    copy = {key: blanked(part, exempt) for key, part in seen.items()}
+    if "kind" in seen and "status" in exempt.get(seen.get("name"), ()):
+        return copy | {"devices": dict.fromkeys(seen["devices"], sum(seen["devices"].values()))}
+    if isinstance(seen.get("monitor"), str) and seen["monitor"] in exempt:
+        keys = seen.keys() - _OF_THE_ALERT if _is_alert(seen) else seen.keys() & exempt[seen["monitor"]]
+        return copy | dict.fromkeys(keys)
+    return copy
+
+
+def _is_alert(seen):
+    return isinstance(seen, dict) and seen.keys() >= {"monitor", "id", "state"}
+
+
+def blanked_metrics(scrape, exempt):
+    families = observe.metrics(scrape)
+    for monitor, keys in exempt.items():
+        for name in (name for key in keys for name in _METRICS_OF_KEY.get(key, ())):
+            series = families[name]["series"]
+            for labels in [each for each in series if f'"monitor": "{monitor}"' in each]:
+                del series[labels]
+                series[re.sub(r'"status": "\w+"', '"status": ""', labels)] = None
+    return families
+
+
+def blanked_columns(table, keys):
+    rows = [
+        [None if name in keys else cell for name, cell in zip(table["header"], row, strict=True)]
+        for row in table["rows"]
+    ]
+    return table | {"rows": rows}
+
+
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.name)
 def release(request):
     return request.param
@@ -57,6 +119,22 @@ def test_the_comparison_allows_additions_and_nothing_else():
         assert list(differences(pinned | change, pinned))
 
 
+def test_a_correction_exempts_only_its_own_keys_of_its_own_monitors():
+    def differs(pinned, found):
+        return list(differences(*(blanked(each, {"corrected": {"status"}}) for each in (found, pinned))))
+
+    estimate = {"monitor": "corrected", "status": "degrading", "readings": 9, "rul": {"p50": 10.0}}
+    assert not differs(estimate, estimate | {"status": "steady"})
+    assert differs(estimate, {key: part for key, part in estimate.items() if key != "status"})
+    assert differs(estimate, estimate | {"readings": 8})
+    assert differs(estimate, estimate | {"rul": {"p50": 11.0}})
+    assert differs(estimate | {"monitor": "other"}, estimate | {"monitor": "other", "status": "steady"})
+    alert = estimate | {"id": "a", "state": "firing"}
+    assert not differs([alert], [alert | {"state": "resolved"}, alert | {"readings": 12}])
+    for later in ([], [alert | {"id": "b"}], [alert, alert | {"state": "resolved"}]):
+        assert differs([alert], later)
+
+
 def test_every_command_keeps_its_flags(release):
     check(observe.commands(), observe.read(release / "commands.json"))
 
@@ -67,14 +145,16 @@ def test_the_config_keeps_its_keys_and_defaults(release):
 
 @pytest.mark.parametrize(("folder", "model"), MODELS, ids=[f"{each.name}-{model}" for each, model in MODELS])
 def test_predict_says_the_same_with_a_released_model_file(folder, model):
-    check(observe.predictions(folder, model), observe.read(folder / "predict.json")[model])
+    tables = observe.predictions(folder, model), observe.read(folder / "predict.json")[model]
+    check(*(blanked_columns(table, exempt_keys(folder).get(model, ())) for table in tables))
 
 
 @pytest.mark.slow
 def test_the_same_messages_lead_to_the_same_payloads(release, tmp_path):
     with Mosquitto(tmp_path / "broker") as broker:
         seen = observe.run_until_killed(release, tmp_path / "agent", broker)
-    check(seen, observe.read(release / "first-run.json.gz"))
+    exempt = exempt_keys(release)
+    check(blanked(seen, exempt), blanked(observe.read(release / "first-run.json.gz"), exempt))
 
 
 @pytest.mark.slow
@@ -88,6 +168,9 @@ def test_a_state_left_by_a_kill_opens_whole_and_carries_on(release, tmp_path):
     # This is by the clock of the machine that recorded the release.
     for device in pinned["status"]["devices"]:
         assert device.pop("last_seen")
-    check(seen, pinned)
-    check(seen["devices"], observe.read(release / "first-run.json.gz")["devices"])
-    check(observe.metrics(seen["scrape"]), observe.metrics((release / "metrics.txt").read_text("utf-8")))
+    exempt = exempt_keys(release)
+    seen, before = blanked(seen, exempt), blanked(observe.read(release / "first-run.json.gz"), exempt)
+    check(seen, blanked(pinned, exempt))
+    check(seen["devices"], before["devices"])
+    scrapes = seen["scrape"], (release / "metrics.txt").read_text("utf-8")
+    check(*(blanked_metrics(scrape, exempt) for scrape in scrapes))
