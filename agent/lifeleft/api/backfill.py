@@ -20,7 +20,7 @@ from lifeleft.monitors import load_monitors
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.phrases import date
 from lifeleft.service.backfill import Backfills
-from lifeleft.service.backfill_files import BackfillFolder
+from lifeleft.service.backfill_files import Backfill, BackfillFolder
 from lifeleft.service.pipeline import Pipeline
 from lifeleft.store.store import open_store
 from lifeleft_filters.core.phrases import counted, listed
@@ -68,15 +68,15 @@ def _submit(
     messages: Messages,
 ) -> str:
     loaded, users = load_for_monitors(path, layout, time_column, specs, messages, past_dates=True)
-    history, now = loaded.history, time.time()
+    history, names, now = loaded.history, [spec.config.name for spec in users], time.time()
     messages.show(
         f"Read {counted(len(history.ages), 'row')} of {counted(len(history.devices), 'device')}, "
         f"from {date(history.ages.min(), now)} to {date(history.ages.max(), now)}, "
-        f"for monitor{'s' * (len(users) > 1)} {listed(spec.config.name for spec in users)}."
+        f"for monitor{'s' * (len(users) > 1)} {listed(names)}."
     )
     try:
         with _as_owner(folder.path.parent):
-            return folder.submit(history)
+            return folder.submit(Backfill(history, names))
     except OSError as error:
         advice = "; run this as the agent's user, or as root" * isinstance(error, PermissionError)
         raise InputError(f"cannot write in {folder.path}: {error.strerror}{advice}") from None

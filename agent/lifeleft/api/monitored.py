@@ -27,7 +27,7 @@ def load_for_monitors(
     messages: Messages,
     past_dates: bool = False,
 ) -> tuple[Fields, list[MonitorSpec]]:
-    """The readings that some monitor follows, under the names of its fields, and those monitors."""
+    """The readings that some monitor can use, under the names of its fields, and those monitors."""
     if layout.split_lives:
         raise UsageError(f"a monitor begins a new life only when {command('event')} says so", "split_lives")
     wanted = _wanted(layout, time, specs, past_dates)
@@ -42,13 +42,13 @@ def load_for_monitors(
             f"no monitor can use {path}: its devices are {listed(history.devices, 4)}, and monitor "
             f"{quoted(readers[0].config.name)} follows only {listed(readers[0].config.devices)}"
         )
-    for spec in users:
-        _check_fields(path, spec, loaded, messages)
+    users = _supplied(path, users, history.columns, messages)
     if layout.age_unit:
         _check_unit(layout.age_unit, [spec for spec in users if spec.config.age or not loaded.dated])
     if loaded.unused:
         messages.note(f"{path}: left out the columns that no monitor needs: {listed(loaded.unused)}")
-    return loaded._replace(history=_followed(path, history, users, messages)), users
+    history = _followed(path, history, readers, messages)
+    return loaded._replace(history=_for_monitors(path, history, users)), users
 
 
 def _wanted(layout: Layout, time: str | None, specs: Sequence[MonitorSpec], past_dates: bool) -> Wanted:
@@ -80,22 +80,37 @@ def _headings(name: str, given: tuple[str, ...], of_monitors: list[tuple[str, ..
     return {field: field if field in given else heading for field, heading in zip(fields, given, strict=True)}
 
 
-def _check_fields(path: Path, spec: MonitorSpec, loaded: Fields, messages: Messages) -> None:
-    """Without its counter or the fields of `when`, a monitor would misread the signal."""
-    monitor, absent = spec.config, [field for field in spec.fields if field not in loaded.history.columns]
-    for field in absent:
-        if field in spec.model.signals:
-            messages.note(f"{path} has no {quoted(field)}, so monitor {quoted(monitor.name)} does without it")
-            continue
-        role, advice = f"for when = {quoted(monitor.when or '')}", ""
-        if field == monitor.age:
-            role, advice = "as its age", f", or name its column with {option('age')}"
-        elif field in spec.model.conditions:
-            role, advice = "as an operating condition", f", or name its column with {option('conditions')}"
-        raise InputError(
-            f"monitor {quoted(monitor.name)} needs {quoted(field)} {role}, and {path} has no such column; "
-            f"export that too{advice}"
-        )
+def _supplied(
+    path: Path, specs: Sequence[MonitorSpec], columns: Sequence[str], messages: Messages
+) -> list[MonitorSpec]:
+    """The monitors for which the file has enough. It is an error if there are none."""
+    problems = [_lack(path, spec, columns) for spec in specs]
+    if all(problems):
+        raise InputError("\n".join(problems))
+    for spec, problem in zip(specs, problems, strict=True):
+        name = quoted(spec.config.name)
+        if problem:
+            messages.note(f"left out monitor {name}, which stays as it is: {problem}")
+        elif absent := [signal for signal in spec.model.signals if signal not in columns]:
+            messages.note(f"{path} has no {listed(absent)}, so monitor {name} does without")
+    return [spec for spec, problem in zip(specs, problems, strict=True) if not problem]
+
+
+def _lack(path: Path, spec: MonitorSpec, columns: Sequence[str]) -> str:
+    """Without its counter, a condition or a field of `when`, a monitor would misread the signal."""
+    monitor = spec.config
+    field = next((each for each in spec.fields if each not in (*columns, *spec.model.signals)), None)
+    if field is None:
+        return ""
+    role, advice = f"for when = {quoted(monitor.when or '')}", ""
+    if field == monitor.age:
+        role, advice = "as its age", f", or name its column with {option('age')}"
+    elif field in spec.model.conditions:
+        role, advice = "as an operating condition", f", or name its column with {option('conditions')}"
+    return (
+        f"monitor {quoted(monitor.name)} needs {quoted(field)} {role}, and {path} has no such column; "
+        f"export that too{advice}"
+    )
 
 
 def _check_unit(unit: str, specs: Sequence[MonitorSpec]) -> None:
@@ -116,3 +131,19 @@ def _followed(path: Path, history: History, specs: Sequence[MonitorSpec], messag
         return replace(history, devices=tuple(clean_name(name, "device") for name in history.devices))
     except RejectedError as error:
         raise InputError(f"{path}: {error.detail}") from None
+
+
+def _for_monitors(path: Path, history: History, specs: Sequence[MonitorSpec]) -> History:
+    """Without the rows that only some other monitor could have used."""
+    owners, wanted = history.owners(), np.zeros(len(history.ages), np.bool_)
+    for spec in specs:
+        follows = np.array([bool(spec.config.follows(name)) for name in history.devices])
+        values = history.pick([field for field in spec.fields if field in history.columns])
+        wanted |= follows[owners] & ~np.isnan(values).all(axis=1)
+    if wanted.all():
+        return history
+    if not wanted.any():
+        raise InputError(f"{path} has no reading for {listed(spec.config.name for spec in specs)}")
+    kept, starts = np.unique(owners[wanted], return_index=True)
+    devices, starts = tuple(history.devices[each] for each in kept), np.append(starts, wanted.sum())
+    return History(devices, starts, history.ages[wanted], history.columns, history.values[wanted])

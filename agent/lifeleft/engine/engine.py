@@ -52,6 +52,8 @@ class Engine:
     def _take(self, readings: Readings, results: Results) -> Readings | None:
         wanted = np.zeros(len(readings.devices), dtype=np.bool_)
         for state in self.monitors.values():
+            if readings.monitors is not None and state.name not in readings.monitors:
+                continue
             rows, values, mine = state.locate(readings, results)
             wanted |= mine
             for _ in process(state, readings, rows, values, results, np.zeros(len(rows), np.int8)):

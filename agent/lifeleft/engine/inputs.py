@@ -26,6 +26,7 @@ class Readings(NamedTuple):
     originals: Sequence[Reading] = ()  # only to say which fields an unwanted reading had
     ahead: Flags | None = None  # which stamps are in the gateway's future, if any
     historical: bool = False  # from a backfill: they arrive at their own times, and raise no past alerts
+    monitors: Sequence[str] | None = None  # the only ones that get them, if not all do
 
     @classmethod
     def gather(

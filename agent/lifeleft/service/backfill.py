@@ -16,11 +16,10 @@ from lifeleft.engine.fleet import by_urgency, statuses_of
 from lifeleft.engine.inputs import Readings
 from lifeleft.outputs.http.wording import life_left
 from lifeleft.outputs.statistics import AgentStatistics
-from lifeleft.service.backfill_files import BackfillFolder
+from lifeleft.service.backfill_files import Backfill, BackfillFolder
 from lifeleft.service.pipeline import Pipeline
 from lifeleft.store.database import DamagedError
 from lifeleft_filters.core.codes import Status
-from lifeleft_filters.data.history import History
 
 log = logging.getLogger(__name__)
 
@@ -48,26 +47,26 @@ class Backfills:
         self._pipeline, self._statistics = pipeline, statistics
         self._folder = BackfillFolder(pipeline.config.state.dir)
         self._progress = _Progress(**json.loads(pipeline.store.meta(_META_KEY) or "{}"))
-        self._history: History | None = None
+        self._open: Backfill | None = None
         self._next_look, self._problem = 0.0, ""
         self._closed: set[str] = set()  # in case their files cannot be removed
 
     @property
     def part_way(self) -> bool:
-        return self._history is not None and self._progress.taken < len(self._history.ages)
+        return self._open is not None and self._progress.taken < len(self._open.history.ages)
 
     def advance(self, seconds: float = 0.0) -> bool:
         """One portion of a backfill, or else rebuilds for up to `seconds`. True if more may be due."""
-        while self._history is None and time.monotonic() >= self._next_look:
+        while self._open is None and time.monotonic() >= self._next_look:
             self._next_look = time.monotonic() + _LOOK_EVERY_SECONDS
             self._open_next()
-        if self._history is None:
+        if self._open is None:
             return self._pipeline.rebuild(seconds)
         if self.part_way:
-            self._take_portion(self._history)
-            self._report({"share": self._progress.taken / len(self._history.ages)})
+            self._take_portion(self._open)
+            self._report({"share": self._progress.taken / len(self._open.history.ages)})
         elif not self._pipeline.rebuild(seconds):
-            self._finish(self._history)
+            self._finish(self._open)
         return True
 
     def _open_next(self) -> None:
@@ -81,16 +80,16 @@ class Backfills:
         if self._progress.name not in names:
             self._progress = _Progress(names[0])
         try:
-            self._history = self._folder.load(self._progress.name)
+            self._open = self._folder.load(self._progress.name)
         except (OSError, DamagedError) as error:
             self._warn(problem := f"the agent cannot read the backfill: {error}")
             self._close({"error": problem})
         else:
-            log.info("backfill: taking %d rows", len(self._history.ages) - self._progress.taken)
+            log.info("backfill: taking %d rows", len(self._open.history.ages) - self._progress.taken)
 
-    def _take_portion(self, history: History) -> None:
+    def _take_portion(self, backfill: Backfill) -> None:
         pipeline, statistics, progress = self._pipeline, self._statistics, self._progress
-        readings = _portion(history, progress.taken)
+        readings = _portion(backfill, progress.taken)
         self._commit()
         accepted, rejected = statistics.accepted.copy(), statistics.rejected.copy()
         pipeline.apply(readings)
@@ -113,20 +112,21 @@ class Backfills:
         pipeline.snapshot(force=any(state.late for state in pipeline.engine.monitors.values()))
         pipeline.commit()
 
-    def _finish(self, history: History) -> None:
+    def _finish(self, backfill: Backfill) -> None:
         self._commit()
         with self._pipeline.lock:
-            devices, statuses = self._forecasts(set(history.devices))
+            devices, statuses = self._forecasts(backfill)
         log.info("backfill: done, with %d readings used", sum(self._progress.used.values()))
         self._close(asdict(self._progress) | {"devices": devices, "statuses": statuses})
 
-    def _forecasts(self, devices: set[str]) -> tuple[list[dict[str, Any]], Counter[str]]:
-        """The most urgent of these devices, and how many of them all have each status."""
+    def _forecasts(self, backfill: Backfill) -> tuple[list[dict[str, Any]], Counter[str]]:
+        """The most urgent of its devices, and how many of them all have each status."""
+        devices = set(backfill.history.devices)
         monitors = list(self._pipeline.engine.monitors.values())
         owners, rows = by_urgency(monitors)
         wanted, statuses = np.zeros(len(rows), np.bool_), Counter[str]()
         for index, state in enumerate(monitors):
-            if self._progress.used.get(state.name) or not self._progress.used:
+            if state.name in backfill.monitors:
                 own = owners == index
                 wanted[own] = [name in devices for name in state.names(rows[own])]
                 statuses.update(Status(code).name.lower() for code in statuses_of(state, rows[own & wanted]))
@@ -148,7 +148,7 @@ class Backfills:
 
     def _close(self, report: dict[str, Any]) -> None:
         self._report(report | {"done": True})
-        self._history, self._next_look = None, 0.0
+        self._open, self._next_look = None, 0.0
         try:
             self._folder.remove(self._progress.name)
         except OSError as error:
@@ -167,11 +167,14 @@ class Backfills:
         self._problem = problem
 
 
-def _portion(history: History, start: int) -> Readings:
+def _portion(backfill: Backfill, start: int) -> Readings:
     """It ends with a device where it can, since a device's late readings are best merged together."""
+    history, monitors = backfill
     boundary = history.starts[np.searchsorted(history.starts[:-1], start + _PORTION_ROWS)]
     end = min(int(boundary), start + _LONGEST_PORTION * _PORTION_ROWS)
     owners = np.searchsorted(history.starts, np.arange(start, end), side="right") - 1
     devices, times = list(map(history.devices.__getitem__, owners.tolist())), history.ages[start:end].copy()
     values = history.values[start:end].copy()
-    return Readings(devices, times, times, history.columns, values, whole=True, historical=True)
+    return Readings(
+        devices, times, times, history.columns, values, whole=True, historical=True, monitors=monitors
+    )

@@ -8,7 +8,7 @@ import tempfile
 import time
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft_filters.data.history import History
@@ -17,14 +17,20 @@ _READINGS, _REPORT, _DRAFT = ".readings", ".report", ".draft"
 _LEFT_OVER_SECONDS = 86400.0
 
 
+class Backfill(NamedTuple):
+    history: History  # its ages are seconds since 1970
+    monitors: list[str]  # the only ones that get it
+
+
 class BackfillFolder:
     """Each file is private, and appears whole or not at all."""
 
     def __init__(self, state: Path) -> None:
         self.path = state / "backfill"
 
-    def submit(self, history: History) -> str:
-        """Return the name of the backfill. The history's ages are seconds since 1970."""
+    def submit(self, backfill: Backfill) -> str:
+        """Return the name of the backfill."""
+        history, monitors = backfill
         self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.path.mkdir(mode=0o700, exist_ok=True)
         for path in [*self.path.glob(f"*{_DRAFT}"), *self.path.glob(f"*{_REPORT}")]:
@@ -32,7 +38,8 @@ class BackfillFolder:
                 if time.time() - path.stat().st_mtime > _LEFT_OVER_SECONDS:
                     path.unlink()
         name = f"{time.time_ns():020}-{secrets.token_hex(4)}"
-        blob = pack([history.devices, history.columns], [history.starts, history.ages, history.values])
+        names = [history.devices, history.columns, monitors]
+        blob = pack(names, [history.starts, history.ages, history.values])
         self._write(name + _READINGS, zlib.crc32(blob).to_bytes(4), blob, durable=True)
         return name
 
@@ -44,11 +51,12 @@ class BackfillFolder:
             return []
         return sorted(name.removesuffix(_READINGS) for name in names if name.endswith(_READINGS))
 
-    def load(self, name: str) -> History:
+    def load(self, name: str) -> Backfill:
         with (self.path / (name + _READINGS)).open("rb", buffering=0) as file:
             checksum = int.from_bytes(file.read(4))
-            (devices, columns), (starts, times, values) = unpack(verified(file.read(), checksum, "its file"))
-        return History(tuple(devices), starts, times, tuple(columns), values)
+            names, (starts, times, values) = unpack(verified(file.read(), checksum, "its file"))
+        devices, columns, monitors = names
+        return Backfill(History(tuple(devices), starts, times, tuple(columns), values), monitors)
 
     def remove(self, name: str) -> None:
         (self.path / (name + _READINGS)).unlink(missing_ok=True)

@@ -29,7 +29,7 @@ def append(connection: sqlite3.Connection, inputs: Sequence[Input], receipt: Rec
     for given in inputs:
         if isinstance(given, Readings):
             ahead = [] if given.ahead is None else given.ahead.nonzero()[0].tolist()
-            items.append(("readings", (given.devices, given.fields, ahead, given.historical)))
+            items.append(("readings", (given.devices, given.fields, ahead, given.historical, given.monitors)))
             arrays += [given.stamps, given.arrivals, given.values]
         else:
             items.append((_NAMES[type(given)], tuple(given)))
@@ -46,10 +46,11 @@ def read(connection: sqlite3.Connection) -> Iterator[tuple[list[Input], Receipt]
         inputs: list[Input] = []
         for name, parts in header["inputs"]:
             if name == "readings":
-                devices, fields, ahead, historical = (*parts, [], False)[:4]
+                devices, fields, ahead, historical, monitors = (*parts, *([], False, None)[len(parts) - 2 :])
                 readings = Readings(devices, next(following), next(following), fields, next(following))
                 marked = np.isin(np.arange(len(devices)), ahead) if ahead else None
-                inputs.append(readings._replace(ahead=marked, whole=historical, historical=historical))
+                readings = readings._replace(ahead=marked, monitors=monitors)
+                inputs.append(readings._replace(whole=historical, historical=historical))
             else:
                 inputs.append(_PLAIN[name](*parts))
         yield inputs, receipt

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from lifeleft.engine.monitor_state import STORED
 from lifeleft.outputs.payloads import estimate_document
 from lifeleft.phrases import iso_time
 from lifeleft.service import backfill as service
-from lifeleft.service.backfill_files import BackfillFolder
+from lifeleft.service.backfill_files import Backfill, BackfillFolder
 from lifeleft.store.store import Store
 from lifeleft_filters.data.history import History
 from tests.fixtures.agent import EPOCH, MODEL, MONITOR, SOURCE, Agent, lives, wearing
@@ -181,6 +182,46 @@ def test_a_file_that_cannot_be_used_changes_nothing(tmp_path, header, line, body
     assert not (tmp_path / "state").exists()
 
 
+@pytest.mark.parametrize(
+    ("keys", "cause"), [('age = "hours"', '"hours" as its age'), ('when = "rpm > 1"', '"rpm" for when')]
+)
+def test_a_monitor_that_lacks_a_field_is_left_out_and_stays_as_it_is(tmp_path, keys, cause):
+    body = MONITOR + monitor(keys).replace('"wear"', '"other"')
+
+    def held(gateway):
+        table = gateway.pipeline.engine.monitors["other"].table
+        return table.names, [table[column][0].tolist() for column in STORED if column != "window"]
+
+    with Gateway(tmp_path, SOURCE + body) as gateway:
+        gateway.take(("plant/pump/data", wearing(hour) | {"hours": hour, "rpm": 9}) for hour in range(20, 30))
+        before = str(held(gateway))
+    done = backfill(tmp_path, rows(range(40)) + rows(range(5), "new"), body=body)
+    assert f'left out monitor "other", which stays as it is: monitor "other" needs {cause}' in done.err
+    assert 'Monitor "wear" used 35 readings.' in done.out
+    assert "other" not in done.out
+    with Gateway(tmp_path, SOURCE + body) as gateway:
+        assert str(held(gateway)) == before
+
+
+def test_rows_for_a_monitor_that_is_left_out_are_not_counted_as_rejected(tmp_path):
+    heat = '[[monitor]]\nname = "heat"\nsignal = "temp"\nfails_above = 90\nage = "hours"\n'
+    lines = rows(range(5), form="{device},{time},{vib},") + rows(range(5), "oven", "{device},{time},,60")
+    done = backfill(tmp_path, lines, body=MONITOR + heat, header="device,time,vib,temp")
+    assert 'left out monitor "heat"' in done.err
+    assert done.out.startswith('Monitor "wear" used 5 readings.\n\n')
+
+
+def test_a_monitor_is_still_left_out_when_the_journal_is_replayed(tmp_path):
+    body = SOURCE + MONITOR + MONITOR.replace('"wear"', '"other"')
+    submit(tmp_path, ("a",), 5)
+    with Gateway(tmp_path, body) as gateway:
+        gateway.pipeline.commit()
+        gateway.pipeline.snapshot()
+        assert service.Backfills(gateway.pipeline, gateway.statistics).advance()
+    with Gateway(tmp_path, body) as gateway:
+        assert [state.device_count for state in gateway.pipeline.engine.monitors.values()] == [1, 0]
+
+
 def test_what_root_writes_belongs_to_the_agent_s_user():
     if os.geteuid() != 0:
         missing("only root can write for another user")
@@ -199,7 +240,7 @@ def submit(folder, devices, hours):
     readings = np.array([list(wearing(hour).values()) for _ in devices for hour in range(hours)])
     starts = hours * np.arange(len(devices) + 1)
     history = History(devices, starts, readings[:, 0], ("vib",), readings[:, 1:])
-    return BackfillFolder(folder / "state").submit(history)
+    return BackfillFolder(folder / "state").submit(Backfill(history, ["wear"]))
 
 
 def work(gateway):
