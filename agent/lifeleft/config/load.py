@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from lifeleft.config.quoting import VARIABLE
 from lifeleft.config.schema import Config
 from lifeleft.errors import InputError
 from lifeleft.text import read_text
 
-_VARIABLE = re.compile(r"\$(\$?)\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 _SYNTAX_HINTS = (
     (r"[“”‘’„]", 'replace the curly quotes with straight ones (")'),
     (
@@ -68,7 +68,7 @@ def _expand(value: Any, place: Place, where: Callable[[Place], str]) -> Any:
         return {key: _expand(each, (*place, key), where) for key, each in value.items()}
     if isinstance(value, list):
         return [_expand(each, (*place, index), where) for index, each in enumerate(value)]
-    return _VARIABLE.sub(replace, value) if isinstance(value, str) else value
+    return VARIABLE.sub(replace, value) if isinstance(value, str) else value
 
 
 def _syntax_hint(text: str, error: str) -> str:

@@ -5,10 +5,10 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
+from lifeleft.config.quoting import toml_string, toml_value
 from lifeleft.config.source import Source
 from lifeleft.sources.starter.survey import Finding
 
-_VARIABLE = re.compile(r"\$\{[A-Za-z_]\w*(?::-[^}]*)?\}")
 _SIGNS_OF_WEAR = ("rms", "vib", "vel", "wear", "accel", "pressure", "temp", "current", "torque")
 _MAX_LISTED = 8
 
@@ -22,7 +22,7 @@ def render(
         "# Then: lifeleft check, and lifeleft run. To try one message: lifeleft decode --topic T < FILE",
         "",
         "[mqtt]",
-        *(f"{key} = {_toml(text)}" for key, text in mqtt.items()),
+        *(f"{key} = {toml_value(text)}" for key, text in mqtt.items()),
         *([f'password = "${{{password_variable}}}"'] if password_variable else []),
     ]
     for finding in findings:
@@ -46,7 +46,7 @@ def _source(finding: Finding) -> Iterator[str]:
             remark = "  # a comma was heard in a number; remove this if it groups thousands" * (
                 key == "decimal_comma"
             )
-            yield f"{key} = {_toml(table[key])}{remark}"
+            yield f"{key} = {toml_value(table[key])}{remark}"
     if source.format == "sparkplug":
         yield "# rebirth = true  # asks nodes to name their metrics again, by writing to the broker"
     elif source.time:
@@ -65,8 +65,8 @@ def _monitor(findings: list[Finding]) -> Iterator[str]:
     low, high = min(received[signal], default=0.0), max(received[signal], default=0.0)
     yield "# Follows every device that sends this field. Copy it for each other field that shows wear."
     yield "[[monitor]]"
-    yield f"name = {_toml(re.sub(r'[^a-z0-9]+', '-', signal.lower())[:60].strip('-') or 'wear')}"
-    yield f"signal = {_toml(signal)}  # " + (
+    yield f"name = {toml_value(re.sub(r'[^a-z0-9]+', '-', signal.lower())[:60].strip('-') or 'wear')}"
+    yield f"signal = {toml_value(signal)}  # " + (
         f"heard from {low:g} to {high:g}" if received[signal] else "EDIT: a guess"
     )
     placeholder = float(f"{min(3 * abs(high), 1e300) or 1:.2g}")
@@ -86,20 +86,9 @@ def _wear_rank(name: str) -> int:
 
 
 def _name_list(names: Collection[str]) -> str:
-    listed = ", ".join(_quoted(name[:80]) for name in sorted(names)[:_MAX_LISTED])
+    listed = ", ".join(toml_string(name[:80]) for name in sorted(names)[:_MAX_LISTED])
     return listed + (f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else "")
 
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(text, 108, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False)
-
-
-def _toml(value: str | bool) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    return _quoted(_VARIABLE.sub(r"$\g<0>", value))  # $${NAME} is not taken from the environment
-
-
-def _quoted(text: str) -> str:
-    escaped = text.replace("\\", "\\\\").replace('"', '\\"')
-    return '"' + "".join(each if each.isprintable() else f"\\U{ord(each):08x}" for each in escaped) + '"'
