@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.harness import scratch
 from lifeleft.config.load import load_config
+from lifeleft.engine.announcements import announcements
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import ClockJump, Event, Input, Readings, Rebuild, Tick
 from lifeleft.engine.results import Alert, Estimate, Results
@@ -114,7 +115,7 @@ class SimulatedAgent:
     def apply(self, given: Input) -> bool:
         results = Results()
         if (kept := self.engine.apply(given, results)) is not None:
-            self._pending.inputs.append(kept)
+            self._pending.inputs.extend([kept, *announcements(results)])
         self._note(results)
         return kept is not None
 

@@ -10,7 +10,7 @@ from lifeleft.cluster import wire
 from lifeleft.cluster.kafka import Kafka, client_options, consumer_options, explain, prepare, settings_of
 from lifeleft.cluster.probes import routes
 from lifeleft.config.schema import Config
-from lifeleft.engine.inputs import ClockJump, Input, Rebuild, Tick
+from lifeleft.engine.inputs import Announced, ClockJump, Input, Rebuild, Tick
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.outputs.http.server import serve
 from lifeleft.outputs.http.view import View
@@ -55,7 +55,7 @@ class _Relay(Pipeline):
             for partition in range(self._kafka.partitions):
                 produce(topic, wire.encode_tick(given), partition=partition)
             self._producer.poll(0)
-        elif not isinstance(given, ClockJump | Rebuild):  # which concern only this bridge
+        elif not isinstance(given, ClockJump | Rebuild | Announced):  # which concern only this bridge
             for device, record in wire.encode(given):
                 produce(topic, record, device.encode())
             # A batch's receipt, which tells a redelivery, is journalled only along with some input.

@@ -15,6 +15,8 @@ from lifeleft.config.topic_pattern import TopicPattern
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError
 
+Reading = tuple[str, float | None, dict[str, float]]
+"""What a source gives: device, epoch seconds if it has a time, and finite values. A tuple, for speed."""
 Format = Literal["json", "value", "influx", "senml", "opcua", "sparkplug"]
 
 _FORMATS_OF_KEY = {

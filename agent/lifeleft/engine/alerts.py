@@ -54,6 +54,11 @@ def severity_of(spec: MonitorSpec, which: int) -> str:
     )
 
 
+def alert_id(monitor: str, device: str, track: Record, name: str, episode: int) -> str:
+    identity = [monitor, device, float(track["mark"]), int(track["life"]), name, episode]
+    return hashlib.blake2b(json.dumps(identity).encode(), digest_size=10).hexdigest()
+
+
 def make_alert(
     spec: MonitorSpec,
     which: int,
@@ -65,14 +70,6 @@ def make_alert(
 ) -> Alert:
     """`transition` is the episode's number, negative if it ended. `cause` is an event that ended it."""
     name, track = spec.alert_names[which], context.track
-    identity = [
-        estimate.monitor,
-        estimate.device,
-        float(track["mark"]),
-        int(track["life"]),
-        name,
-        abs(transition),
-    ]
     rule = spec.config.alerts[which - FIRST_RULE] if which >= FIRST_RULE else None
     if cause:
         said = cause
@@ -81,13 +78,14 @@ def make_alert(
     else:
         said = _about_built_in(spec, which, context, estimate) if transition > 0 else _ENDED[which]
     return Alert(
-        hashlib.blake2b(json.dumps(identity).encode(), digest_size=10).hexdigest(),
+        alert_id(estimate.monitor, estimate.device, track, name, abs(transition)),
         name,
         transition > 0,
         severity_of(spec, which),
         time,
         f"{estimate.device} ({estimate.monitor}) {said}.",
         estimate,
+        abs(transition),
     )
 
 

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lifeleft.engine import maintenance
+from lifeleft.engine.announcements import adopt
 from lifeleft.engine.history import History
-from lifeleft.engine.inputs import ClockJump, Event, Input, Readings, Rebuild, Tick
+from lifeleft.engine.inputs import Announced, ClockJump, Input, Offline, Readings, Rebuild, Tick
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.processing import merge_all, process, work_off
 from lifeleft.engine.records import Rebuilding, empty_updates
@@ -43,9 +44,13 @@ class Engine:
         for state in monitors:
             if isinstance(given, ClockJump):
                 maintenance.shift_clock(state, given.seconds)
-            elif not isinstance(given, Event):
+            elif isinstance(given, Offline):
                 maintenance.mark_offline(state, given.device)
-            elif given.monitor == state.name:
+            elif given.monitor != state.name:
+                continue
+            elif isinstance(given, Announced):
+                adopt(state, given)
+            else:
                 maintenance.apply_event(state, given, results)
         return given
 

@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from lifeleft.config.source import Reading
 from lifeleft_filters.core.arrays import Flags, Floats
 
-Reading = tuple[str, float | None, dict[str, float]]
-"""Device, time if it has one, and values: what a source gives."""
 EventKind = Literal["replaced", "failed", "forget"]
 EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 
@@ -99,4 +98,15 @@ class Rebuild(NamedTuple):
     now: float
 
 
-Input = Rebuild | Readings | Event | Tick | ClockJump | Offline
+class Announced(NamedTuple):
+    """What was last said of an alert. A journal that is replayed under another config may not lead there."""
+
+    monitor: str
+    device: str
+    name: str
+    id: str
+    episode: int
+    firing: bool
+
+
+Input = Rebuild | Readings | Event | Tick | ClockJump | Offline | Announced

@@ -44,6 +44,7 @@ class Alert(NamedTuple):
     time: float
     summary: str
     estimate: Estimate
+    episode: int
 
 
 class Forgotten(NamedTuple):

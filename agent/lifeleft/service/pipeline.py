@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
+from lifeleft.engine.announcements import announcements
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import ClockJump, Input, Rebuild
 from lifeleft.engine.results import Alert, Results
@@ -150,6 +151,7 @@ class Pipeline:
             for output in self.outputs:
                 output.prepare(commit)
             self._announce(notice_of(change, self.engine) for change in results.changes)
+            commit.inputs.extend(announcements(results))
             log_changes(results)
             results.changes.clear()
             results.events.clear()

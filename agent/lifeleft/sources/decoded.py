@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from lifeleft.config.source import Reading
 from lifeleft.rejections import Rejection
-
-Reading = tuple[str, float | None, dict[str, float]]
-"""Device, epoch seconds (None stands for the time of arrival) and finite values. A plain tuple, for speed."""
 
 
 @dataclass

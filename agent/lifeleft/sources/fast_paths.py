@@ -6,9 +6,9 @@ from typing import Any
 
 from pydantic_core import from_json
 
+from lifeleft.config.source import Reading
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError
-from lifeleft.sources.decoded import Reading
 from lifeleft.sources.message import Rules
 from lifeleft.sources.numbers import read_number
 from lifeleft.sources.times import EARLIEST

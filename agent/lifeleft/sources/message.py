@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterable
 
-from lifeleft.config.source import Source
+from lifeleft.config.source import Reading, Source
 from lifeleft.limits import FIELDS_IN_READING, ITEMS_IN_MESSAGE, REJECTIONS_IN_MESSAGE, VALUES_IN_MESSAGE
 from lifeleft.names import as_name, clean_name
 from lifeleft.rejections import Reason, RejectedError, Rejection, shown
-from lifeleft.sources.decoded import Decoded, Reading
+from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.documents import too_many_items
 from lifeleft.sources.fields import Fields
 from lifeleft.sources.times import AmbiguousTime, Clock, FutureTimeError, resolve_ambiguous

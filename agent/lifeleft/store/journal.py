@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft.engine.inputs import ClockJump, Event, Input, Offline, Readings, Rebuild, Tick
+from lifeleft.engine.inputs import Announced, ClockJump, Event, Input, Offline, Readings, Rebuild, Tick
 from lifeleft.engine.table import Column
 from lifeleft.store.blobs import pack, unpack, verified
 from lifeleft.store.receipts import Receipt
@@ -18,7 +18,9 @@ _PLAIN: dict[str, Any] = {
     "clock_jump": ClockJump,
     "offline": Offline,
     "rebuild": Rebuild,
+    "announced": Announced,
 }
+_LATER_PARTS: list[Any] = [[], False, None]  # of readings; format 1 has only devices and fields
 _NAMES = {kind: name for name, kind in _PLAIN.items()}
 
 
@@ -46,7 +48,7 @@ def read(connection: sqlite3.Connection) -> Iterator[tuple[list[Input], Receipt]
         inputs: list[Input] = []
         for name, parts in header["inputs"]:
             if name == "readings":
-                devices, fields, ahead, historical, monitors = (*parts, *([], False, None)[len(parts) - 2 :])
+                devices, fields, ahead, historical, monitors = parts + _LATER_PARTS[len(parts) - 2 :]
                 readings = Readings(devices, next(following), next(following), fields, next(following))
                 marked = np.isin(np.arange(len(devices)), ahead) if ahead else None
                 readings = readings._replace(ahead=marked, monitors=monitors)
