@@ -8,14 +8,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from benchmarks.measure import Row
+from benchmarks.plant_queue import queue_times
 from benchmarks.plant_rebuild import FITTED_KIND, rebuild_deviations
 from benchmarks.plant_run import Outcome, run_plant
 from benchmarks.plant_scores import Causes, Scores, score
 from lifeleft_sim.machines import DAY, YEAR
 from lifeleft_sim.plant_year import DISTURBANCES, PlantYear, simulate_plant
 
-_MACHINES, _REBUILT_MACHINES = 200, 40
-_PARTS = ("year", "rebuild", "each", "loss")
+_MACHINES, _REBUILT_MACHINES, _QUEUED_MACHINES = 200, 40, 1000
+_PARTS = ("year", "rebuild", "each", "loss", "queue")
 
 
 def year_rows(scores: Scores) -> Iterator[Row]:
@@ -58,6 +59,13 @@ def rebuild_rows(machines: int, seed: int, details: bool = False) -> Iterator[Ro
                 ", ".join(f"{name} {each:.0%}" for name, each in found.items() if details and each > 0.1),
                 target="10%, aim 2%",
             )
+
+
+def queue_rows(machines: int) -> Iterator[Row]:
+    times = queue_times(machines)
+    yield Row(f"CPU time until the worn tenth of {machines:,} devices is rebuilt", f"{times.worn:.1f} s")
+    yield Row("Until all are", f"{times.every:.1f} s")
+    yield Row("The longest pause of live readings", f"{times.longest_portion:.2f} s")
 
 
 def rows(_repeats: int) -> Iterator[Row]:
@@ -146,9 +154,14 @@ def _options() -> argparse.Namespace:
         "parts",
         nargs="*",
         metavar="PART",
-        help="year and rebuild by default; each: one disturbance at a time; loss: only a few readings lost",
+        help="year and rebuild by default; each: one disturbance at a time; loss: only a few readings lost; "
+        "queue: the time that rebuilds take",
     )
-    add("--machines", type=int, help=f"default: {_MACHINES}, and {_REBUILT_MACHINES} for rebuild")
+    add(
+        "--machines",
+        type=int,
+        help=f"default: {_MACHINES}; {_REBUILT_MACHINES} for rebuild, {_QUEUED_MACHINES} for queue",
+    )
     add("--days", type=int, default=YEAR // DAY)
     add("--batch-hours", type=int, default=1, help="more is quicker, and times the alerts less exactly")
     add("--seed", type=int, default=0)
@@ -205,6 +218,8 @@ def main() -> None:
         _measures(year_rows(compare(with_rare_losses(simulate(())))))
     if "rebuild" in parts:
         _measures(rebuild_rows(options.machines or _REBUILT_MACHINES, options.seed, options.details))
+    if "queue" in parts:
+        _measures(queue_rows(options.machines or _QUEUED_MACHINES))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,9 @@
 """Kernels that keep a device's time and its age by the clock, whichever clock is wrong."""
 
 import math
+from typing import Any
+
+from numba.extending import register_jitable
 
 from lifeleft.engine.records import Record
 from lifeleft_filters.core.jit import kernel
@@ -14,6 +17,12 @@ _YEAR = 365.25 * 86400
 _PACE_MEMORY_SECONDS = 14 * 86400.0  # long enough to even out weekends
 _LEAST_CORRECTION_SECONDS = 600.0  # anything smaller could be a delay in the network
 _READINGS_TO_CONFIRM, _SECONDS_TO_CONFIRM = 3, 2.0
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def comes_live(track: Record) -> Any:
+    """Whether readings have lately arrived at the pace of their times. It takes an array of tracks too."""
+    return (track["recent_waits"] > 0.5 * track["recent_steps"]) & (track["recent_steps"] > 0.0)
 
 
 @kernel
@@ -48,7 +57,7 @@ def usable_stamp(track: Record, stamp: float, arrival: float, ahead: bool) -> fl
         repeated = step < 0.0 and track.stamp > arrival
         if not (repeated or _is_next_step(track, step, waited)):
             return math.nan
-    if track.clock_offset and stamp > track.stamp:
+    if track.clock_offset and stamp > max(track.stamp, track.frame_stamp):
         if not _is_next_step(track, stamp + track.clock_offset - track.stamp, waited):
             track.clock_offset = 0.0  # it has been set right again
     elif stamp + track.clock_offset < track.stamp - _LEAST_CORRECTION_SECONDS:
@@ -57,6 +66,11 @@ def usable_stamp(track: Record, stamp: float, arrival: float, ahead: bool) -> fl
         track.clock_offset = track.stamp + waited - stamp
     track.behind_run = 0
     return float(stamp + track.clock_offset)
+
+
+def on_time_line(track: Record, time: float) -> float:
+    """A true time on the device's time line, which an offset for a clock fault may have left ahead of it."""
+    return float(time + min(track["clock_offset"], max(0.0, track["stamp"] - track["arrival"])))
 
 
 @kernel
@@ -68,7 +82,7 @@ def _was_corrected(track: Record, leap: float, waited: float, lag: float) -> boo
     """
     if leap > waited + _YEAR and abs(lag) < 3600.0:
         return True
-    live = track.recent_waits > 0.5 * track.recent_steps > 0.0 and track.frames > _READINGS_TO_CONFIRM
+    live = comes_live(track) and track.frames > _READINGS_TO_CONFIRM
     closer = lag < track.least_lag - _LEAST_CORRECTION_SECONDS
     return bool(live and closer and not _is_next_step(track, leap, waited))
 

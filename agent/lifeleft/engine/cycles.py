@@ -42,6 +42,12 @@ def _is_swing(screen: Record, settings: Record, limit: float, high: float, low: 
 
 
 @kernel
+def _cycles_needed(screen: Record) -> int:
+    """A signal that often swings in other ways will sometimes seem to have a habit by chance."""
+    return int(_CYCLES_FOR_HABIT + screen.other_swings // 3)
+
+
+@kernel
 def _classify(screen: Record, settings: Record, limit: float, time: float) -> None:
     """Count the cycle that has just ended as a stop, a routine recovery, or neither."""
     low, mean, count = screen.low, screen.up_sum / screen.up_count, screen.top_count + screen.down_count
@@ -56,11 +62,11 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
     stop = settings.detects_stops and rests and fullness > _FULL and screen.up_count >= 3
     stop &= screen.count >= _READINGS_TO_KNOW_NOISE
     # In its first days, a device is far likelier to have stopped than to have failed and been repaired.
-    early = 60.0 < time - screen.first_time < LONG_WEEKEND_SECONDS
-    screen.stops = screen.stops + 1 + early if stop else 0
-    screen.other_swings = min(screen.other_swings + (not stop), _MOST_OTHER_SWINGS)
-
+    # A dip of some seconds is likelier still to be noise.
     seconds = time - screen.cycle_time
+    early = time - screen.first_time < LONG_WEEKEND_SECONDS and seconds * screen.down_count > 60.0 * count
+    screen.stops = screen.stops + 1 + early if stop else 0
+
     routine = seconds <= _LONGEST_ROUTINE_SECONDS if seconds > 60.0 else count <= _LONGEST_ROUTINE_READINGS
     # A part that is renewed near its limit must be warned of each time.
     partial = screen.follows_peaks or screen.high < limit - (1.0 - _HIGHEST_ROUTINE_PEAK) * margin
@@ -69,14 +75,15 @@ def _classify(screen: Record, settings: Record, limit: float, time: float) -> No
     alike = (
         0.6 * count < screen.last_cycle_count < count / 0.6 and 0.6 * swing < screen.last_swing < swing / 0.6
     )
-    screen.recoveries = (min(screen.recoveries + 1, _CYCLES_FOR_HABIT) if alike else 1) * recovery
+    screen.other_swings = min(screen.other_swings + (not (stop or recovery)), _MOST_OTHER_SWINGS)
+    screen.follows_peaks &= recovery or screen.recoveries > 0  # two other cycles in a row end the habit
+    screen.recoveries = (min(screen.recoveries + 1, _cycles_needed(screen)) if alike else 1) * recovery
     screen.last_cycle_count, screen.last_swing = count, swing
 
 
 @kernel
 def _recognise(screen: Record, update: Record) -> None:
-    # A signal that often swings in other ways will sometimes look like a stop by chance.
-    if screen.stops >= _CYCLES_FOR_HABIT + screen.other_swings // 3:
+    if screen.stops >= _cycles_needed(screen):
         mean, screen.running_count = screen.up_sum / screen.up_count, screen.up_count
         misled = screen.baseline < 0.5 * (screen.low + mean)  # the model has seen readings at rest
         if misled:
@@ -88,7 +95,7 @@ def _recognise(screen: Record, update: Record) -> None:
         )
         if misled:
             update.restart, update.argument = Restart.STOPS.value, 0.5 * (screen.low + mean)
-    elif screen.recoveries >= _CYCLES_FOR_HABIT and not screen.follows_peaks:
+    elif screen.recoveries >= _cycles_needed(screen) and not screen.follows_peaks:
         screen.follows_peaks = True
         update.restart, update.argument = Restart.CYCLES.value, screen.last_cycle_age
 
@@ -98,7 +105,9 @@ def follow_cycle(
     screen: Record, settings: Record, limit: float, value: float, age: float, update: Record
 ) -> bool:
     """Take the median of the last three values. True if a cycle has just ended with a fall."""
-    if math.isnan(screen.low):
+    # A device that was first seen running begins its first cycle at its first fall.
+    before_first = not (screen.fall_count or screen.going_up)
+    if math.isnan(screen.low) or (before_first and _is_swing(screen, settings, limit, screen.low, value)):
         screen.low, screen.going_up, screen.cycle_time, screen.cycle_age = value, False, update.time, age
         screen.high, screen.up_sum, screen.up_count, screen.down_count = value, 0.0, 0, 0
     if screen.going_up:

@@ -8,8 +8,6 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from lifeleft.engine.clocks import GREATEST_AGE, note_pace, pass_time, recent_pace, usable_stamp
 from lifeleft.engine.counters import pause_counter, running_age
 from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
@@ -32,13 +30,6 @@ class Batch(NamedTuple):
     late_stamps: Floats  # gets the time of each that is `QUEUED`
     whole: bool = False
     historical: bool = False
-
-
-def batch_of(rows: Ints, stamps: Floats, arrivals: Floats, values: Floats) -> Batch:
-    size = len(rows)
-    return Batch(
-        rows, stamps, arrivals, values, np.zeros(size, np.bool_), np.zeros(size, np.int8), np.empty(size)
-    )
 
 
 class Admission(IntEnum):

@@ -12,7 +12,7 @@ import numpy as np
 
 from lifeleft.engine.clocks import recent_pace
 from lifeleft.engine.frames import admit_batch
-from lifeleft.engine.intake import Admission, batch_of
+from lifeleft.engine.intake import Admission, Batch
 from lifeleft.engine.monitor_state import LateReadings, MonitorState
 from lifeleft.engine.points import (
     AGE,
@@ -158,8 +158,9 @@ class _Merge:
         before, after = np.searchsorted(self.points[:, TIME], [first, last], side="right").tolist()
         scratch = self._scratch(gap[0], is_first=not before)
         times, values = np.array(readings[:, 0]), np.array(readings[:, 1:], order="C")
-        batch = batch_of(np.zeros(len(times), np.int64), times, times, values)
-        batch = batch._replace(whole=self._waiting.historical, historical=True)
+        size, whole = len(times), self._waiting.historical
+        rows, ahead, admissions = np.zeros(size, np.int64), np.zeros(size, np.bool_), np.zeros(size, np.int8)
+        batch = Batch(rows, times, times, values, ahead, admissions, np.empty(size), whole, historical=True)
         updates, counts, _ = admit_batch(scratch, batch)
         self._counts.update(dict(enumerate(counts[0].tolist())))
         found = scratch.table["track"][0]
@@ -199,9 +200,10 @@ class _Merge:
         scratch.table["track"]["signal_time"][0] = since
         for index in spec.context_fields:
             scratch.table["fields"]["value"][0, index] = table["fields"]["value"][self._row, index]
-        kept = ["rest_below", "rest_ceiling", "longest_rest", "noise", "whole_numbers"]
+        kept = ["rest_below", "rest_ceiling", "longest_rest", "running_count", "noise", "whole_numbers"]
         if not is_first:
-            kept += "baseline", "at_baseline", "follows_peaks", "last_cycle_count", "last_swing", "last_peak"
+            kept += "baseline", "slow_baseline", "at_baseline"
+            kept += "follows_peaks", "last_cycle_count", "last_swing", "last_peak", "recoveries"
         for name in kept:
             screen[name] = table["screen"][name][self._row]
         return scratch

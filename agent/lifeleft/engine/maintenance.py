@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lifeleft.engine.clocks import on_time_line
 from lifeleft.engine.history import LifeEnded
 from lifeleft.engine.inputs import Event
 from lifeleft.engine.late import merge_late
@@ -25,7 +26,7 @@ _KEPT_ACROSS_LIVES = (
         "least_lag",
     ),
 )
-_HABITS = ("rest_below", "rest_ceiling", "longest_rest")
+_HABITS = ("rest_below", "rest_ceiling", "longest_rest", "running_count")
 
 
 def apply_event(state: MonitorState, event: Event, results: Results) -> None:
@@ -68,9 +69,8 @@ def _end_life(state: MonitorState, row: int, event: Event) -> None:
     if track["updates"] and not track["ended"]:
         failed = event.kind == "failed"
         age = event.age if failed else None
-        state.history.end_life(
-            LifeEnded(state.name, event.device, int(track["life"]), failed, event.time, age)
-        )
+        time = None if event.time is None else on_time_line(track, event.time)
+        state.history.end_life(LifeEnded(state.name, event.device, int(track["life"]), failed, time, age))
 
 
 def _fail(state: MonitorState, row: int, event: Event, results: Results) -> None:
@@ -84,6 +84,7 @@ def _fail(state: MonitorState, row: int, event: Event, results: Results) -> None
 def _replace(state: MonitorState, row: int, event: Event, results: Results) -> None:
     table = state.table
     track = table["track"][row]
+    time = event.arrival if event.time is None else on_time_line(track, event.time)
     if track["readings"] or track["ended"] or table["alarms"]["firing"][row].any():
         _end_life(state, row, event)
         _resolve_all(state, row, event.arrival if event.time is None else event.time, "was replaced", results)
@@ -91,16 +92,16 @@ def _replace(state: MonitorState, row: int, event: Event, results: Results) -> N
     if event.age is not None:
         track["service_age"] = event.age
     if event.time is not None:
-        track["life_start"] = event.time
+        track["life_start"] = time
     if event.age and not track["life"] and (unit := state.spec.basis.unit_seconds):
-        track["life_start"] = (event.arrival if event.time is None else event.time) - event.age * unit
-    track["time"] = event.arrival if event.time is None else event.time
+        track["life_start"] = time - event.age * unit
+    track["time"] = time
     track["heard"] = event.arrival
     track["first_heard"] = np.fmin(track["first_heard"], event.arrival)
     if event.time is not None:
         # The new life's age runs from the event, and nothing older is its reading.
-        track["stamp"] = track["arrival"] = track["replaced_at"] = event.time
-        track["frame_stamp"] = max(track["frame_stamp"], event.time)
+        track["arrival"] = track["replaced_at"] = event.time
+        track["stamp"], track["frame_stamp"] = time, max(track["frame_stamp"], time)
 
 
 def begin_life(state: MonitorState, row: int) -> None:

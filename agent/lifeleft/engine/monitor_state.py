@@ -31,6 +31,7 @@ from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.engine.table import Table
 from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
+from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings
 
 STORED = ("track", "fields", "alarms", "belief", "window", "screen")
@@ -131,7 +132,11 @@ class MonitorState:
         return self.name, self.table.name(row), int(self.table["track"]["life"][row])
 
     def ask_for(self, rows: Ints | int, rebuild: Rebuilding) -> None:
-        asked = self.table["track"]["rebuild"]
+        tracks = self.table["track"]
+        asked, before = tracks["rebuild"], tracks["status_before"]
+        # Readings that come meanwhile may go to a blank belief, which gives another status.
+        status = np.maximum(tracks["status"][rows], Status.DEGRADING * tracks["worn"][rows])
+        before[rows] = np.maximum(status, before[rows] * (asked[rows] > 0))
         # Only `BELIEF` both replays the history and makes the alerts wait.
         least, most = np.minimum(asked[rows], rebuild), np.maximum(asked[rows], rebuild)
         asked[rows] = np.where((most == Rebuilding.ALERTS) & (least % most > 0), Rebuilding.BELIEF, most)

@@ -7,16 +7,17 @@ import numpy as np
 
 from lifeleft.engine.frames import admit_batch
 from lifeleft.engine.inputs import Readings, Rebuild
-from lifeleft.engine.intake import Admission, Batch, batch_of
+from lifeleft.engine.intake import Admission, Batch
 from lifeleft.engine.late import merge_late
 from lifeleft.engine.monitor_state import LateReadings, MonitorState
 from lifeleft.engine.rebuild import rebuild, restart
-from lifeleft.engine.records import Rebuilding, part_of
+from lifeleft.engine.records import FIRST_RULE, LIMIT, Rebuilding, part_of
 from lifeleft.engine.rejections import explain_admission
 from lifeleft.engine.results import Results
 from lifeleft.engine.updating import Trace, apply_updates
 from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
+from lifeleft_filters.core.codes import Status
 
 # A backlog comes in many batches, and one rebuild should serve them all.
 _QUIET_SECONDS, _LONGEST_WAIT_SECONDS = 1.0, 30.0
@@ -30,14 +31,12 @@ def process(
     """Update the beliefs a chunk at a time, yielding what each did. `admissions` gets each reading's."""
     own = rows[rows >= 0]
     state.table["unsaved"][own] = True
+    ahead = np.zeros(len(rows), np.bool_) if readings.ahead is None else readings.ahead
+    late_stamps = np.empty(len(rows))
     for start in range(0, len(rows), state.chunk):
         part = slice(start, start + state.chunk)
-        batch = batch_of(rows[part], readings.stamps[part], readings.arrivals[part], values[part])
-        batch = batch._replace(
-            admissions=admissions[part], whole=readings.whole, historical=readings.historical
-        )
-        if readings.ahead is not None:
-            batch = batch._replace(ahead=readings.ahead[part])
+        columns = rows, readings.stamps, readings.arrivals, values, ahead, admissions, late_stamps
+        batch = Batch._make([*(each[part] for each in columns), readings.whole, readings.historical])
         updates, counts, marked = admit_batch(state, batch)
         _count(state, batch, counts, results)
         if start:
@@ -82,6 +81,19 @@ def merge_all(state: MonitorState, results: Results) -> None:
         merge_late(state, row, results)
 
 
+def _most_urgent_first(state: MonitorState, rows: Ints) -> Ints:
+    """Those that may be past the limit, those with a rule firing, the worn, and those with any other alert.
+
+    Among equals, those whose alerts are waiting go first, and then those whose signal is nearest the limit.
+    """
+    tracks, screens, firing = state.table["track"], state.table["screen"], state.firing(rows)
+    status = np.maximum(tracks["status"][rows], tracks["status_before"][rows])
+    failed = (status == Status.FAILED) | firing[:, LIMIT] | ~np.isnan(screens["unconfirmed"][rows])
+    urgent = [failed, firing[:, FIRST_RULE:].any(axis=1), status == Status.DEGRADING, firing.any(axis=1)]
+    tiers, may_alert = np.select(urgent, range(4), 4), tracks["rebuild"][rows] < Rebuilding.ALERTS
+    return rows[np.lexsort([-screens["level"][rows], may_alert, tiers])]
+
+
 def work_off(state: MonitorState, given: Rebuild, results: Results) -> bool:
     """Merge late readings and rebuild beliefs, the most urgent first, within a budget. True if any were."""
     budget = _BUDGET
@@ -91,12 +103,9 @@ def work_off(state: MonitorState, given: Rebuild, results: Results) -> bool:
             merge_late(state, row, results)
             budget -= _COST_OF_A_DEVICE
     if state.may_need_rebuild:
-        tracks = state.table["track"]
-        rows = tracks["rebuild"][: len(state.table.names)].nonzero()[0]
+        rows = state.table["track"]["rebuild"][: len(state.table.names)].nonzero()[0]
         state.may_need_rebuild = len(rows) > 0
-        urgency = tracks["status"][rows] + 4 * state.firing(rows).any(axis=1) + 8 * tracks["rebuild"][rows]
-        urgency += 4 * ~np.isnan(state.table["screen"]["unconfirmed"][rows])
-        for row in rows[np.argsort(-urgency, kind="stable")[: _BUDGET // _COST_OF_A_DEVICE]].tolist():
+        for row in _most_urgent_first(state, rows)[: _BUDGET // _COST_OF_A_DEVICE].tolist():
             if budget > 0:
                 merge_late(state, row, results)
                 budget -= _COST_OF_A_DEVICE + rebuild(state, row, results)

@@ -127,6 +127,7 @@ TRACK = _blank(
     habits=np.int8(0),  # the flags that screening gave the last reading
     window_habits=np.int8(0),
     rebuild=np.int8(0),  # a Rebuilding
+    status_before=np.int8(0),  # when it began to wait for that; `DEGRADING` at least, if it was worn
 )
 
 # What screening knows of a device's signal, signed so that wear raises it.
@@ -138,6 +139,7 @@ SCREEN = _blank(
     level=np.nan,
     baseline=np.nan,  # the lowest level while running
     at_baseline=0,  # readings near it
+    slow_baseline=np.nan,  # follows it down too slowly for a machine that is cooling
     first_time=np.nan,
     first_age=np.nan,
     passed_age=np.nan,  # of the last reading that went on to the model
@@ -167,6 +169,7 @@ SCREEN = _blank(
     low_seconds=0.0,
     longest_rest=0.0,
     # A stay between the resting and the running level: its extremes, length, and last new extreme.
+    move_start=0.0,  # its first value, or -inf once the signal has left that
     move_low=0.0,
     move_high=0.0,
     move_count=0,
@@ -178,7 +181,7 @@ SCREEN = _blank(
     checks_left=np.int32(0),
     scale_run=np.int8(0),  # readings in a row that fit that ratio
     stops=np.int8(0),  # cycles in a row that looked like a stop, or like a routine recovery
-    other_swings=np.int8(0),
+    other_swings=np.int8(0),  # cycles that looked like neither
     recoveries=np.int8(0),
     awaits_scale=np.False_,  # the new limit is behind the whole history, which may be in another unit
     follows_peaks=np.False_,

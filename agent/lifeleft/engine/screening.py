@@ -9,7 +9,7 @@ import math
 
 from lifeleft.engine.cycles import follow_cycle, is_near_zero, noise_band
 from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
-from lifeleft.engine.silence import DAY, LONG_WEEKEND_SECONDS
+from lifeleft.engine.silence import DAY, FIRST_WEEK_SECONDS, LONG_WEEKEND_SECONDS
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.jit import kernel
 
@@ -20,7 +20,7 @@ _READINGS_TO_CONFIRM = 3
 _SETTLED_READINGS = 30  # near the baseline; until then the device may have been first seen when worn
 _RESTS_TOO_LONG = 3.0
 _SURE_STEP_SECONDS = DAY / 2
-_WEEK_WITHOUT_STOP = 8 * DAY
+_SLOW_BASELINE_READINGS = 200
 
 
 @kernel
@@ -33,7 +33,10 @@ def signed_limit(settings: Record, own: Record) -> float:
 @kernel
 def _smooth(screen: Record, value: float) -> float:
     """Return the median of the last three values. `noise` follows the median of the lesser recent step."""
-    previous, before = (value, value) if screen.restarted == 2 else (screen.previous, screen.before)
+    previous, before = screen.previous, screen.before
+    if screen.restarted == 2:
+        # The values before a rest are of the slowing down, and the first one after it may be a spike.
+        previous = before = value if math.isnan(screen.level) else screen.level
     screen.previous, screen.before, screen.count = value, previous, screen.count + 1
     screen.whole_numbers &= value % 1.0 == 0.0
     if math.isnan(before):
@@ -58,6 +61,10 @@ def _follow_level(screen: Record, limit: float, median: float) -> None:
     if not median >= screen.baseline:
         screen.baseline = median
     screen.at_baseline += median - screen.baseline < max(0.1 * (limit - screen.baseline), noise_band(screen))
+    if screen.at_baseline < _SETTLED_READINGS or math.isnan(screen.slow_baseline):
+        screen.slow_baseline = screen.baseline
+    elif median < screen.slow_baseline:
+        screen.slow_baseline += (median - screen.slow_baseline) / _SLOW_BASELINE_READINGS
 
 
 @kernel
@@ -66,8 +73,9 @@ def _is_low(screen: Record, settings: Record, limit: float, value: float) -> boo
         return False
     if value < screen.rest_below:
         return True
-    settled = screen.at_baseline >= _SETTLED_READINGS and screen.baseline < limit
-    far = settled and screen.baseline - value > max(0.5 * (limit - screen.baseline), noise_band(screen))
+    healthy = screen.slow_baseline if screen.slow_baseline > screen.baseline else screen.baseline
+    settled = screen.at_baseline >= _SETTLED_READINGS and healthy < limit
+    far = settled and healthy - value > max(0.5 * (limit - healthy), noise_band(screen))
     return bool(far or is_near_zero(screen, settings, limit, screen.baseline, value))
 
 
@@ -79,10 +87,17 @@ def _is_moving(screen: Record, limit: float, value: float) -> bool:
         screen.move_count = 0
         return False
     screen.move_count += 1
+    if screen.move_count == 1:
+        screen.move_start = value
+    elif abs(value - screen.move_start) > band:
+        screen.move_start = -math.inf
     if screen.move_count == 1 or value < screen.move_low:
         screen.move_low, screen.move_high, screen.moved_at = value, value, screen.move_count
     elif value > screen.move_high:
         screen.move_high, screen.moved_at = value, screen.move_count
+    # A drift makes new extremes too, but stays near its start for a good part of a run.
+    if screen.move_start > -math.inf and screen.move_count > max(2.0, screen.running_count / 8):
+        return False
     return bool(screen.move_count - screen.moved_at < max(2.0, 0.25 * screen.moved_at))
 
 
@@ -120,7 +135,7 @@ def _follow_rest(screen: Record, settings: Record, low: bool, age: float, time: 
         return LOW_TOO_LONG if seconds > allowed else 0
     # It has never stopped before, but in its first week that means little.
     watched = _seconds(settings, screen.low_time - screen.first_time, screen.low_age - screen.first_age)
-    certain = not settings.detects_stops or watched > _WEEK_WITHOUT_STOP or seconds > allowed
+    certain = not settings.detects_stops or watched > FIRST_WEEK_SECONDS or seconds > allowed
     return LOW_UNEXPLAINED + LOW_TOO_LONG * certain
 
 
@@ -149,7 +164,7 @@ def _check_scale(screen: Record, limit: float, value: float, update: Record) -> 
             screen.awaits_scale, update.restart, update.argument = False, Restart.RESCALE.value, 1.0
         screen.checks_left -= not screen.awaits_scale
         return False
-    screen.previous = screen.before = screen.low = math.nan
+    screen.previous = screen.before = screen.low = screen.slow_baseline = math.nan
     screen.checks_left, screen.follows_peaks, screen.awaits_scale = 0, False, False
     update.restart, update.argument = Restart.RESCALE.value, ratio
     return False

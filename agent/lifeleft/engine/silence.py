@@ -17,6 +17,8 @@ _LEAST_GAP_SECONDS = 120.0
 _FAMILIAR_AFTER_SECONDS = 60.0
 _HABIT_MEMORY_SECONDS = 60 * DAY
 LONG_WEEKEND_SECONDS = 4 * DAY
+FIRST_WEEK_SECONDS = 8 * DAY  # long enough to have seen a weekend
+_SHORTEST_SHIFT_SECONDS = 4 * 3600.0
 _SAME_TIME_OF_DAY_SECONDS = 2 * 3600.0
 
 
@@ -63,6 +65,13 @@ def habitual_gaps(tracks: Records) -> Floats:
     return np.asarray(
         tracks["habit_gap"] * (regular & _is_same_time_of_day(tracks["time"] - tracks["habit_start"]))
     )
+
+
+def may_be_first_rest(tracks: Records, now: float) -> Flags:
+    """Whether the present gap may be a night or a weekend of a device that is too new to have that habit."""
+    watched = tracks["heard"] - tracks["first_heard"]
+    new = (watched >= _SHORTEST_SHIFT_SECONDS) & (watched <= FIRST_WEEK_SECONDS)
+    return np.asarray(new & (now - tracks["heard"] <= LONG_WEEKEND_SECONDS))
 
 
 def timeouts(tracks: Records) -> Floats:

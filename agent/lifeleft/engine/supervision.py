@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from lifeleft.engine.clocks import comes_live
 from lifeleft.engine.inputs import Tick
 from lifeleft.engine.maintenance import forget, toggle
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import IMPLAUSIBLE, REJECTED, SILENT, Records
+from lifeleft.engine.records import FIRST_RULE, IMPLAUSIBLE, LIMIT, REJECTED, SILENT, Records
 from lifeleft.engine.results import Results
-from lifeleft.engine.silence import DAY, LEAST_SILENCE_SECONDS, habitual_gaps, timeouts
+from lifeleft.engine.silence import DAY, LEAST_SILENCE_SECONDS, habitual_gaps, may_be_first_rest, timeouts
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.codes import Status
 
@@ -33,7 +34,12 @@ def apply_tick(state: MonitorState, tick: Tick, results: Results) -> bool:
     followed, quiet = tracks["visible"] & ~tracks["ended"], tick.now - tracks["heard"] > timeout
     # After an outage of the agent's own, the broker may still hold what would clear a device.
     caught_up = listened >= min(config.silent_after or math.inf, LEAST_SILENCE_SECONDS)
-    silent = (quiet & tracks["running"] & caught_up | tracks["offline"]) & followed
+    overdue = quiet & tracks["running"] & caught_up
+    if not config.silent_after and overdue.any():
+        # A machine that may be failing cannot wait to be shown that this is only its first rest.
+        at_risk = tracks["worn"] | firing[:, LIMIT] | firing[:, FIRST_RULE:].any(axis=1)
+        overdue &= at_risk | ~may_be_first_rest(tracks, tick.now)
+    silent = (overdue | tracks["offline"]) & followed
     unconfirmed = _unconfirmed(tracks, state.table["screen"]["unconfirmed"][:size], tick, config.silent_after)
     for which, changing in (
         (SILENT, np.where(firing[:, SILENT], ~quiet & ~tracks["offline"], silent)),
@@ -53,8 +59,7 @@ def _unconfirmed(tracks: Records, values: Floats, tick: Tick, silent_after: floa
         wait = np.clip(2 * np.maximum(tracks["stamp_step"], tracks["usual_gap"]), *_UNCONFIRMED_SECONDS)
         wait = np.minimum(np.maximum(wait, 2 * habitual_gaps(tracks)), silent_after or math.inf)
         # The device's own time counts only until its readings are seen to come as they are made.
-        live = tracks["recent_waits"] > 0.5 * tracks["recent_steps"]
-        found &= tick.now - np.where(live, tracks["heard"], tracks["time"]) > wait
+        found &= tick.now - np.where(comes_live(tracks), tracks["heard"], tracks["time"]) > wait
         # In a backlog the next reading is old too, but comes at once.
         found &= tick.now - np.fmax(tracks["heard"], tick.listening_since) > 2.0
         found &= tracks["status"] != Status.FAILED.value

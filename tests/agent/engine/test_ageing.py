@@ -5,8 +5,8 @@ import pytest
 
 from lifeleft.engine.inputs import ClockJump
 from lifeleft_filters.core.codes import Status
-from tests.fixtures.agent import EPOCH
-from tests.fixtures.engine import HOUR, bearing, default_kind
+from tests.fixtures.agent import EPOCH, MODEL
+from tests.fixtures.engine import HOUR, EngineHarness, bearing, default_kind
 
 HOURS = np.arange(1600.0)
 VIB = bearing(HOURS)
@@ -142,10 +142,54 @@ def silences(sends, weeks=8):
 
 
 def test_a_gap_is_silence_only_until_it_has_become_a_habit():
-    assert silences(lambda hour: hour % 168 < 120) == [124.5]
-    assert all(hour < 168 for hour in silences(lambda hour: hour % 168 < 120 and hour % 24 < 8))
-    first, last = silences(lambda hour: hour % 168 < 120 and hour < 900)
-    assert (first, last) == (124.5, pytest.approx(900 + 2 * 49, abs=2))
+    assert silences(lambda hour: hour % 168 < 120 or hour < 168) == [168 + 124.5]
+    assert silences(lambda hour: hour % 168 < 120 and hour < 900) == [pytest.approx(900 + 2 * 49, abs=2)]
+
+
+def test_a_new_device_s_first_night_and_weekend_are_no_silence():
+    assert silences(lambda hour: hour % 168 < 120, 3) == []
+    assert silences(lambda hour: hour % 168 < 120 and hour % 24 < 8, 3) == []
+
+
+def test_a_new_device_that_does_not_return_is_silent_after_a_long_weekend():
+    assert silences(lambda hour: hour <= 30, 1) == [30 + 96.5]
+
+
+@pytest.mark.parametrize(
+    ("hours", "rise", "keys"),
+    [
+        (0.5, 0, {}),
+        (30, 0, {"silent_after": "2h"}),
+        (30, 3, {"alert": []}),
+        (30, 0, {"model": MODEL, "alert": [{"name": "plan-work", "within": "1000d"}]}),
+    ],
+    ids=["heard for minutes", "silent_after", "worn", "a rule is firing"],
+)
+def test_other_new_devices_are_silent_without_that_wait(hours, rise, keys):
+    harness = EngineHarness(**keys) if "model" in keys else default_kind(**keys)
+    times = np.linspace(0, hours, 120)
+    harness.feed(times, vib=bearing(times, life=1e9, noise=0.02) + rise * times / hours)
+    if "model" in keys:
+        harness.state.table["track"]["worn"] = False  # so that the rule alone decides
+    harness.tick(hours + 3)
+    assert harness.states("sensor-silent") == [True]
+
+
+@pytest.mark.parametrize("timed", [True, False], ids=["reported late", "without a time"])
+def test_a_repair_loses_no_reading_of_a_device_whose_time_line_is_ahead(timed):
+    """A clock that is set back by a day and put right in small steps keeps its offset."""
+    harness, hours = default_kind(), HOURS[:340]
+    error = np.where(hours < 100, 0, np.minimum(-24 + 3 * np.maximum((hours - 100) // 20, 0), 0))
+    stamps, vib = hours + error, bearing(hours, life=1e9)
+    harness.feed(stamps[:300], hours[:300], vib=vib[:300])
+    assert harness.state.table["track"]["clock_offset"][0] == pytest.approx(24 * HOUR)
+    harness.catch_up()
+    before = harness.rejected
+    harness.event("replaced", 299.5, hour=297 if timed else None)
+    harness.feed(stamps[300:], hours[300:], vib=vib[300:])
+    harness.catch_up()
+    assert (harness.rejected, harness.estimate().readings) == (before, 40)
+    assert harness.estimate().age == pytest.approx(42 if timed else 39, abs=0.6)
 
 
 def test_one_outage_does_not_make_the_agent_patient():

@@ -173,3 +173,65 @@ def test_the_swings_of_a_worn_machine_never_make_its_healthy_level_a_rest():
     harness.event("replaced", 1000, hour=1000)
     harness.feed(hours[:100] + 1001, vib=bearing(hours[:100], life=1e9))
     assert (harness.estimate().status, harness.estimate().level) == (Status.STEADY, pytest.approx(2, abs=0.1))
+
+
+@pytest.mark.parametrize("spike", [1, 2], ids=["one reading", "two readings"])
+def test_a_spike_at_a_start_does_not_make_the_running_level_a_slowing_down(spike):
+    harness, hours = default_kind(), HOURS[:600]
+    # It drifts down through each shift, so every reading is a new low.
+    running = 5.5 - 0.02 * (hours % 24) + 4 * ((hours >= 480) & (hours < 480 + spike))
+    values = np.where(NIGHTS[:600], 0.1, running + np.random.default_rng(0).normal(0, 0.003, 600))
+    harness.feed(hours[:480], vib=values[:480])
+    before = len(harness.updates)
+    harness.feed(hours[480:], vib=values[480:])
+    assert len(harness.updates) - before >= 5 * 16 - 2 * (spike - 1)
+    assert "signal-implausible" not in harness.fired()
+
+
+@pytest.mark.parametrize("minutes", [60, 10])
+def test_a_motor_that_cools_in_small_steps_at_a_rare_shutdown_is_not_repaired(minutes):
+    hours = np.arange(0, 900, minutes / 60)
+    shut, heat = (hours % 400 >= 300) & (hours % 400 < 380), np.full(len(hours), 57.0)
+    for at in range(1, len(hours)):
+        aim = 24 if shut[at] else 57
+        heat[at] = aim + (heat[at - 1] - aim) * np.exp(-minutes / 80)
+    harness = default_kind(95.0)
+    harness.feed(hours, vib=heat + np.random.default_rng(0).normal(0, 0.5, len(hours)))
+    assert np.min(np.array(harness.updates)[:, 1]) > 33
+    assert harness.fired().count("signal-implausible") == 1
+
+
+def test_a_slow_fall_such_as_a_season_s_is_followed():
+    harness, hours = default_kind(95.0), np.arange(4000.0)
+    harness.feed(hours, vib=75 - hours / 100 + np.random.default_rng(0).normal(0, 0.5, 4000))
+    assert (harness.state.table["track"]["updates"][0], harness.fired()) == (4000, [])
+
+
+def swings(periods, rise):
+    """Cycles that rise during the share `rise` of each period, and fall during the rest."""
+    cycles = [np.interp(np.arange(each), [0, rise * each - 1, each - 1], [2, 4, 2]) for each in periods]
+    values = np.concatenate(cycles)
+    return values + np.random.default_rng(0).normal(0, 0.01, len(values))
+
+
+@pytest.mark.parametrize(("earlier", "routine"), [(0, True), (8, False)])
+def test_two_sharp_falls_are_no_habit_in_a_signal_that_often_swings(earlier, routine):
+    harness, values = default_kind(), np.append(swings([60] * (earlier + 1), 0.5), swings([48] * 4, 0.99))
+    harness.feed(HOURS[: len(values) - 10], vib=values[:-10])
+    assert ("routine_recoveries" in harness.estimate().flags) == routine
+
+
+def test_routine_recoveries_end_when_the_cycles_take_another_shape():
+    harness, washes = default_kind(), swings([48] * 6, 0.99)
+    harness.feed(HOURS[:288], vib=washes)
+    assert "routine_recoveries" in harness.estimate().flags
+    harness.feed(HOURS[288 : 288 + 192], vib=swings([48] * 4, 0.5))
+    assert "routine_recoveries" not in harness.estimate().flags
+
+
+@pytest.mark.parametrize(("seconds", "stop"), [(1, False), (600, True)])
+def test_one_early_dip_is_a_stop_only_if_it_lasts(seconds, stop):
+    harness, steps = default_kind(), np.arange(210)
+    low = (steps // 10 == 10) | (steps >= 200)
+    harness.feed(steps * seconds / 3600, vib=np.where(low, 0.1, bearing(steps, life=1e9, noise=0.02)))
+    assert ("stops_recognised" in harness.estimate().flags) == stop

@@ -62,6 +62,18 @@ def test_a_silent_device_is_stale_even_without_the_alert(tmp_path):
         assert_stale(gateway, "silent", "16 Nov 2023")
 
 
+def test_a_new_device_is_stale_while_its_silence_may_be_a_first_rest(tmp_path):
+    with Gateway(tmp_path, SOURCE + TREND) as gateway:
+        gateway.take(flat(range(9)))
+        track = gateway.pipeline.engine.monitors["wear"].table["track"]
+        track["heard"] -= 10 * 3600
+        track["first_heard"] -= 18 * 3600
+        gateway.pipeline.apply(Tick(time.time(), 0.0))
+        gateway.pipeline.commit()
+        assert not gateway.pipeline.store.outbox.firing()
+        assert_stale(gateway, "silent", "15 Nov 2023")
+
+
 def test_an_implausible_signal_dates_from_the_last_reading_that_was_used(tmp_path):
     with Gateway(tmp_path, SOURCE + TREND) as gateway:
         gateway.take(flat(range(300)) + flat(range(300, 500), 0.08))
