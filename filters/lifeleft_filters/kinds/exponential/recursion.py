@@ -9,17 +9,32 @@ from lifeleft_filters.core.records import Records, record_dtype
 from lifeleft_filters.kalman.batch import Arrays, Batch, Reading, reading_at, write_step
 from lifeleft_filters.kalman.belief import Header, Scale, limit_level, to_signal
 from lifeleft_filters.kalman.first_passage import set_start, set_trend
-from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, USED, innovation_gate
-from lifeleft_filters.kalman.status import LEARNING, decide_status, probability_past, probability_reaching
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, RECOVERY, USED, innovation_gate
+from lifeleft_filters.kalman.status import (
+    DEGRADING,
+    LEARNING,
+    STEADY,
+    decide_status,
+    probability_past,
+    probability_reaching,
+)
 from lifeleft_filters.kalman.step import KalmanState, load, predict, store
 from lifeleft_filters.kinds.exponential.line import Line, add, clear, correlation_time
 from lifeleft_filters.kinds.exponential.posterior import posterior, student_inflation
+from lifeleft_filters.kinds.exponential.rise import (
+    WINDOW,
+    Rise,
+    is_wear,
+    may_be_wear,
+    start_rise,
+    update_rise,
+)
 
 _KEPT = 8  # how many of the latest readings a belief remembers
 _SLIGHT = 0.04  # of the margin: a change smaller than this is put down to the sensor
 _COARSEST = 0.15  # of the margin: the largest step that may be only the resolution of the sensor
 _LEAST_NOISE = 1e-14  # a variance of logarithms: no sensor has seven good figures
-_CLEAR_WEAR = 3.5  # a rate this many deviations above zero, and more while the noise is uncertain
+_CLEAR_SLOPE = 3.5  # a rate this many deviations above zero, and more while the noise is uncertain
 
 
 class LineParameters:
@@ -35,13 +50,14 @@ class LineParameters:
 class Belief:
     header: Header
     line: Line
+    rise: Rise  # over the whole life, however often the line starts again
     seen: float  # readings, outliers included
     first_age: float
     margin: float  # the furthest that the level has been from the limit
     stepped: float
     bias: float  # the recent mean of the innovations
     noise: float
-    wearing: float  # whether the rate is known to be above zero
+    wearing: float  # whether forecasts use the rate
     quantisation_noise: float  # the variance that rounding adds, if the sensor has shown any
     state: KalmanState  # the posterior, at the belief's age
     ages: Annotated[Floats, _KEPT]  # a ring buffer, with `levels`
@@ -61,6 +77,7 @@ def update(parameters: Records, arrays: Arrays) -> None:
         outcome, z = OUT_OF_DOMAIN, math.nan
         if not math.isnan(reading.level):
             outcome, z = _update_line(belief, reading)
+            _track_rise(given.scale, belief, reading.limit, outcome)
             _estimate(given, belief, reading.limit)
         write_step(batch, index, outcome, belief.header.status, given.scale.sign * z)
 
@@ -172,6 +189,41 @@ def _least_quantile_line(belief: Belief, count: int) -> tuple[float, float, floa
 
 
 @kernel
+def _track_rise(scale: Scale, belief: Belief, limit: float, outcome: int) -> None:
+    """Start from the line's mean while it is fitted again, and after a repair, whose fall is not noise."""
+    rise, line = belief.rise, belief.line
+    if belief.seen <= _KEPT or (outcome == RECOVERY and is_wear(rise, rise.level, _unlogged(scale, limit))):
+        start_rise(rise, _unlogged(scale, min(line.mean_level, limit)), line.count)
+    else:
+        lowest, highest = _latest_range(belief, 0.0)
+        update_rise(rise, _unlogged(scale, min(lowest, limit)), _unlogged(scale, min(highest, limit)))
+
+
+@kernel
+def _present_level(scale: Scale, belief: Belief, sloped: bool) -> float:
+    """The rise's level lags by a window, which is long for inspections. An unbroken line makes that up."""
+    if not sloped or belief.stepped:
+        return belief.rise.level
+    return max(belief.rise.level, _unlogged(scale, _latest_range(belief, belief.state.rate)[0]))
+
+
+@kernel
+def _latest_range(belief: Belief, rate: float) -> tuple[float, float]:
+    """The lowest and highest of the latest readings, outliers included, each projected to now at `rate`."""
+    lowest, highest = math.inf, -math.inf
+    for back in range(1, int(min(belief.seen, WINDOW)) + 1):
+        slot = int(belief.seen - back) % _KEPT
+        level = belief.levels[slot] + rate * (belief.header.age - belief.ages[slot])
+        lowest, highest = min(lowest, level), max(highest, level)
+    return lowest, highest
+
+
+@kernel
+def _unlogged(scale: Scale, level: float) -> float:
+    return scale.sign * to_signal(scale, level)
+
+
+@kernel
 def _estimate(given: LineParameters, belief: Belief, limit: float) -> None:
     """Run EM, and set the state N(line + bias, P + bias²), the horizon and the status."""
     header, line, prior, stepped = belief.header, belief.line, load(given.prior), belief.stepped > 0
@@ -184,9 +236,13 @@ def _estimate(given: LineParameters, belief: Belief, limit: float) -> None:
     belief.noise, belief.margin = noise, max(belief.margin, limit - state.level)
     header.level = to_signal(given.scale, state.level)
 
-    wearing = informed or state.rate > (_CLEAR_WEAR + 12.0 / line.freedom) * math.sqrt(state.rate_variance)
-    belief.wearing = wearing
-    horizon = (100.0 if wearing else 5.0) * (header.age - belief.first_age)
+    sloped = informed or state.rate > (_CLEAR_SLOPE + 12.0 / line.freedom) * math.sqrt(state.rate_variance)
+    present = _present_level(given.scale, belief, sloped)
+    risen = is_wear(belief.rise, present, _unlogged(given.scale, limit))
+    # Readings that curve away from the line make its slope look uncertain, however far they have risen.
+    sloped = sloped or (risen and state.rate > math.sqrt(state.rate_variance))
+    belief.wearing = informed or (sloped and (risen or may_be_wear(belief.rise, present)))
+    horizon = (100.0 if sloped else 5.0) * (header.age - belief.first_age)
     if informed:
         horizon = max(horizon, 10.0 * belief.margin / given.prior.rate)
     header.horizon = horizon if math.isnan(given.horizon) else given.horizon
@@ -194,7 +250,8 @@ def _estimate(given: LineParameters, belief: Belief, limit: float) -> None:
     past = probability_past(state.level, variance / correlation_time(line), limit, given.limit_variance)
     reaching = probability_reaching(state, header.horizon, limit, given.limit_variance)
     can_forecast = informed or (line.freedom >= 3 and line.age_squares != 0)
-    header.status = decide_status(past, reaching, line.freedom >= 3, can_forecast, wearing)
+    status = decide_status(past, reaching, risen and line.freedom >= 3, can_forecast, sloped)
+    header.status = STEADY if status == DEGRADING and not (risen or informed) else status
 
 
 @entry_kernel
@@ -204,7 +261,7 @@ def fill_mixtures(given: Records, beliefs: Floats, limits: Floats, components: R
         belief: Belief = beliefs[row].view(BELIEF)[0]
         state, limit = load(belief.state), limit_level(given[0].scale, limits, row)
         if not belief.wearing:
-            # Uncertainty about a rate that may well be zero is no reason to raise an alert.
+            # A rate that may well be zero, or only noise, is no reason to forecast a failure.
             state = KalmanState(state.level, 0.0, state.level_variance, 0.0, 0.0)
         set_start(components[row], 1.0, state, limit, given[0].limit_variance)
         set_trend(components[row], 1.0, 0.0, belief.header.age, 1.0, 0.0)
