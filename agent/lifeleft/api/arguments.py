@@ -28,6 +28,8 @@ class ModelArguments:
     fusion: str | None = None
     offset: float | None = None
     start: float | None = None
+    entry_age: str | None = None  # these two name columns of `lifetimes`
+    failed_between: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from lifeleft.api.arguments import Messages, ModelArguments, UsageError, unit_in
 from lifeleft.errors import InputError
 from lifeleft.files.history import Loaded, read_history
 from lifeleft.files.layout import Layout
-from lifeleft.files.lives import read_lifetimes
+from lifeleft.files.lifetimes import read_lifetimes
 from lifeleft.model_file import read_model
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.phrases import listed
@@ -26,11 +26,22 @@ def load_history(path: Path, layout: Layout, messages: Messages, with_failures: 
 def fit_options(
     given: ModelArguments, layout: Layout, loaded: Loaded | None, messages: Messages
 ) -> FitOptions:
-    lifetimes, notes = read_lifetimes(given.lifetimes, layout) if given.lifetimes else (None, [])
-    messages.note(*notes)
+    lifetimes = None
+    if given.lifetimes:
+        lifetimes, notes = read_lifetimes(given.lifetimes, layout, given.entry_age, given.failed_between)
+        messages.note(*notes)
     columns = loaded or layout
-    named = {"signals": columns.signals, "conditions": columns.conditions, "lifetimes": lifetimes}
-    return FitOptions(**vars(given) | named)
+    return FitOptions(
+        kind=given.kind,
+        signals=columns.signals,
+        conditions=columns.conditions,
+        limit=given.limit,
+        rising=given.rising,
+        lifetimes=lifetimes,
+        fusion=given.fusion,
+        offset=given.offset,
+        start=given.start,
+    )
 
 
 def load_for_model(

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from lifeleft.api.arguments import ModelArguments
-from lifeleft.cli.option_groups import finite, positive
+from lifeleft.cli.option_groups import comma_list, finite, positive
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.kinds.registry import KINDS
 
@@ -30,6 +30,12 @@ def model_options(
     fails_below: Annotated[float | None, _option("X", "The limit of a falling one.", callback=finite)] = None,
     kind: Annotated[Literal[_KINDS], _option("KIND", _KIND_HELP, case_sensitive=False)] = AUTO,  # type: ignore[valid-type]
     lifetimes: Annotated[Path | None, _option("FILE", "The ages at which earlier units failed.")] = None,
+    entry_age: Annotated[
+        str | None, _option("COL", "In --lifetimes: each unit's age when records began.")
+    ] = None,
+    failed_between: Annotated[
+        str | None, _option("A,B", "In --lifetimes: the ages last seen working, and found failed.")
+    ] = None,
     fusion: Annotated[
         Literal["snr", "lifetime"] | None, _option("snr|lifetime", "How several sensors become one index.")
     ] = None,
@@ -42,6 +48,12 @@ def model_options(
 ) -> ModelArguments:
     if fails_above is not None and fails_below is not None:
         raise typer.BadParameter("give --fails-above or --fails-below, not both")
+    if (entry_age or failed_between) and not lifetimes:
+        raise typer.BadParameter(
+            "--entry-age and --failed-between name columns of --lifetimes; give that too"
+        )
+    if len(inspections := comma_list(failed_between)) not in (0, 2):
+        raise typer.BadParameter("name two columns, as in start,end", param_hint="--failed-between")
     limit = fails_below if fails_above is None else fails_above
     rising = None if limit is None else fails_above is not None
-    return ModelArguments(kind, limit, rising, lifetimes, fusion, offset, start)
+    return ModelArguments(kind, limit, rising, lifetimes, fusion, offset, start, entry_age, inspections)

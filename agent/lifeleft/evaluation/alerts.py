@@ -26,7 +26,7 @@ class AlertScores(NamedTuple):
 def score_alerts(history: History, lives: Lifetimes, firing: Flags, within: float) -> AlertScores:
     count = len(history.devices)
     scores = AlertScores(np.zeros(count, np.bool_), np.full(count, np.nan), np.zeros(count, np.bool_))
-    for device, (life, failed) in enumerate(zip(*lives, strict=True)):
+    for device, (life, failed) in enumerate(zip(lives.ages, lives.failed, strict=True)):
         ages = history.ages[history.span(device)]
         # An alert at the reading that shows the failure is no warning.
         active = firing[history.span(device)][ages < life]

@@ -1,4 +1,4 @@
-"""Files with one row for each unit: ages at failure, or the lives that test devices had left."""
+"""Files with one row for each unit: what they share, and the lives that test devices had left."""
 
 import re
 from dataclasses import replace
@@ -9,61 +9,35 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.devices import names_devices
 from lifeleft.files.history import Loaded
-from lifeleft.files.labels import BLANK, YES, read_failures, read_names, says_yes_or_no
+from lifeleft.files.labels import read_names, says_yes_or_no
 from lifeleft.files.layout import Layout
 from lifeleft.files.numbers import NumberReader
 from lifeleft.files.opening import read_table
 from lifeleft.files.table import Column, Table, as_cells, bare_key
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
-from lifeleft_filters.data.history import Lifetimes
 
-_WHOLE_LIFE = re.compile(
+WHOLE_LIFE = re.compile(
     r"(true|total)?(age|life|lifetimes?|ttf|eol|(age|time)(at|to|of)failure|failure(age|time)|failedat)"
 )
 _LIFE_LEFT = re.compile(r"(true)?rul.*|.*remaining.*|.*left")
-_FAILURE_HEADINGS = ("failed", "failure", "status", "state", "event", "censored", "suspended", "running")
-
-
-def read_lifetimes(path: Path, layout: Layout) -> tuple[Lifetimes, list[str]]:
-    """Every unit failed, unless a column says otherwise. Also gives notes on how the file was read."""
-    table = _open(path, layout)
-    named = (layout.failed, *_FAILURE_HEADINGS) if layout.failed else _FAILURE_HEADINGS
-    failed = table.find(*named)
-    rest = [column for column in table.columns if column not in (failed, _device(table, layout))]
-    age = _life_column(table, rest, layout.age or layout.usual_age, "age")
-    ages = _read_lives(table, age)
-    if (ages == 0).any():
-        raise InputError(f"{age.about(int(np.argmin(ages)))} is no life at all; remove the row")
-    if failed is None:
-        unexplained = [column for column in rest if column is not age and says_yes_or_no(column)]
-        if unexplained and layout.failed != "all":
-            raise InputError(
-                f"{unexplained[0].about(0)} may say which units failed; if so pass "
-                f"--failed {quoted(unexplained[0].name)}, and otherwise --failed all"
-            )
-        return Lifetimes(ages, np.ones(len(ages), np.bool_)), table.notes
-    answers = read_failures(table, failed)
-    if (answers == BLANK).any() and YES not in answers:
-        raise InputError(f"{failed.place(int(np.argmin(answers)))}: say whether this unit failed")
-    return Lifetimes(ages, answers == YES), table.notes
 
 
 def read_true_lives(path: Path, layout: Layout, loaded: Loaded) -> tuple[Floats, list[str]]:
     """Each device's age at failure, from a file of those or of the life left after its last row."""
-    table = _open(path, layout)
+    table = open_lives(path, layout)
     history = loaded.history
-    device = _device(table, layout)
+    device = device_column(table, layout)
     if device is None and len(table.columns) == 2 and not table.has_header:
         device = table.columns[0]
     rest = [column for column in table.columns if column is not device]
     left = [column for column in rest if _LIFE_LEFT.fullmatch(bare_key(column.name))]
-    column = _life_column(table, left or rest, "rul", "rul")
-    lives = _read_lives(table, column)[
+    column = life_column(table, left or rest, "rul", "rul")
+    lives = read_lives(table, column)[
         _rows_by_name(table, device, loaded) if device else _rows_in_order(table, loaded)
     ]
     last = history.ages[history.starts[1:] - 1]
-    if not _WHOLE_LIFE.fullmatch(bare_key(column.name)):
+    if not WHOLE_LIFE.fullmatch(bare_key(column.name)):
         table.notes.append(f"{table.source}: read as the life left after each device's last row")
         return last + lives, table.notes
     if (lives < last).any():
@@ -77,10 +51,10 @@ def read_true_lives(path: Path, layout: Layout, loaded: Loaded) -> tuple[Floats,
     return lives, table.notes
 
 
-def _open(path: Path, layout: Layout) -> Table:
+def open_lives(path: Path, layout: Layout, *headings: str) -> Table:
     """The options on the shape of the history's file do not apply to this one."""
     notation = replace(layout.notation, separator=None, sheet=None, columns=(), grades=())
-    table = read_table(path, notation, layout.headings)
+    table = read_table(path, notation, (*layout.headings, *headings))
     if not table.has_header and len(table.columns[0].cells) == 1 and len(table.columns) > 2:
         across = table.columns
         cells = as_cells([column.cells[0] for column in across])
@@ -88,17 +62,17 @@ def _open(path: Path, layout: Layout) -> Table:
     return table
 
 
-def _device(table: Table, layout: Layout) -> Column | None:
+def device_column(table: Table, layout: Layout) -> Column | None:
     named = table.find(layout.device or layout.usual_device) if table.has_header else None
     return named or next(filter(names_devices, table.columns), None)
 
 
-def _life_column(table: Table, columns: list[Column], name: str, heading: str) -> Column:
+def life_column(table: Table, columns: list[Column], name: str, heading: str, advice: str = "") -> Column:
     numbers = NumberReader(table)
     numeric = [column for column in columns if numbers.holds_numbers(column)]
     if table.has_header and (named := table.find(name, among=numeric)):
         return named
-    likely = [column for column in numeric if _WHOLE_LIFE.fullmatch(bare_key(column.name))]
+    likely = [column for column in numeric if WHOLE_LIFE.fullmatch(bare_key(column.name))]
     likely = likely or [column for column in numeric if len(numeric) == 1 or not says_yes_or_no(column)]
     if not likely:
         raise InputError(f"{table.source} has no column of numbers; it should list one life in each row")
@@ -106,12 +80,12 @@ def _life_column(table: Table, columns: list[Column], name: str, heading: str) -
         raise InputError(
             f"{table.source} has {len(likely)} columns of numbers "
             f"({listed(column.name for column in likely)}); "
-            f'put the heading "{heading}" above the one that holds the lives'
+            f'put the heading "{heading}" above the one that holds the lives{advice}'
         )
     return likely[0]
 
 
-def _read_lives(table: Table, column: Column) -> Floats:
+def read_lives(table: Table, column: Column) -> Floats:
     lives = NumberReader(table).read(column)
     if not (lives >= 0).all():
         raise InputError(

@@ -56,11 +56,38 @@ class History:
 class Lifetimes(NamedTuple):
     """Ages of units without readings: at failure, or so far."""
 
-    ages: Floats
+    ages: Floats  # for a failure between two inspections, the later one
     failed: Flags
+    entries: Floats | None = None  # left truncation: each unit's age when records began
+    last_working: Floats | None = None  # interval censoring: the earlier inspection, or else the age itself
+
+    @property
+    def entry_ages(self) -> Floats:
+        return np.zeros(len(self.ages)) if self.entries is None else self.entries
+
+    @property
+    def survived(self) -> Floats:
+        """The greatest age that each unit is known to have reached."""
+        return self.ages if self.last_working is None else self.last_working
+
+    @property
+    def in_interval(self) -> Flags:
+        """Whether each unit failed at an unknown age between two inspections."""
+        return self.failed & (self.survived < self.ages)
+
+    @property
+    def midpoints(self) -> Floats:
+        """A rough age for each unit, to start a fit from."""
+        return (self.survived + self.ages) / 2
 
     def subset(self, units: Ints | Flags) -> "Lifetimes":
-        return Lifetimes(self.ages[units], self.failed[units])
+        entries, last_working = (None if each is None else each[units] for each in self[2:])
+        return Lifetimes(self.ages[units], self.failed[units], entries, last_working)
 
     def joined(self, other: "Lifetimes") -> "Lifetimes":
-        return Lifetimes(np.append(self.ages, other.ages), np.append(self.failed, other.failed))
+        return Lifetimes(
+            np.append(self.ages, other.ages),
+            np.append(self.failed, other.failed),
+            np.append(self.entry_ages, other.entry_ages),
+            np.append(self.survived, other.survived),
+        )

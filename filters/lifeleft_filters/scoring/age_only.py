@@ -32,18 +32,39 @@ class AgeOnly:
         return Forecast(np.where(percentiles > cut, np.inf, percentiles), means)
 
     def log_likelihood(self, lives: Lifetimes) -> float:
-        """Of the logarithms of the lives; those still running count by their survival."""
-        scores = (np.log(lives.ages) - self.centre) / self.spread
+        """Of the logarithms of the lives, given that each unit reached its entry age."""
+        scores = self._scores(lives.ages)
         survival = self._log_survival(scores)
         density = scores + survival if self.weibull else -0.5 * (scores**2 + np.log(2 * np.pi))
-        return float(np.where(lives.failed, density - np.log(self.spread), survival).sum())
+        terms = np.where(lives.failed, density - np.log(self.spread), survival)
+        between, entries = lives.in_interval, lives.entry_ages
+        before = self._log_survival(self._scores(lives.survived[between]))
+        terms[between] = before + np.log(np.maximum(-np.expm1(survival[between] - before), 1e-300))
+        return float(terms.sum() - self._log_survival(self._scores(entries[entries > 0])).sum())
+
+    def imputed(self, lives: Lifetimes) -> Lifetimes:
+        """With an age for each failure between inspections. Those of one interval take evenly spaced
+        percentiles of it, so that the lives keep their spread."""
+        ages, units = lives.ages.copy(), np.flatnonzero(lives.in_interval)
+        bounds = np.column_stack([lives.survived[units], lives.ages[units]])
+        intervals, owners = np.unique(bounds, axis=0, return_inverse=True)
+        for at, interval in enumerate(intervals):
+            own = units[owners.ravel() == at]
+            chance = -np.expm1(np.diff(self._log_survival(self._scores(interval))))
+            left = self._left(
+                interval[:1], np.maximum(chance, 1e-12) * (np.arange(len(own)) + 0.5) / len(own)
+            )
+            ages[own] = np.minimum(interval[0] + left[0], interval[1])
+        return Lifetimes(ages, lives.failed, lives.entries)
+
+    def _scores(self, ages: Floats) -> Floats:
+        return np.asarray((np.log(np.maximum(ages, 1e-300)) - self.centre) / self.spread)
 
     def _log_survival(self, scores: Floats) -> Floats:
         return -np.exp(np.minimum(scores, 500.0)) if self.weibull else special.log_ndtr(-scores)
 
     def _left(self, ages: Floats, probabilities: Floats) -> Floats:
-        now = (np.log(np.maximum(ages, 1e-300)) - self.centre) / self.spread
-        survival = self._log_survival(now)[:, None] + np.log1p(-probabilities)
+        survival = self._log_survival(self._scores(ages))[:, None] + np.log1p(-probabilities)
         scores = np.log(-survival) if self.weibull else -special.ndtri_exp(survival)
         return np.asarray(np.maximum(np.exp(self.centre + self.spread * scores) - ages[:, None], 0.0))
 
@@ -59,7 +80,7 @@ def fit_age_only(lives: Lifetimes) -> AgeOnly:
 
 def fit_family(weibull: bool, lives: Lifetimes) -> AgeOnly:
     """Every age is above zero, and at least one is a failure."""
-    logs = np.log(lives.ages[lives.failed])
+    logs = np.log(lives.midpoints[lives.failed])
     weight = _PRIOR_WEIGHT if np.ptp(logs) > 0 else 1.0
 
     def cost(point: Floats) -> float:

@@ -64,7 +64,7 @@ def history_lives(history: History, options: FitOptions) -> Lifetimes:
     inputs = prepare(history, options)
     lives = Lifetimes(history.ages[history.starts[1:] - 1], np.zeros(len(history.devices), np.bool_))
     kept = np.isin(history.devices, inputs.history.devices)
-    lives.ages[kept], lives.failed[kept] = inputs.lives
+    lives.ages[kept], lives.failed[kept] = inputs.lives.ages, inputs.lives.failed
     return lives
 
 

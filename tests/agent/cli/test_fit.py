@@ -69,3 +69,13 @@ def test_a_failed_fit_harms_no_file(history, tmp_path):
     (tmp_path / "short.csv").write_text("device,age,rms\na,1,2\na,2,3\n")
     assert "--fails-above" in run_command("fit", tmp_path / "short.csv", "--out", history, status=1).err
     assert history.read_text() == before
+
+
+def test_columns_of_the_lifetimes_are_named_by_options(tmp_path):
+    (lives := tmp_path / "lives.csv").write_text("since,ok,bad\n0,10,20\n5,20,30\n25,30,\n0,20,30\n")
+    options = "--lifetimes", lives, "--signals", "x", "--fails-above", 1, "--out", tmp_path / "m.json"
+    done = run_command("fit", *options, "--entry-age", "since", "--failed-between", "ok,bad")
+    assert "2 units entered late" in done.err
+    assert "4 lifetimes, 1 of units still running" in done.err
+    assert "two columns" in run_command("fit", *options, "--failed-between", "ok", status=2).err
+    assert "--lifetimes" in run_command("fit", lives, *options[2:], "--entry-age", "ok", status=2).err

@@ -38,3 +38,12 @@ class Reader:
 @pytest.fixture
 def reader(tmp_path):
     return Reader(tmp_path / "history.csv")
+
+
+@pytest.fixture
+def written(tmp_path):
+    def write(content):
+        (tmp_path / "lives.txt").write_text(content)
+        return tmp_path / "lives.txt"
+
+    return write

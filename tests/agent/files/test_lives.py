@@ -2,16 +2,8 @@ import pytest
 
 from lifeleft.errors import InputError
 from lifeleft.files.layout import Layout
-from lifeleft.files.lives import read_lifetimes, read_true_lives
-
-
-@pytest.fixture
-def written(tmp_path):
-    def write(content):
-        (tmp_path / "lives.txt").write_text(content)
-        return tmp_path / "lives.txt"
-
-    return write
+from lifeleft.files.lifetimes import read_lifetimes
+from lifeleft.files.lives import read_true_lives
 
 
 @pytest.mark.parametrize(

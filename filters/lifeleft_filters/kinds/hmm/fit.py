@@ -20,7 +20,7 @@ from lifeleft_filters.kinds.hmm.baum_welch import ChainEstimate, baum_welch
 from lifeleft_filters.kinds.hmm.model import MOST_STATES, from_parameters
 from lifeleft_filters.kinds.hmm.periods import Periods, choose_period, to_periods
 from lifeleft_filters.kinds.registry import LIFETIMES_KIND
-from lifeleft_filters.scoring.age_only import fit_family
+from lifeleft_filters.scoring.age_only import fit_age_only, fit_family
 
 MOST_GRADES = 12
 _STATE_COUNTS = (2, 3, 4, 6, 8, 12, 16)
@@ -65,8 +65,10 @@ def fit(history: History | None, options: FitOptions) -> tuple[Filter, list[str]
     entries = np.minimum(history.ages[history.starts[:-1]], lives.ages)
     lives = Lifetimes(lives.ages, lives.failed & (entries < lives.ages))
     if earlier := options.lifetimes:
-        lives = lives.joined(Lifetimes(earlier.ages, earlier.failed & (earlier.ages > 0)))
-        entries = np.append(entries, np.zeros(len(earlier.ages)))
+        earlier = earlier.subset(earlier.ages > 0)
+        if earlier.in_interval.any():
+            earlier = fit_age_only(earlier).imputed(earlier)
+        lives, entries = lives.joined(earlier), np.append(entries, earlier.entry_ages)
     _check_enough(history.columns[0], readings, lives)
 
     rising = _rises(readings) if options.rising is None else options.rising

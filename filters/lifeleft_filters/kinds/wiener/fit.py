@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.document import limit_key
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.spelling import limit_options, option
@@ -67,9 +66,7 @@ def _pool(parameters: dict[str, Any], measured_sd: float, devices: int, lives: L
     )
     wear = Wear(1.0, max(scatter / distance**2, 1e-8))
     measured = Rates(1.0, (measured_sd / speed) ** 2)
-    rates = converge(
-        Lifetimes(_clip_early_failures(lives, life) / life, lives.failed), wear, (devices, measured)
-    )
+    rates = converge(_relative(lives, life), wear, (devices, measured))
     count = devices + int(lives.failed.sum())
     variance = rates.variance + (rates.variance + wear.diffusion) / count
     rate_sd = speed * math.sqrt(variance) * student_widening(count - 1)
@@ -79,7 +76,7 @@ def _pool(parameters: dict[str, Any], measured_sd: float, devices: int, lives: L
 def _from_lives(lives: Lifetimes, options: FitOptions) -> tuple[Bank, list[str]]:
     if options.limit is None:
         raise ModelError(f"failure ages do not say at what level a unit fails: pass {limit_options()}")
-    ended = lives.ages[lives.failed]
+    ended = lives.midpoints[lives.failed]
     if len(np.unique(ended)) < 2:
         raise ModelError(
             'kind "wiener" needs at least 2 different failure ages to tell how much lives vary, and there '
@@ -87,9 +84,10 @@ def _from_lives(lives: Lifetimes, options: FitOptions) -> tuple[Bank, list[str]]
         )
     typical = float(np.median(ended))
     # Ages alone cannot tell diffusion from a spread of rates, so only the sum of the two is kept.
-    ages = _clip_early_failures(lives, typical) / typical
-    wear = Wear(1.0, 0.25 * float(np.log(ages[lives.failed]).var()))
-    rates = converge(Lifetimes(ages, lives.failed), wear)
+    relative = _relative(lives, typical)
+    middles = relative.midpoints[lives.failed]
+    wear = Wear(1.0, 0.25 * float(np.log(middles).var()))
+    rates = converge(relative, wear)
     if rates.mean <= 0:
         raise ModelError(f"{_count(lives)}: too few have failed to tell how long the rest will last")
     spread = math.sqrt(rates.variance + wear.diffusion * rates.mean) / rates.mean
@@ -111,9 +109,14 @@ def _from_lives(lives: Lifetimes, options: FitOptions) -> tuple[Bank, list[str]]
     ]
 
 
-def _clip_early_failures(lives: Lifetimes, typical: float) -> Floats:
-    """The rate of a unit that failed at once is near infinite, and would be all that the mean rate showed."""
-    return np.where(lives.failed, np.maximum(lives.ages, _EARLIEST_WEAR_OUT * typical), lives.ages)
+def _relative(lives: Lifetimes, typical: float) -> Lifetimes:
+    """In typical lives, with the earliest failures moved later.
+
+    The rate of a unit that failed at once is near infinite, and would be all that the mean rate showed.
+    """
+    ages = np.where(lives.failed, np.maximum(lives.ages / typical, _EARLIEST_WEAR_OUT), lives.ages / typical)
+    survived = np.where(lives.in_interval, lives.survived / typical, ages)
+    return Lifetimes(ages, lives.failed, lives.entry_ages / typical, survived)
 
 
 def _count(lives: Lifetimes) -> str:
