@@ -82,8 +82,12 @@ def _clusters(column: Floats, gap: float) -> Ints:
     """Splits at gaps wider than the clusters beside them; a chance gap in a sparse tail is none."""
     levels = np.unique(column)
     cuts = np.flatnonzero(np.diff(levels) > gap * np.ptp(levels))
-    widths = levels[np.append(cuts, -1)] - levels[np.append(0, cuts + 1)]
-    cuts = cuts[np.diff(levels)[cuts] > 0.5 * np.maximum(widths[:-1], widths[1:])]
+    while True:  # joining two clusters may show that the next gap is no more than chance either
+        widths = levels[np.append(cuts, -1)] - levels[np.append(0, cuts + 1)]
+        wide = np.diff(levels)[cuts] > 0.5 * np.maximum(widths[:-1], widths[1:])
+        if wide.all():
+            break
+        cuts = cuts[wide]
     # A setting with many evenly spaced values is a smooth one that has been rounded.
     if len(cuts) >= 12:
         return np.zeros(len(column), dtype=np.int64)

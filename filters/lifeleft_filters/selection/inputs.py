@@ -17,6 +17,7 @@ from lifeleft_filters.fusion.columns import exclusion_reason, explained_by_age, 
 from lifeleft_filters.fusion.index import Fusion
 from lifeleft_filters.fusion.index_fit import analyse_sensors, corrected_signal, standardising
 from lifeleft_filters.fusion.inputs import Inputs
+from lifeleft_filters.fusion.stress import adds_jumps, is_fixed_for_a_device
 from lifeleft_filters.kalman.belief import LARGEST_READING
 from lifeleft_filters.kinds.registry import kind_named
 
@@ -45,6 +46,15 @@ def prepare(history: History, options: FitOptions) -> Inputs:
     elif len(signals) > 1 and not options.signals:
         signals, more = _wearing(history, signals, options.conditions)
         notes += more
+    if stresses := _stresses(history, signals, options):
+        options = replace(
+            options, conditions=tuple(each for each in options.conditions if each not in stresses)
+        )
+        warnings.append(
+            f"did not correct for {listed(stresses)}: the history does not show that it shifts a "
+            "reading. It may be a stress that speeds up wear, "
+            f"and a correction would move the limit {options.limit:g}"
+        )
     inputs = _assemble(history, signals, options)
     if lost := len(history.ages) - len(inputs.history.ages):
         why = "no signal, or a missing or rare operating condition" if options.conditions else "no signal"
@@ -150,12 +160,31 @@ def _wearing(history: History, names: tuple[str, ...], conditions: tuple[str, ..
     return tuple(name for name in names if name in kept), notes
 
 
+def _takes_inputs(options: FitOptions) -> bool:
+    return options.kind != AUTO and kind_named(options.kind).takes_inputs
+
+
+def _stresses(history: History, signals: tuple[str, ...], options: FitOptions) -> tuple[str, ...]:
+    """The conditions whose correction would subtract wear, and so move the user's limit."""
+    if options.limit is None or _takes_inputs(options):
+        return ()
+    owners = history.owners()
+    fixed = tuple(
+        name for name in options.conditions if is_fixed_for_a_device(history.pick([name])[:, 0], owners)
+    )
+    if rest := tuple(name for name in options.conditions if name not in fixed):
+        values = history.pick(signals + rest)
+        correction = Fusion(corrected_signal(_standardiser(history, signals, rest).given), 1, len(rest))
+        if adds_jumps(values[:, 0], correction.apply(values).indices[:, 0], owners):
+            return options.conditions
+    return fixed
+
+
 def _assemble(history: History, signals: tuple[str, ...], options: FitOptions) -> Inputs:
     conditions = options.conditions
     history = replace(history, columns=signals + conditions, values=history.pick(signals + conditions))
     correction, sensors = None, None
-    takes_inputs = options.kind != AUTO and kind_named(options.kind).takes_inputs
-    if len(signals) == 1 and (takes_inputs or not conditions):
+    if len(signals) == 1 and (_takes_inputs(options) or not conditions):
         history = signal = keep_rows(history, _with_failures(history, np.isfinite(history.values[:, 0])))
     else:
         standardiser = _standardiser(history, signals, conditions)
