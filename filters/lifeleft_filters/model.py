@@ -28,6 +28,7 @@ class _Document(Part):
     kind: str
     signals: tuple[str, ...] = Field(min_length=1)
     conditions: tuple[str, ...] | None = None
+    grades: tuple[str, ...] | None = None
     device_column: str = "device"
     age_column: str = "age"
     age_unit: str | None = None
@@ -49,11 +50,14 @@ class Model:
     age_unit: str | None = None
     fusion: Fusion | None = None
     calibration: Calibration | None = None
+    grades: tuple[str, ...] = ()  # the words for 1, 2, 3... in any column that holds text
 
     def __post_init__(self) -> None:
         columns = self.signals + self.conditions
         if len(set(columns)) < len(columns):
             raise ModelError("signals and conditions name the same column twice")
+        if len({grade.strip().casefold() for grade in self.grades}) < len(self.grades):
+            raise ModelError("grades names the same word twice")
         inputs, auxiliaries = self.filter.input_count, self.filter.auxiliary_count
         if inputs and inputs != len(self.conditions):
             raise ModelError(f"conditions should have length {inputs}, not {len(self.conditions)}")
@@ -151,6 +155,7 @@ class Model:
             **{key: getattr(self, key) for key in _PLAIN_KEYS},
             version=VERSION,
             conditions=self.conditions or None,
+            grades=self.grades or None,
             fusion=self.fusion.given if self.fusion else None,
             parameters=self.filter.parameters(),
         ).plain()
@@ -168,7 +173,7 @@ class Model:
             corrected = 0 if filter_.input_count and not given.fusion.regimes else len(conditions)
             fusion = Fusion(given.fusion, len(given.signals), corrected)
         plain = {key: getattr(given, key) for key in _PLAIN_KEYS}
-        return cls(filter=filter_, conditions=conditions, fusion=fusion, **plain)
+        return cls(filter=filter_, conditions=conditions, fusion=fusion, grades=given.grades or (), **plain)
 
 
 def limit_model(kind: str, signal: str, limit: float, rising: bool, offset: float | None = None) -> Model:

@@ -43,5 +43,6 @@ def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: M
         device_column=loaded.device_column if loaded else layout.usual_device,
         age_column=loaded.age_column if loaded else layout.age or layout.usual_age,
         age_unit=loaded.age_unit if loaded else layout.age_unit,
+        grades=layout.notation.grades,
     )
     return FitResult(model, report, bool(loaded and loaded.dated), messages.notes, warnings)

@@ -81,6 +81,9 @@ def load_for_model(
         or others != ModelArguments()
     ):
         raise UsageError("a model file holds its own kind, limit and settings; to change them, fit again")
+    if layout.conditions and not model.conditions:
+        messages.note(f"the model corrects for no condition, so {listed(layout.conditions)} is not used")
+        layout = replace(layout, conditions=())
     loaded = load_history(path, _layout_for(layout, model), messages, with_failures)
     if len(loaded.history.columns) != len(model.signals + model.conditions):
         raise UsageError(f"{option('signals')} and {option('conditions')} name one column twice")
@@ -95,7 +98,14 @@ def _layout_for(layout: Layout, model: Model) -> Layout:
         raise UsageError(f"the model counts age in {model.age_unit}", "age_unit")
     unit = model.age_unit or layout.age_unit or unit_in_name(model.age_column)
     layout = replace(layout, signals=signals, conditions=conditions, age_unit=unit)
-    return replace(layout, usual_device=model.device_column, usual_age=model.age_column)
+    return replace(
+        with_grades(layout, model.grades), usual_device=model.device_column, usual_age=model.age_column
+    )
+
+
+def with_grades(layout: Layout, grades: tuple[str, ...]) -> Layout:
+    """A model's text grades, unless the user gave others, as for a file in another language."""
+    return replace(layout, notation=replace(layout.notation, grades=layout.notation.grades or grades))
 
 
 def _in_order(name: str, given: tuple[str, ...], own: tuple[str, ...]) -> tuple[str, ...]:
