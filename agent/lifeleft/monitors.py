@@ -1,6 +1,7 @@
 """From a config's monitors to the specs that the engine follows."""
 
 import dataclasses
+from collections.abc import Sequence
 
 from lifeleft.config.monitor import Monitor
 from lifeleft.config.schema import Config
@@ -27,7 +28,21 @@ def load_monitors(config: Config) -> list[MonitorSpec]:
             specs.append(MonitorSpec(monitor, _model_of(monitor)))
         except (InputError, ModelError) as error:
             raise InputError(f'monitor "{monitor.name}": {error}') from None
+    grades_by_field(specs)
     return specs
+
+
+def grades_by_field(specs: Sequence[MonitorSpec]) -> dict[str, tuple[str, ...]]:
+    """The text grades that the models give to the fields that they read."""
+    found: dict[str, tuple[str, ...]] = {}
+    for spec in (spec for spec in specs if spec.model.grades):
+        for field in spec.model.signals + spec.model.conditions:
+            if found.setdefault(field, spec.model.grades) != spec.model.grades:
+                raise InputError(
+                    f'monitor "{spec.config.name}": another model reads "{field}" with other grades; '
+                    "rename the field in one source, and set that monitor's signal to match"
+                )
+    return found
 
 
 def _model_of(monitor: Monitor) -> Model:

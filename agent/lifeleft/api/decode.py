@@ -1,9 +1,11 @@
 """What the config's sources make of one message."""
 
+import contextlib
 from pathlib import Path
 from typing import BinaryIO
 
 from lifeleft.config.load import load_config
+from lifeleft.config.schema import Config
 from lifeleft.errors import InputError
 from lifeleft.limits import PAYLOAD_BYTES
 from lifeleft.sources.decoded import Decoded
@@ -11,8 +13,21 @@ from lifeleft.sources.decoder import Decoder
 
 
 def decode_message(config: Path, topic: str, payload: BinaryIO, received: float, retained: bool) -> Decoded:
-    if not (sources := load_config(config).sources):
+    settings = load_config(config)
+    if not (sources := settings.sources):
         raise InputError(f"{config} has no [[source]] table")
     decoded = Decoded()
-    Decoder(sources).decode(topic, payload.read(PAYLOAD_BYTES + 1), received, retained, decoded)
+    Decoder(sources, _grades(settings)).decode(
+        topic, payload.read(PAYLOAD_BYTES + 1), received, retained, decoded
+    )
     return decoded
+
+
+def _grades(config: Config) -> dict[str, tuple[str, ...]]:
+    """Sources are often tried before the model files exist."""
+    if any(monitor.model for monitor in config.monitors):
+        from lifeleft.monitors import grades_by_field, load_monitors  # slow to import
+
+        with contextlib.suppress(InputError):
+            return grades_by_field(load_monitors(config))
+    return {}

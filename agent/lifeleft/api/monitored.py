@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lifeleft.api.arguments import Messages, UsageError
+from lifeleft.api.loading import with_grades
 from lifeleft.durations import SECONDS_IN
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
@@ -32,6 +33,8 @@ def load_for_monitors(
         raise UsageError(f"a monitor begins a new life only when {command('event')} says so", "split_lives")
     wanted = _wanted(layout, time, specs, past_dates)
     unit = layout.age_unit or specs[0].config.age_unit
+    scales = {spec.model.grades for spec in specs} - {()}
+    layout = with_grades(layout, scales.pop() if len(scales) == 1 else ())
     loaded = read_fields(path, replace(layout, age_unit=unit), wanted)
     messages.note(*loaded.notes)
     history = loaded.history

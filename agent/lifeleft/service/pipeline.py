@@ -15,6 +15,7 @@ from lifeleft.engine.inputs import ClockJump, Input, Rebuild
 from lifeleft.engine.results import Alert, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
+from lifeleft.monitors import grades_by_field
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.mqtt.output import MqttOutput
 from lifeleft.outputs.notices import Notice, corrections, estimate_keys, notice_of
@@ -46,7 +47,7 @@ class Pipeline:
         self._rejections: list[Rejection] = []
         self.mqtt = MqttOutput(store.outbox, store.manifest, statistics)
         self.outputs: list[Output] = [self.mqtt]
-        self._configure(config, specs, Decoder(config.sources))
+        self._configure(config, specs, Decoder(config.sources, grades_by_field(specs)))
         if loss := store.loss():
             log.error("%s", loss)
             statistics.state_lost = loss
@@ -76,7 +77,7 @@ class Pipeline:
 
     def reconfigure(self, config: Config, specs: list[MonitorSpec]) -> None:
         """The same as a restart, without the pause. If it raises, the old config is still in force."""
-        decoder = Decoder(config.sources)
+        decoder = Decoder(config.sources, grades_by_field(specs))
         with self.lock:
             self.commit()
             self.store.snapshot(self.engine, self._results)

@@ -11,6 +11,7 @@ from lifeleft.names import any_of, clean_name
 from lifeleft.rejections import RejectedError, shown
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.fast_paths import FastPath, fast_path_for
+from lifeleft.sources.fields import Grades
 from lifeleft.sources.formats import influx, mapped, opcua, senml, value
 from lifeleft.sources.message import Message, Rules, rejection
 from lifeleft.sources.routes import RouteCache
@@ -44,7 +45,7 @@ _Route = tuple[_Entry, str | None, str]
 class Decoder:
     """Each message is read by one source: the first that matches its topic."""
 
-    def __init__(self, sources: Sequence[Source]) -> None:
+    def __init__(self, sources: Sequence[Source], grades: Grades | None = None) -> None:
         self._births = Births()
         readers = dict(_READERS)
         if any(source.format == "sparkplug" for source in sources):
@@ -55,7 +56,7 @@ class Decoder:
             _Entry(
                 TopicPattern(source.topic),
                 any_of(source.ignore_topics),
-                rules := Rules(source),
+                rules := Rules(source, grades),
                 readers[source.format],
                 fast_path_for(rules),
             )

@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from lifeleft.config.source import FieldRule, Source
@@ -13,6 +14,18 @@ from lifeleft.sources.numbers import LONGEST_NUMBER, read_number
 
 _NAMES_REMEMBERED = 30_000
 _HEX = re.compile(r"(?:0[xX])?[0-9a-fA-F]{1,16}")
+
+Grades = Mapping[str, tuple[str, ...]]
+"""For each field, the words that a model file numbers 1, 2, 3..."""
+
+
+class _GradedRule(FieldRule):
+    """Its `words` are a model's grades, under the keys of `_grade_key`."""
+
+
+def _grade_key(text: str) -> str:
+    """As in files, letter case, spaces and punctuation do not count."""
+    return re.sub(r"[\W_]+", "", text.casefold()) or text
 
 
 class Field(NamedTuple):
@@ -26,8 +39,8 @@ class Field(NamedTuple):
 class Fields:
     """The field settings of one source."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, grades: Grades | None = None) -> None:
+        self._source, self._grades = source, grades or {}
         self._wanted = any_of(source.only or ["*"])
         self._skipped = any_of(source.skip)
         # Where several match, an exact name overrides a pattern, and a later one an earlier.
@@ -52,6 +65,9 @@ class Fields:
                 keys |= each.model_dump(exclude_unset=True)
         rule = FieldRule.model_construct(**keys) if keys else None
         renamed = keys.get("rename", name)
+        if renamed in self._grades and "words" not in keys:
+            ranks = {_grade_key(grade): float(rank) for rank, grade in enumerate(self._grades[renamed], 1)}
+            rule = _GradedRule.model_construct(**keys, words=ranks)
         spellings = {whole, name, renamed}
         if any(map(self._skipped, spellings)) or not any(map(self._wanted, spellings)):
             return None
@@ -61,6 +77,14 @@ class Fields:
         """None where there is no value, as with null or a word. Rejects a bad one."""
         if isinstance(raw, str) and len(raw) > LONGEST_NUMBER:
             return None
+        if isinstance(rule, _GradedRule) and isinstance(raw, str | int | float):
+            text = raw if isinstance(raw, str) else str(raw).removesuffix(".0")
+            if (rank := rule.words.get(_grade_key(text))) is not None:
+                return float(rank)
+            if isinstance(raw, str) and raw.strip() and read_number(raw, self._source.decimal_comma) is None:
+                raise RejectedError(
+                    "not_a_number", f"{shown(raw)} is not one of the grades {', '.join(rule.words)}"
+                )
         if rule and rule.hex and raw is not None and raw != "":
             raw = _from_hex(raw)
         if isinstance(raw, str):

@@ -9,7 +9,7 @@ from lifeleft.names import as_name, clean_name
 from lifeleft.rejections import Reason, RejectedError, Rejection, shown
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.documents import too_many_items
-from lifeleft.sources.fields import Fields
+from lifeleft.sources.fields import Fields, Grades
 from lifeleft.sources.times import AmbiguousTime, Clock, FutureTimeError, resolve_ambiguous
 
 _EXAMPLE_BYTES = 1024
@@ -22,9 +22,9 @@ class Text(str):
 class Rules:
     """A source, made ready for use."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, grades: Grades | None = None) -> None:
         self.source = source
-        self.fields = Fields(source)
+        self.fields = Fields(source, grades)
         self.clock = Clock(source)
         # As text, so that 192 and "192" are the same, and true and 1 are not.
         self.good_qualities = {str(each).lower() for each in source.good}
