@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +27,7 @@ COLUMNS = {
     "virkler": "--device unit --age cycles --fails-above 49.8",
     "alloy_a": "--device unit --age megacycles --fails-above 1.6",
     "gaas_laser": "--device unit --age hours --fails-above 10",
+    "severson_battery": "--device cell --age cycle --fails-below 0.89",
     "nasa_battery": "--device battery --age cycle --fails-below 1.4",
     "calce_battery": "--device battery --age cycle --fails-below 0.77",
     "femto_bearing": "--device unit --age time_s --failed all",
@@ -66,6 +67,12 @@ def figure(value: float | None) -> str:
     return "none" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def with_interval(figures: Any, key: str, write: Callable[[float], str] = figure) -> str:
+    """With the 95% interval that `evaluate` gives, in which devices are the unit."""
+    value, low, high = (figures[key + end] for end in ("", "_low", "_high"))
+    return write(value) if low is None else f"{write(value)} ({write(low)} to {write(high)})"
+
+
 def test_engines(data: Path, folder: Path) -> Table:
     yield (
         "Set",
@@ -83,23 +90,33 @@ def test_engines(data: Path, folder: Path) -> Table:
             data / "cmapss" / f"test_{name}.txt", "--model", model, "--truth", truth, "--horizon", HORIZON
         )
         cut, uncut = found["model"], found["model"]["uncapped"]
-        errors = f"{cut['rmse']:.2f}", *map(figure, (cut["phm08"], uncut["rmse"], uncut["phm08"]))
-        yield name, *errors, f"{uncut['coverage']:.0%}", figure(found["age_only"]["rmse"])
+        yield (
+            name,
+            with_interval(cut, "rmse", "{:.2f}".format),
+            with_interval(cut, "phm08"),
+            with_interval(uncut, "rmse"),
+            with_interval(uncut, "phm08"),
+            with_interval(uncut, "coverage", "{:.0%}".format),
+            with_interval(found["age_only"], "rmse"),
+        )
 
 
 def held_out(data: Path, folder: Path) -> Table:
-    yield "Set", "Failed", "Kinds chosen", "CRPS", "Age alone", "Change", "90% cover", "RMSE", "Age alone"
+    cover = "90% cover at 30, 50, 70, 90% of life"
+    yield "Set", "Failed", "Kinds chosen", "CRPS", "Age alone", "Change", cover, "RMSE", "Age alone"
     for name in (*CONDITIONS, *COLUMNS):
         found = evaluate(*training(data, name))
         ours, by_age = found["model"], found["age_only"]
+        low, high = found["crps_change"]
+        stages = [stage["coverage"] for stage in ours["by_fraction"].values()]
         yield (
             name,
             f"{found['failures']} of {found['devices']}",
             ", ".join(f"{kind} {count}" for kind, count in found["kinds"].items()),
-            *map(figure, (ours["crps"], by_age["crps"])),
-            f"{ours['crps'] / by_age['crps'] - 1:+.0%}",
-            f"{ours['coverage']:.1%}",
-            *map(figure, (ours["rmse"], by_age["rmse"])),
+            *(with_interval(each, "crps") for each in (ours, by_age)),
+            f"{ours['crps'] / by_age['crps'] - 1:+.0%} ({low:+.0%} to {high:+.0%})",
+            ", ".join("none" if share is None else f"{share:.0%}" for share in stages),
+            *(with_interval(each, "rmse") for each in (ours, by_age)),
         )
 
 

@@ -129,12 +129,7 @@ class Model:
     ) -> Forecast:
         if self.calibration is None:
             return self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
-        horizon = self.calibration.horizon if horizon is None else horizon
-        raw = self.calibration.raw(probabilities)
-        found = self.filter.forecast(beliefs, raw, horizon, warm, False, settings)
-        if mean and len(beliefs):
-            return found._replace(means=self.calibration.means(self.filter, beliefs, horizon, settings))
-        return found
+        return self.calibration.forecast(self.filter, beliefs, probabilities, horizon, warm, mean, settings)
 
     def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
         return self.filter.prediction_band(belief, ahead, settings)

@@ -7,13 +7,13 @@ from lifeleft.evaluation.alerts import TOO_SOON
 from lifeleft.evaluation.summary import Summary
 from lifeleft_filters.core.phrases import counted, number
 from lifeleft_filters.core.spelling import option
+from lifeleft_filters.scoring.coverage import Coverage, describe_stages, judge, name_stages
 
 Rating = Literal["good", "fair", "poor"]
 
 _CLEAR_GAIN = 0.1
 _FEW_FAILURES = 10
 _MOSTLY_FAILED = 0.7
-_ACCEPTED_COVERAGE = (0.85, 0.97)
 _FAR_TOO_NARROW = 0.75
 
 
@@ -79,15 +79,33 @@ def _gain(summary: Summary) -> Finding:
 
 
 def _coverage(summary: Summary) -> Finding:
-    coverage = summary.model.overall["coverage"]
-    forecasts = counted(int(summary.model.overall["answered"]), "forecast")
-    detail = f"The 90% interval held the true life in {coverage:.0%} of {forecasts}."
-    if coverage > _ACCEPTED_COVERAGE[1] and summary.failures >= _FEW_FAILURES:
+    own = summary.model.overall
+    by_stage = {float(at): figures for at, figures in summary.model.by_fraction.items()}
+    stages = {
+        at: Coverage(each["coverage"], int(each["devices"])) for at, each in (by_stage or {1.0: own}).items()
+    }
+    forecasts = counted(int(own["answered"]), "forecast")
+    detail = f"The 90% interval held the true life in {own['coverage']:.0%} of {forecasts}"
+    detail += f": {describe_stages(stages)}." if by_stage else "."
+    weakest, worst = min(stages.items(), key=lambda item: (not item[1].too_low, item[1].bounds[0]))
+    low, high = worst.bounds
+    where = f" at {name_stages([weakest])}" if by_stage else ""
+    detail += (
+        f" With {counted(worst.devices, 'device')}, the true share{where} may be {low:.0%} to {high:.0%}."
+    )
+    verdict = judge(stages)
+    if verdict == "too narrow":
+        failing = name_stages([at for at, each in stages.items() if each.too_low])
+        return Finding(
+            "poor" if worst.share < _FAR_TOO_NARROW else "fair",
+            "The intervals are too narrow" + (f" at {failing}" if by_stage else ""),
+            f"{detail} Allow more margin than they show.",
+        )
+    if verdict == "undecided":
+        return Finding("fair", "Too few failures to confirm the intervals", detail)
+    if verdict == "too wide":
         return Finding("fair", "The intervals are wider than needed", detail)
-    if coverage >= _ACCEPTED_COVERAGE[0]:
-        return Finding("good", "The intervals hold", detail)
-    rating: Rating = "poor" if coverage < _FAR_TOO_NARROW else "fair"
-    return Finding(rating, "The intervals are too narrow", f"{detail} Allow more margin than they show.")
+    return Finding("good", "The intervals hold", detail)
 
 
 def describe_rule(summary: Summary) -> str:

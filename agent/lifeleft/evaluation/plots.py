@@ -10,7 +10,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from lifeleft.evaluation.alerts import TOO_SOON
 from lifeleft.evaluation.predictions import Evaluation
 from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.scoring.scores import HIGH, LOW, MEDIAN, PROBABILITIES, reliability
+from lifeleft_filters.core.filter import Forecast
+from lifeleft_filters.scoring.coverage import Coverage
+from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, PROBABILITIES, reliability, score
 
 _MODEL, _BASELINE, _TRUTH, _DANGER, _FAINT = "#1f6fb2", "#d08a1e", "#1c2430", "#c0392b", "#9aa5b1"
 _RUNNING = "#5f6f7f"
@@ -160,7 +162,10 @@ def _best_to_worst(evaluation: Evaluation) -> tuple[Ints, Ints, int]:
 
 
 def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
-    figure, (scatter, curve) = _panels(2, 2, 3.4)
+    staged = evaluation.method != "true-lives"
+    figure, (scatter, curve, *rest) = _panels(2 + staged, 3, 3.4)
+    if staged:
+        _draw_coverage(rest[0], evaluation)
     shown = _evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
     truths = evaluation.points.truths[shown]
     top = 1.5 * evaluation.points.truths.max() or 1.0
@@ -171,7 +176,7 @@ def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
         scatter.plot(truths[chosen], median[chosen], "o", color=colour, markersize=2.8, label=label)
     scatter.plot([0, top / 1.4], [0, top / 1.4], color=_TRUTH, linewidth=1, linestyle="--")
     scatter.set(xlim=(0, top / 1.4), ylim=(0, 1.02 * top), xlabel=_in_unit("True life left", unit))
-    scatter.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval against the truth")
+    scatter.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval")
     scatter.legend(loc="upper left")
 
     curve.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
@@ -188,6 +193,23 @@ def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
     curve.set_ylabel("Share that had failed")
     curve.legend(loc="upper left")
     return figure
+
+
+def _draw_coverage(panel: Axes, evaluation: Evaluation) -> None:
+    points, forecast = evaluation.points, evaluation.model.scored
+    for fraction in FRACTIONS:
+        own = points.fractions == fraction
+        part = Forecast(forecast.percentiles[own], forecast.means[own])
+        if (scores := score(part, points.truths[own], evaluation.horizon)).answered:
+            coverage = Coverage(scores.coverage, scores.answered)
+            colour = _DANGER if coverage.too_low else _MODEL
+            panel.vlines(fraction, *coverage.bounds, color=colour, linewidth=1.3)
+            panel.plot(fraction, coverage.share, "o", color=colour, markersize=5)
+    panel.axhline(0.9, color=_TRUTH, linewidth=1, linestyle="--")
+    panel.set(xlim=(0.2, 1), ylim=(-0.02, 1.02), xticks=FRACTIONS, title="Coverage at each stage")
+    panel.set(xlabel="Share of life used", ylabel="Share of 90% intervals that held")
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(PercentFormatter(1.0, decimals=0))
 
 
 def plot_leads(evaluation: Evaluation, unit: str | None) -> Figure:

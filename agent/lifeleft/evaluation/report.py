@@ -42,8 +42,14 @@ def render_report(evaluation: Evaluation, summary: Summary, notes: Sequence[str]
         ),
         figure(
             "Can the intervals be trusted?",
-            "On the left, a dot above the dashed line promised too much life. On the right, a curve above it "
-            "means that devices failed sooner than stated, and a flat one that the intervals are too narrow.",
+            "In the first plot, a dot above the dashed line promised too much life. In the second, a curve "
+            "above it means that devices failed sooner than stated, and a flat one that the intervals are "
+            "too narrow."
+            + (
+                " In the third, each bar is the sampling error (95%), and should reach the dashed line."
+                if summary.model.by_fraction
+                else ""
+            ),
             plots.plot_calibration,
         ),
         figure(

@@ -10,7 +10,8 @@ import numpy as np
 from lifeleft.evaluation.predictions import Evaluation, Method, Predictions
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.filter import Forecast
-from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, prognostic_horizon, score
+from lifeleft_filters.scoring.coverage import Coverage
+from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, prognostic_horizon, resampled, score
 
 Figures = dict[str, float]
 
@@ -40,6 +41,7 @@ class Summary:
     alert_rule: Figures
     model: Performance
     age_only: Performance
+    crps_change: list[float]  # the 95% interval of the change from age alone, as a share
     forecasts: list[dict[str, str | float]]
 
     def to_document(self) -> dict[str, Any]:
@@ -79,6 +81,7 @@ def summarise(evaluation: Evaluation, file: str, age_unit: str | None) -> Summar
         model=_performance(evaluation, evaluation.model, everywhere),
         # Early forecasts are the hard ones, so a model that withholds them is compared on the rest alone.
         age_only=_performance(evaluation, evaluation.age_only, answered if answered.any() else everywhere),
+        crps_change=_crps_change(evaluation, answered),
         forecasts=_forecasts(evaluation),
     )
 
@@ -86,7 +89,14 @@ def summarise(evaluation: Evaluation, file: str, age_unit: str | None) -> Summar
 def _performance(evaluation: Evaluation, predictions: Predictions, among: Flags) -> Performance:
     def scores(forecast: Forecast, chosen: Flags, horizon: float | None) -> Figures:
         part = Forecast(forecast.percentiles[chosen], forecast.means[chosen])
-        return dict(score(part, points.truths[chosen], horizon)._asdict())
+        truths, devices = points.truths[chosen], points.devices[chosen]
+        figures = dict(score(part, truths, horizon)._asdict())
+        count = len(np.unique(devices[~np.isnan(part.percentiles[:, MEDIAN])]))
+        bounds = Coverage(figures["coverage"], count).bounds if count else (math.nan, math.nan)
+        figures |= {"devices": count, "coverage_low": bounds[0], "coverage_high": bounds[1]}
+        for key, draws in resampled(part, truths, devices, horizon).items():
+            figures[f"{key}_low"], figures[f"{key}_high"] = _bounds(draws)
+        return figures
 
     points, horizon, whole_lives = evaluation.points, evaluation.horizon, evaluation.method != "true-lives"
     return Performance(
@@ -99,6 +109,25 @@ def _performance(evaluation: Evaluation, predictions: Predictions, among: Flags)
         },
         alert=_alert_figures(evaluation, predictions),
     )
+
+
+def _bounds(draws: Floats) -> list[float]:
+    return [float(each) for each in np.quantile(draws, [0.025, 0.975], method="nearest")]
+
+
+def _crps_change(evaluation: Evaluation, among: Flags) -> list[float]:
+    points = evaluation.points
+    among = among & ~np.isnan(evaluation.age_only.scored.means)
+    own, base = (
+        resampled(
+            Forecast(each.scored.percentiles[among], each.scored.means[among]),
+            points.truths[among],
+            points.devices[among],
+            evaluation.horizon,
+        )["crps"]
+        for each in (evaluation.model, evaluation.age_only)
+    )
+    return _bounds(own / np.where(base > 0, base, np.nan) - 1)
 
 
 def _prognostic_horizon(evaluation: Evaluation, predictions: Predictions) -> float:

@@ -73,11 +73,12 @@ def score_tables(summary: Summary) -> list[ScoreTable]:
                     for each in (own, base.by_fraction[fraction])
                 ),
                 _percent(own["coverage"]),
+                f"{own['coverage_low']:.0%} to {own['coverage_high']:.0%}" if own["devices"] else "-",
                 amount(own["width"]),
             ]
             for fraction, own in model.by_fraction.items()
         ]
-        headings = ["", "RMSE", "age alone", "CRPS", "age alone", "Coverage", "Width"]
+        headings = ["", "RMSE", "age alone", "CRPS", "age alone", "Coverage", "may be", "Width"]
         tables.append(ScoreTable("As life goes on", headings, rows))
     tables.append(_side_by_side(f"An alert at {describe_rule(summary)}", _ALERTS, model.alert, base.alert))
     return tables

@@ -19,6 +19,7 @@ ALPHA = 0.2
 _WEIGHTS = np.diff(np.concatenate([[0.0], (PROBABILITIES[1:] + PROBABILITIES[:-1]) / 2, [1.0]]))
 # With no horizon, "no failure in sight" is scored as at least this many times the longest true life left.
 _FURTHEST = 3.0
+_DRAWS = 2000
 
 
 class Checkpoints(NamedTuple):
@@ -77,6 +78,32 @@ def score(forecast: Forecast, truths: Floats, horizon: float | None = None) -> S
     )
 
 
+def resampled(forecast: Forecast, truths: Floats, devices: Ints, horizon: float | None) -> dict[str, Floats]:
+    """Bootstrap draws of the errors. Whole devices are drawn, and the same ones in every call."""
+    given = ~np.isnan(forecast.percentiles[:, MEDIAN])
+    names, owners = np.unique(devices[given], return_inverse=True)
+    if len(names) < 2:
+        return {key: np.full(_DRAWS, np.nan) for key in ("rmse", "crps", "phm08")}
+    percentiles, means, truths = (
+        _cut(values[given], truths, horizon) for values in (forecast.percentiles, forecast.means, truths)
+    )
+    errors, random = means - truths, np.random.default_rng(0)
+    terms = (
+        np.ones(len(errors)),
+        errors**2,
+        crps(percentiles, truths),
+        np.minimum(_phm08_terms(errors), 1e300),
+    )
+    sums = np.array([np.bincount(owners, each) for each in terms])
+    counts, squares, losses, penalties = np.transpose(
+        [
+            sums @ np.bincount(random.integers(len(names), size=len(names)), minlength=len(names))
+            for _ in range(_DRAWS)
+        ]
+    )
+    return {"rmse": np.sqrt(squares / counts), "crps": losses / counts, "phm08": penalties}
+
+
 def _cut(lives: Floats, truths: Floats, horizon: float | None) -> Floats:
     if horizon is not None:
         return np.minimum(lives, horizon)
@@ -92,7 +119,12 @@ def crps(percentiles: Floats, truths: Floats) -> Floats:
 def phm08(errors: Floats) -> float:
     """The score of the 2008 PHM challenge: the sum of `e^(late/10) − 1` and `e^(early/13) − 1`."""
     with np.errstate(over="ignore"):
-        return float(np.expm1(np.where(errors > 0, errors / 10, -errors / 13)).sum())
+        return float(_phm08_terms(errors).sum())
+
+
+def _phm08_terms(errors: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.asarray(np.expm1(np.where(errors > 0, errors / 10, -errors / 13)))
 
 
 def reliability(percentiles: Floats, truths: Floats) -> Floats:

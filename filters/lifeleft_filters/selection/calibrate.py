@@ -3,33 +3,61 @@
 import numpy as np
 from scipy import special
 
-from lifeleft_filters.calibration import Calibration
+from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.selection.cross_validation import FoldScores
+from lifeleft_filters.stages import ANCHORS, Stage, life_map
 
-_COVERAGE = 0.9
-_STRETCHES = 0.6, 2.2  # beyond this the percentiles would come from tails that no filter gets right
+_STAGES = np.array([0.15, 0.3, 0.45, 0.6, 0.7, 0.8, 0.88, 0.95])
+_BANDWIDTH = (
+    1.25  # in the log odds of the stage, for one device; it shrinks as the fifth root of their number
+)
 _HALF_WEIGHT = 30  # devices at which half of a shift or a narrowing is applied
-_INDEPENDENT_CHECKPOINTS = 3  # its checkpoints are worth about this many independent ones
-_NEGLIGIBLE = 0.03
+_INDEPENDENT_CHECKPOINTS = 2  # a device's checkpoints near one stage are worth about this many
+_LARGEST_MOVE = 1.5  # in the logarithm of life
 _MOST_RUNNING = 0.2
+_GROUPS = 5
 
 
-def calibrate(scores: FoldScores, lives: Lifetimes, horizon: float) -> Calibration | None:
-    """Widens on little evidence, but narrows or shifts only on much. None if nothing needs correcting."""
-    known = np.isfinite(scores.pit)
-    if not known.any():
+def calibrate(scores: FoldScores, lives: Lifetimes) -> tuple[Stage, ...] | None:
+    """Conformal quantiles at each stage. Widens on little evidence, but narrows or shifts only on much.
+
+    None if no forecast of a finished life had a median.
+    """
+    medians = scores.anchors[:, 1]
+    scores = scores.only(lives.failed[scores.devices] & (medians > 0) & (medians < np.inf))
+    if not (count := len(np.unique(scores.devices))):
         return None
-    z_scores, devices = special.ndtri(np.clip(scores.pit[known], 1e-6, 1 - 1e-6)), scores.devices[known]
-    count = len(np.unique(devices))
+    low, median, high = np.log(np.maximum(scores.anchors, 1e-300)).T
+    truths = np.log(np.maximum(scores.truths, 1e-300))
+    reached = scores.ages / (scores.ages + scores.anchors[:, 1])
+    distances = (special.logit(reached) - special.logit(_STAGES)[:, None]) / (_BANDWIDTH * count**-0.2)
+    # Every checkpoint counts a little, so that a stage with few of its own borrows from the others.
+    nearness = np.exp(-0.5 * distances**2) + 1 / count
     # Where many are still running, those that failed are the short-lived, and would mislead.
-    weight = count / (count + _HALF_WEIGHT) if (~lives.failed).mean() <= _MOST_RUNNING else 0.0
+    trust = count / (count + _HALF_WEIGHT) if (~lives.failed).mean() <= _MOST_RUNNING else 0.0
     # Checkpoints at shares of life visit a short life as often as a long one, though it is in service less.
-    middle = np.quantile(z_scores, 0.5, weights=lives.ages[devices], method="inverted_cdf")
-    shift = float(np.clip(weight * middle, -1.0, 1.0))
-    level = min(_COVERAGE * (1 + 1 / (_INDEPENDENT_CHECKPOINTS * count)), 1.0)
-    stretch = float(np.quantile(np.abs(z_scores - shift), level) / special.ndtri((1 + _COVERAGE) / 2))
-    stretch = float(np.clip(stretch, *_STRETCHES) ** (1.0 if stretch > 1 else weight))
-    if max(abs(shift), abs(stretch - 1)) < _NEGLIGIBLE:
-        return None
-    return Calibration(shift=round(shift, 3), stretch=round(stretch, 3), horizon=horizon)
+    shifts = trust * _quantiles(truths - median, 0.5, nearness * lives.ages[scores.devices])
+    truths -= np.interp(reached, _STAGES, shifts)
+    level = min(ANCHORS[-1] * (1 + 1 / (_INDEPENDENT_CHECKPOINTS * count)), 1.0)
+    widenings = np.array([_quantiles(misses, level, nearness) for misses in (low - truths, truths - high)])
+    table = np.vstack([_STAGES, shifts, np.where(widenings > 0, widenings, trust * widenings)]).round(4) + 0.0
+    return tuple(
+        Stage(at=at, shift=shift, widen_below=below, widen_above=above)
+        for at, shift, below, above in table.T.tolist()
+    )
+
+
+def held_when_calibrated(scores: FoldScores, lives: Lifetimes) -> Flags:
+    """Whether each 90% interval holds its truth, under a calibration that was learnt from other devices."""
+    bands, groups = scores.anchors.copy(), np.unique(scores.devices, return_inverse=True)[1] % _GROUPS
+    for own in (groups == group for group in np.unique(groups)):
+        if stages := calibrate(scores.only(~own), lives):
+            bands[own] = life_map(stages, scores.ages[own], bands[own]).corrected(bands[own])
+    return (bands[:, 0] <= scores.truths) & (scores.truths <= bands[:, -1])
+
+
+def _quantiles(values: Floats, level: float, weights: Floats) -> Floats:
+    """One for each row of `weights`."""
+    values = np.clip(values, -_LARGEST_MOVE, _LARGEST_MOVE)
+    return np.array([np.quantile(values, level, weights=row, method="inverted_cdf") for row in weights])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft_filters.core.arrays import Floats, Ints
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.replay import replay
@@ -13,7 +13,7 @@ from lifeleft_filters.kinds.fitting.fitter import Candidate
 from lifeleft_filters.model import Model
 from lifeleft_filters.scoring.age_only import AgeOnly
 from lifeleft_filters.scoring.folds import split_devices
-from lifeleft_filters.scoring.scores import MEDIAN, PROBABILITIES, checkpoints, crps
+from lifeleft_filters.scoring.scores import HIGH, LOW, MEDIAN, PROBABILITIES, checkpoints, crps
 from lifeleft_filters.selection.candidates import Builder
 
 _FOLDS = 5
@@ -30,7 +30,13 @@ class FoldScores(NamedTuple):
 
     devices: Ints
     losses: Floats  # CRPS
-    pit: Floats  # probability integral transform: P(life ≤ the true one); NaN if still running
+    fractions: Floats  # of the life, or of the age reached so far
+    ages: Floats
+    truths: Floats
+    anchors: Floats  # the 5th, 50th and 95th percentiles; NaN while learning
+
+    def only(self, chosen: Flags) -> "FoldScores":
+        return FoldScores(*(np.asarray(column)[chosen] for column in tuple(self)))
 
 
 class _Fold(NamedTuple):
@@ -38,6 +44,7 @@ class _Fold(NamedTuple):
     held_out: History
     rows: Ints
     devices: Ints
+    fractions: Floats
     truths: Floats
     cuts: Floats  # a device still running is scored only as far as it was seen
     by_age: Floats  # percentiles
@@ -51,9 +58,7 @@ class CrossValidation:
         self._history, self.lives = builder.inputs.history, builder.inputs.lives
         folds = [self._fold(*fold) for fold in split_devices(self.lives, _FOLDS)]
         self._folds = [fold for fold in folds if len(fold.rows)]
-        self.age_only = joined(
-            [_scores(fold, fold.by_age, np.full(len(fold.rows), np.nan)) for fold in self._folds]
-        )
+        self.age_only = joined([_scores(fold, fold.by_age) for fold in self._folds])
 
     def run(self, candidate: Candidate, held_out: bool = True) -> Iterator[FoldScores]:
         """One fold at a time, so that a loser can be dropped early. Unless `held_out`, one fit serves all."""
@@ -62,10 +67,7 @@ class CrossValidation:
             model = only or self._build(candidate, fold.training)
             beliefs = replay(model.prior(), model.update, fold.held_out, fold.rows).beliefs
             percentiles = model.forecast(beliefs, PROBABILITIES, fold.cuts.max(), None, False).percentiles
-            pit = model.failure_probability(beliefs, fold.truths[:, None].copy())[:, 0]
-            # While a model is still learning, its user has only the age to go by.
-            percentiles = np.where(np.isnan(percentiles[:, [MEDIAN]]), fold.by_age, percentiles)
-            yield _scores(fold, percentiles, np.where(self.lives.failed[fold.devices], pit, np.nan))
+            yield _scores(fold, percentiles)
 
     def _build(self, candidate: Candidate, training: Ints) -> Model:
         most_rows = self._builder.fitter(candidate.kind).most_rows
@@ -80,7 +82,7 @@ class CrossValidation:
         devices = held_out[at.devices]
         cuts = np.where(self.lives.failed[devices], _FURTHEST * self.lives.ages.max(), at.truths)
         baseline = by_age.forecast(history.ages[at.rows], PROBABILITIES).percentiles
-        return _Fold(training, history, at.rows, devices, at.truths, cuts, baseline)
+        return _Fold(training, history, at.rows, devices, at.fractions, at.truths, cuts, baseline)
 
     def _sample(self, devices: Ints, most_rows: int, most_devices: int) -> Ints:
         """Evenly through the lives, with failures favoured where they are few."""
@@ -98,11 +100,14 @@ class CrossValidation:
         return np.sort(np.concatenate(picks))
 
 
-def _scores(fold: _Fold, percentiles: Floats, pit: Floats) -> FoldScores:
-    losses = crps(np.minimum(percentiles, fold.cuts[:, None]), fold.truths)
+def _scores(fold: _Fold, percentiles: Floats) -> FoldScores:
+    # While a model is still learning, its user has only the age to go by.
+    used = np.where(np.isnan(percentiles[:, [MEDIAN]]), fold.by_age, percentiles)
+    losses = crps(np.minimum(used, fold.cuts[:, None]), fold.truths)
     if not np.isfinite(losses).all():
         raise ModelError("its forecasts are not numbers")
-    return FoldScores(fold.devices, losses, pit)
+    ages, anchors = fold.held_out.ages[fold.rows], percentiles[:, [LOW, MEDIAN, HIGH]]
+    return FoldScores(fold.devices, losses, fold.fractions, ages, fold.truths, anchors)
 
 
 def joined(folds: list[FoldScores]) -> FoldScores:

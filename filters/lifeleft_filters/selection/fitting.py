@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifeleft_filters.calibration import Calibration
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.spelling import limit_options, option
@@ -21,6 +22,7 @@ from lifeleft_filters.selection.candidates import Builder
 from lifeleft_filters.selection.cross_validation import CrossValidation
 from lifeleft_filters.selection.inputs import check_limit, prepare
 from lifeleft_filters.selection.search import Progress, Search
+from lifeleft_filters.stages import Stage
 
 _FEWEST_TO_TEST = 2, 3  # failures, and devices
 _LONGEST_LIVES_IN_HORIZON = 10  # for a kind that has no horizon of its own
@@ -98,6 +100,7 @@ def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
     if failures < _FEWEST_TO_TEST[0] or with_trend < _FEWEST_TO_TEST[1]:
         progress("fitting", 0.1)
         model, notes = builder.build(first.first_candidate(), builder.everyone, describe=True)
+        model = _calibrated(model, lives)
         return Fitted(
             model, [f'kind "{model.kind}"', *notes], [report.untested_warning(failures, with_trend)]
         )
@@ -105,7 +108,16 @@ def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
     result = Search(builder, validation, first).run(lambda step, share: progress(step, _SEARCH_SHARE * share))
     progress("fitting the chosen model to every device", _SEARCH_SHARE)
     model, notes = builder.build(result.candidate, builder.everyone, describe=True)
-    horizon = getattr(model.filter, "horizon", _LONGEST_LIVES_IN_HORIZON * float(lives.ages.max()))
-    model = replace(model, calibration=calibrate(result.scores, lives, horizon))
+    model = _calibrated(model, lives, calibrate(result.scores, lives))
     (choice, *scores), warnings = report.describe_scores(result, validation, model)
     return Fitted(model, [choice, *notes, *scores], warnings)
+
+
+def _calibrated(model: Model, lives: Lifetimes, stages: tuple[Stage, ...] | None = None) -> Model:
+    longest = float(lives.ages.max())
+    horizon = getattr(model.filter, "horizon", _LONGEST_LIVES_IN_HORIZON * longest)
+    # While most are still running, lives may be far longer than any so far.
+    known = longest if lives.failed.mean() >= 0.5 else None
+    if stages is None and known is None:
+        return model
+    return replace(model, calibration=Calibration(horizon=horizon, stages=stages, longest_life=known))

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.phrases import listed, number
+from lifeleft_filters.core.phrases import counted, listed, number
 from lifeleft_filters.core.spelling import command, option
+from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.fusion.inputs import Inputs
 from lifeleft_filters.kinds.fitting.fitter import FEW_FAILURES
 from lifeleft_filters.kinds.registry import kind_named, quoted_kinds
 from lifeleft_filters.model import Model
+from lifeleft_filters.scoring.coverage import Coverage, describe_stages, judge, name_stages
+from lifeleft_filters.selection.calibrate import held_when_calibrated
 from lifeleft_filters.selection.candidates import AGE_ALONE
-from lifeleft_filters.selection.cross_validation import CrossValidation
+from lifeleft_filters.selection.cross_validation import CrossValidation, FoldScores
 from lifeleft_filters.selection.search import Result, advantage
 
-_POOR_COVERAGE = 0.8
+_REPORTED_FRACTIONS = (0.3, 0.45, 0.7, 0.88)  # the checkpoints nearest to those of `evaluate`
 
 
 def describe_fusion(model: Model, inputs: Inputs) -> list[str]:
@@ -45,7 +47,6 @@ def describe_scores(result: Result, validation: CrossValidation, model: Model) -
     """Notes, of which the first names the choice, and warnings."""
     scores = result.scores
     gain, standard_error = advantage(scores, validation.age_only)
-    pit = scores.pit[np.isfinite(scores.pit)]
     chosen = AGE_ALONE if result.candidate.kind == AGE_ALONE else f'kind "{model.kind}"'
     notes = [
         f"chose {chosen}, the best of {result.tried} candidates on "
@@ -54,14 +55,8 @@ def describe_scores(result: Result, validation: CrossValidation, model: Model) -
         f"{number(validation.age_only.losses.mean())} from age alone: {abs(gain):.0%} "
         + ("better" if gain > 0 else "worse"),
     ]
-    warnings = []
-    if len(pit):
-        notes.append(f"its 90% intervals held {_share_within(pit, 0.05, 0.95):.0%} of the true lives")
-        if model.calibration is not None:
-            held = _share_within(pit, *model.calibration.raw(np.array([0.05, 0.95])))
-            notes[-1] += f", and are calibrated so that {held:.0%} of those fall inside"
-            if held < _POOR_COVERAGE:
-                warnings.append("even after calibration the intervals are too narrow; allow a wider margin")
+    more, warnings = _describe_coverage(scores, validation.lives)
+    notes += more
     if result.candidate.kind == AGE_ALONE:
         warnings.append(
             "no model of the readings was better than age alone, so this one goes by age and ignores them; "
@@ -80,8 +75,23 @@ def describe_scores(result: Result, validation: CrossValidation, model: Model) -
     return notes, warnings
 
 
-def _share_within(pit: Floats, low: float, high: float) -> float:
-    return float(np.mean((low <= pit) & (pit <= high)))
+def _describe_coverage(scores: FoldScores, lives: Lifetimes) -> tuple[list[str], list[str]]:
+    held = held_when_calibrated(scores, lives)
+    scored = lives.failed[scores.devices] & ~np.isnan(scores.anchors[:, 1])
+    if not (scored & np.isin(scores.fractions, _REPORTED_FRACTIONS)).any():
+        return [], []
+    stages = {}
+    for fraction in _REPORTED_FRACTIONS:
+        own = held[scored & (scores.fractions == fraction)]
+        stages[fraction] = Coverage(float(own.mean()) if len(own) else 0.0, len(own))
+    note = f"calibrated on other devices, its 90% intervals held the true life in {describe_stages(stages)}"
+    verdict = judge(stages)
+    if verdict == "undecided":
+        note += f"; {counted(len(np.unique(scores.devices[scored])), 'failure')} cannot show that they hold"
+    if verdict != "too narrow":
+        return [note], []
+    where = name_stages([fraction for fraction, each in stages.items() if each.too_low])
+    return [note], [f"even after calibration the intervals are too narrow at {where}; allow a wider margin"]
 
 
 def untested_warning(failures: int, devices: int) -> str:
