@@ -3,14 +3,13 @@
 import contextlib
 import logging
 import math
-import os
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lifeleft.api.arguments import Messages
 from lifeleft.api.monitored import load_for_monitors
+from lifeleft.api.state_folder import as_owner, store_if_free
 from lifeleft.config.load import load_config
 from lifeleft.config.schema import Config
 from lifeleft.engine.spec import MonitorSpec
@@ -22,7 +21,6 @@ from lifeleft.phrases import date
 from lifeleft.service.backfill import Backfills
 from lifeleft.service.backfill_files import Backfill, BackfillFolder
 from lifeleft.service.pipeline import Pipeline
-from lifeleft.store.store import open_store
 from lifeleft_filters.core.phrases import counted, listed
 from lifeleft_filters.core.spelling import command
 
@@ -75,7 +73,7 @@ def _submit(
         f"for monitor{'s' * (len(users) > 1)} {listed(names)}."
     )
     try:
-        with _as_owner(folder.path.parent):
+        with as_owner(folder.path.parent):
             return folder.submit(Backfill(history, names))
     except OSError as error:
         advice = "; run this as the agent's user, or as root" * isinstance(error, PermissionError)
@@ -120,13 +118,12 @@ def _take_here(
     """Do what the agent would, so that its alerts wait in the outbox. False if the state is in use."""
     with contextlib.ExitStack() as stack:
         try:
-            with _as_owner(config.state.dir):
-                store = stack.enter_context(open_store(config.state.dir, config.limits.finished_lives))
-        except InputError as error:
-            if isinstance(error.__context__, BlockingIOError):
-                return False
+            store = stack.enter_context(store_if_free(config))
+        except InputError:
             folder.remove(name)
             raise
+        if store is None:
+            return False
         statistics = AgentStatistics()
         pipeline = Pipeline(store, config, specs, statistics)
         # The report says what the agent would log from here on.
@@ -140,20 +137,3 @@ def _take_here(
     if name in folder.waiting():
         raise InputError(f"cannot remove the readings from {folder.path}; check who owns that folder")
     return True
-
-
-@contextlib.contextmanager
-def _as_owner(state: Path) -> Iterator[None]:
-    """What root creates in the state folder must belong to the folder's owner, who runs the agent."""
-    if os.geteuid() != 0 or not state.is_dir():
-        yield
-        return
-    owner, group = state.stat(), os.getegid()
-    with contextlib.ExitStack() as back:
-        os.setegid(owner.st_gid)
-        back.callback(os.setegid, group)
-        os.seteuid(owner.st_uid)
-        back.callback(os.seteuid, 0)
-        if not os.access(state, os.W_OK, effective_ids=True):
-            back.close()  # then the agent cannot be running as the owner either
-        yield

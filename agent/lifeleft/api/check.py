@@ -4,7 +4,7 @@ from pathlib import Path
 
 from lifeleft.config.load import load_config
 from lifeleft.config.schema import Config
-from lifeleft.engine.engine import Engine
+from lifeleft.engine.engine import compile_for_agent
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.monitors import load_monitors
 from lifeleft.mqtt.connection import Credentials
@@ -21,6 +21,6 @@ def check_config(config: Path, compile_kernels: bool) -> tuple[Config, list[str]
     Access(settings.http)
     subscriptions = Decoder(settings.sources).subscriptions
     if compile_kernels:
-        Engine(specs, 1).warm_up()
+        compile_for_agent(specs)
         best_client()
     return settings, subscriptions, specs

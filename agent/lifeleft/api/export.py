@@ -14,6 +14,7 @@ from lifeleft.files.csv_out import write_csv
 from lifeleft.monitors import load_monitors
 from lifeleft.store import export
 from lifeleft.store.database import FILE_NAME
+from lifeleft.store.learning import with_learnt
 from lifeleft.store.lives import KeptLife
 from lifeleft.store.store import open_copy
 
@@ -46,6 +47,7 @@ def open_export(config: Path, monitor: str | None) -> Iterator[Export]:
         known = ", ".join(each.name for each in settings.monitors)
         raise InputError(f"choose a monitor with --monitor: {known}")
     with open_copy(settings.state.dir, settings.limits.finished_lives) as store:
+        specs = [with_learnt(spec, store.learning.read(spec)) for spec in specs]
         engine = Engine(specs, settings.limits.devices, store.lives)
         (state,) = engine.monitors.values()
         store.restore(engine)

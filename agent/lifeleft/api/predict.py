@@ -19,6 +19,7 @@ from lifeleft.errors import InputError
 from lifeleft.evaluation.outcomes import describe_outcomes
 from lifeleft.files.layout import Layout
 from lifeleft.monitors import load_monitors
+from lifeleft.store.learning import model_name, read_learning, with_learnt
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.phrases import listed, quoted
@@ -65,7 +66,12 @@ def predict_monitor(
     horizon: float | None = None,
 ) -> PredictResult:
     """The same for a monitor of a config. Each row has its estimate's age, from which its lives count."""
-    spec = _chosen(load_monitors(load_config(config)), monitor)
+    settings = load_config(config)
+    spec = _chosen(load_monitors(settings), monitor)
+    if spec.config.learn:
+        learning = read_learning(settings.state.dir, spec)
+        spec = with_learnt(spec, learning)
+        messages.note(f"monitor {quoted(spec.config.name)} now uses {model_name(spec, learning.in_force)}")
     loaded, _ = load_for_monitors(readings, layout, time_column, [spec], messages)
     history, unit = loaded.history, spec.config.unit_seconds
     stamps = history.ages if loaded.dated else _stamps_from_ages(readings, spec, history.ages)

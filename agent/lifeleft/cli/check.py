@@ -9,6 +9,7 @@ from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 
 if TYPE_CHECKING:
     from lifeleft.config.monitor import Monitor
+    from lifeleft.config.schema import Config
     from lifeleft.engine.spec import MonitorSpec
 
 
@@ -27,11 +28,11 @@ def command(
     settings, subscriptions, specs = check_config(config, compile_kernels)
     print(f"The config is valid. It reads {', '.join(subscriptions)} from {settings.mqtt.url}.")
     for spec in specs:
-        print(*_describe(spec), sep="\n")
+        print(*_describe(spec), *_about_learning(spec.config, settings), sep="\n")
     if settings.cluster:
         print(
             "note: a cluster keeps no history, so there late readings are rejected, `lifeleft backfill` does "
-            "not work, and no forecast is rebuilt from earlier readings"
+            "not work, no forecast is rebuilt from earlier readings, and there is no track record"
         )
 
 
@@ -56,6 +57,30 @@ def _describe(spec: "MonitorSpec") -> list[str]:
         lines.append(
             f'  note: the model\'s ages ("{model.age_column}") are taken to be {monitor.age_unit}; '
             "if not, set age or age_unit"
+        )
+    return lines
+
+
+def _about_learning(monitor: "Monitor", settings: "Config") -> list[str]:
+    from lifeleft.learning.job import NEEDS_EXTRA
+    from lifeleft.store.learning import FEWEST_FAILURES
+
+    if not monitor.learn:
+        return []
+    if settings.cluster:
+        return ["  warning: learn does not work in a cluster, whose workers keep the config's model"]
+    lines = [
+        f"  it learns from its own lives, and may adopt a better model from {FEWEST_FAILURES} failures on"
+    ]
+    try:
+        import scipy  # noqa: F401
+    except ImportError:
+        lines = [f"  warning: {NEEDS_EXTRA}"]
+    if monitor.forget_after:
+        lines.append("  note: forget_after also erases the lives that it would learn from")
+    if settings.limits.finished_lives < FEWEST_FAILURES:
+        lines.append(
+            f"  warning: limits.finished_lives keeps fewer than the {FEWEST_FAILURES} that learning needs"
         )
     return lines
 

@@ -39,7 +39,7 @@ def command(
 
 
 def _fit_command(history: Path, export: "Export", any_failed: bool) -> str:
-    model, (device, age, *_, failed) = export.spec.model, export.header
+    model, (device, age, *_, failed) = export.spec.configured, export.header
     words = ["lifeleft", "fit", str(history), "--signals", ",".join(model.signals)]
     words += ["--age-unit", export.spec.config.age_unit]
     words += ["--device", device, "--age", age] if (device, age) != ("device", "age") else []

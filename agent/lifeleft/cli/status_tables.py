@@ -10,6 +10,8 @@ from rich.text import Text
 
 from lifeleft import phrases
 from lifeleft.outputs.http.wording import ago
+from lifeleft.outputs.learning import learning_findings
+from lifeleft.outputs.track_record import findings, life_cells
 from lifeleft_filters.core.phrases import printable
 
 Document = dict[str, Any]
@@ -22,6 +24,7 @@ _STYLES = {
     "learning": "dim",
 }
 _UNWRAPPED = 100_000
+_LISTED_PAST = 5
 
 
 def _text(words: str, style: str = "") -> Text:
@@ -136,6 +139,28 @@ def _alerts(status: Document) -> Table:
     return table
 
 
+def _track_records(status: Document) -> Iterator[Table]:
+    """What each monitor's record shows, and then its latest lives and false alerts."""
+    said, lives = _table("Track record", "", ""), []
+    false = _table("False alert", "Device", "Monitor", "Raised")
+    for monitor in status["monitors"]:
+        if not (record := monitor.get("track_record")):  # an older agent has none
+            continue
+        name = monitor["name"]
+        learning = monitor["learning"]
+        learnt = learning_findings(learning, _seconds(status["time"])) if learning else ()
+        for heading, sentence in (*findings(record), *learnt):
+            said.add_row(_text(name), _text(heading), _text(sentence))
+        for life in record["latest_lives"][:_LISTED_PAST]:
+            lives.append({"Ended": _date(life["time"], status), "Monitor": name, **life_cells(life, record)})
+        for alert in record["latest_false_alerts"][:_LISTED_PAST]:
+            false.add_row(*map(_text, (alert["name"], alert["device"], name, _date(alert["time"], status))))
+    ended = _table(*(lives[0] if lives else ()))
+    for cells in lives:
+        ended.add_row(*map(_text, cells.values()))
+    yield from (said, ended, false)
+
+
 def _rejections(status: Document) -> Table:
     table = _table("Rejected", "Count", "Last", "Example", numbers=("Count",))
     for rejection in status["refusals"]:
@@ -155,7 +180,8 @@ def print_status(status: Document, url: str, stream: TextIO) -> None:
     console = Console(file=stream, width=None if stream.isatty() else _UNWRAPPED)
     console.print(Group(*_health(status, url)))
     devices = Group(*_devices(status))
-    for part in (_monitors(status), devices, _flags(status), _alerts(status), _rejections(status)):
+    present = _monitors(status), devices, _flags(status), _alerts(status)
+    for part in (*present, *_track_records(status), _rejections(status)):
         if not isinstance(part, Table) or part.row_count:
             with console.capture() as capture:
                 console.print("", part, sep="")

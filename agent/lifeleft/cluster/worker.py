@@ -39,6 +39,7 @@ from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import log_changes
 from lifeleft.service.systemd import Notifier
 from lifeleft.store.database import lock_folder
+from lifeleft.store.learning import LearningState
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +63,7 @@ class _EngineSink(BaseSink):
     ) -> None:
         super().__init__()
         self.config, self.lock = config, threading.RLock()
+        self.learning: dict[str, LearningState] = {}  # a worker has no lives to learn from
         self._specs, self._statistics = specs, statistics
         self._context, self._stream = frame.processing_context, frame.stream_id
         frame.register_store()

@@ -107,6 +107,7 @@ class Monitor(Section):
     kind: str | None = None
     offset: float | None = None
     model: ConfigPath | None = None
+    learn: bool = False
     devices: Patterns = Field(("*",), min_length=1)
     every: PositiveSpan | None = None
     every_value: Literal["median", "max", "min"] = "median"

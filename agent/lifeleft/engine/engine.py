@@ -117,7 +117,9 @@ class Engine:
     def warm_up(self) -> None:
         """Load or compile every kernel now, on a temporary device, so that no reading waits for that."""
         for spec in self._specs:
-            engine, results = Engine([spec], 1), Results()
+            history = History()
+            history.has_track_record = self.history.has_track_record
+            engine, results = Engine([spec], 1, history), Results()
             (state,) = engine.monitors.values()
             rows, times = state.table.add(["warm-up"]), np.array([2e9, 1e9])
             values = np.ones((2, len(spec.fields)))
@@ -130,3 +132,10 @@ class Engine:
             state.refresh()
             state.estimates(rows)
             spec.model.prediction_band(state.table["belief"][0], np.zeros(1))
+
+
+def compile_for_agent(specs: Iterable[MonitorSpec]) -> None:
+    """Put every kernel that the agent needs for these monitors in the cache."""
+    history = History()
+    history.has_track_record = True
+    Engine(specs, 1, history).warm_up()

@@ -7,7 +7,7 @@ import numpy as np
 
 from lifeleft.engine.estimates import apply_overrides
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import FIRST_RULE, NO_OVERRIDE, SILENT
+from lifeleft.engine.records import FIRST_RULE, LIMIT, NO_OVERRIDE, SILENT
 from lifeleft.engine.silence import timeouts
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
@@ -106,3 +106,8 @@ def count_statuses(state: MonitorState) -> dict[str, int]:
     """How many devices have each status."""
     counts = np.bincount(statuses_of(state, state.visible()), minlength=len(Status))
     return {status.name.lower(): int(counts[status]) for status in Status}
+
+
+def running_ages(state: MonitorState, rows: Ints) -> tuple[Floats, Flags]:
+    """The age at each device's last update, and whether it is past its limit."""
+    return state.table["track"]["belief_age"][rows], state.table["alarms"]["firing"][rows, LIMIT]

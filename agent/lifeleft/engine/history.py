@@ -38,6 +38,7 @@ class History:
     """In memory. A subclass adds what is on disk, and writes these changes there."""
 
     complete = True  # whether a reading outside every gap is known to have been seen
+    has_track_record = False
 
     def __init__(self) -> None:
         self._added: list[Points] = []

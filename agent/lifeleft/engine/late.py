@@ -189,6 +189,8 @@ class _Merge:
         merged[:, AGE] = np.maximum.accumulate(merged[:, AGE])
         self.points = merged
         if self._present:
+            if left and self._track["watched_from"] <= left.age:
+                self._track["watched_from"] -= shift  # it is before the gap, so `_note` must not move it
             self._note(scratch, int(counts[0, Admission.ACCEPTED]), len(new), shift, is_first=not before)
             for at in np.flatnonzero(updates.records["restart"] == Restart.STOPS).tolist():
                 self.points = corrected(spec, self.points, updates.records[at], 0.0)

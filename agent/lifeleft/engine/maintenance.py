@@ -8,6 +8,7 @@ from lifeleft.engine.inputs import Event
 from lifeleft.engine.late import merge_late
 from lifeleft.engine.monitor_state import STORED, MonitorState
 from lifeleft.engine.records import IMPLAUSIBLE, REJECTED
+from lifeleft.engine.reports import report_end
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Ints
@@ -64,17 +65,20 @@ def _is_stale(state: MonitorState, row: int, event: Event) -> bool:
     return bool(repeated or event.time <= track["replaced_at"] or event.time < track["began"])
 
 
-def _end_life(state: MonitorState, row: int, event: Event) -> None:
+def _end_life(state: MonitorState, row: int, event: Event, results: Results) -> None:
     track = state.table["track"][row]
     if track["updates"] and not track["ended"]:
         failed = event.kind == "failed"
         age = event.age if failed else None
         time = None if event.time is None else on_time_line(track, event.time)
-        state.history.end_life(LifeEnded(state.name, event.device, int(track["life"]), failed, time, age))
+        ended = LifeEnded(state.name, event.device, int(track["life"]), failed, time, age)
+        state.history.end_life(ended)
+        if state.history.has_track_record:
+            report_end(state, row, ended, results)
 
 
 def _fail(state: MonitorState, row: int, event: Event, results: Results) -> None:
-    _end_life(state, row, event)
+    _end_life(state, row, event, results)
     track = state.table["track"][row]
     track["ended"], track["window_count"] = True, 0
     if event.time is not None:
@@ -86,7 +90,7 @@ def _replace(state: MonitorState, row: int, event: Event, results: Results) -> N
     track = table["track"][row]
     time = event.arrival if event.time is None else on_time_line(track, event.time)
     if track["readings"] or track["ended"] or table["alarms"]["firing"][row].any():
-        _end_life(state, row, event)
+        _end_life(state, row, event, results)
         _resolve_all(state, row, event.arrival if event.time is None else event.time, "was replaced", results)
         begin_life(state, row)
     if event.age is not None:
@@ -127,6 +131,7 @@ def forget(state: MonitorState, row: int, time: float, results: Results) -> None
     _resolve_all(state, row, time, "is no longer followed", results)
     forgotten = Forgotten(state.name, state.table.name(row))
     state.history.forget(*forgotten)
+    results.reports.append(forgotten)
     state.late.pop(row, None)
     if state.table["track"]["visible"][row]:
         results.changes.append(forgotten)

@@ -16,6 +16,7 @@ from lifeleft.engine.inputs import Readings
 from lifeleft.engine.points import REACH, make_points
 from lifeleft.engine.records import (
     ALERT,
+    CHECKPOINTS,
     FIELD,
     FIRST_RULE,
     SCREEN,
@@ -34,7 +35,7 @@ from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings
 
-STORED = ("track", "fields", "alarms", "belief", "window", "screen")
+STORED = ("track", "fields", "alarms", "belief", "window", "screen", "checkpoints")
 """The columns that are state. The others follow from them."""
 
 _CHUNK_FLOATS = 250_000  # bounds the copies of beliefs that a large batch makes
@@ -59,6 +60,7 @@ class MonitorState:
         self.history, self._has_settings = history, False
         self.late: dict[int, LateReadings] = {}
         self.may_need_rebuild = False
+        self.replays_other_model = False  # the journal is being replayed, and was written under another
         self._scratch: MonitorState | None = None
         self.table = Table(
             {
@@ -68,6 +70,7 @@ class MonitorState:
                 "screen": SCREEN,
                 "belief": spec.model.prior(),
                 "window": np.zeros((len(spec.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
+                "checkpoints": CHECKPOINTS if history.has_track_record else CHECKPOINTS[:0],
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
                 "failure_ages": np.full(len(PROBABILITIES), np.nan),
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
@@ -144,6 +147,11 @@ class MonitorState:
 
     def signed_limit(self, row: int) -> float:
         return signed_limit(self.spec.kernel_config.monitor[0], self.table["settings"][row])
+
+    def failure_limits(self, rows: Ints) -> Floats:
+        """The level at which each device counts as failed; NaN where only an event can say so."""
+        own, limit = self.table["settings"]["limit"][rows], self.spec.failure_limit
+        return np.where(np.isnan(own), np.nan if limit is None else limit, own)
 
     def alert(
         self,

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from lifeleft.engine.frames import admit_batch
+from lifeleft.engine.inherited import repeats
 from lifeleft.engine.inputs import Readings, Rebuild
 from lifeleft.engine.intake import Admission, Batch
 from lifeleft.engine.late import merge_late
@@ -44,10 +45,11 @@ def process(
         if readings.historical:
             state.ask_for(updates.rows, Rebuilding.ALERTS)
         restarts = updates.records["restart"].nonzero()[0].tolist() if marked else []
-        for first, end in pairwise(sorted({0, *restarts, len(updates.rows)})):
+        splits = restarts + repeats(state, updates.rows)
+        for first, end in pairwise(sorted({0, *splits, len(updates.rows)})):
             if first in restarts:
                 restart(state, updates, first)
-            yield apply_updates(state, part_of(updates, slice(first, end)) if restarts else updates, results)
+            yield apply_updates(state, part_of(updates, slice(first, end)) if splits else updates, results)
 
 
 def _count(state: MonitorState, batch: Batch, counts: Ints, results: Results) -> None:

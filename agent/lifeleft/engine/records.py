@@ -109,6 +109,10 @@ TRACK = _blank(
     rejected_run=np.int32(0),
     unusable_run=np.int32(0),
     unrebuilt=np.int32(0),  # late points that are in the history, but not yet in the belief
+    # The track record.
+    watched_from=np.nan,  # the age at the first live forecast
+    checkpoints=np.int32(0),  # forecasts kept so far
+    past_limit_run=np.int32(0),  # readings in a row, whatever the model made of them
     # Maintenance.
     failed_at=-np.inf,
     replaced_at=-np.inf,
@@ -212,6 +216,7 @@ ALERT = _blank(
     streak=np.int32(0),  # updates in a row that speak for the other state
     episode=np.int32(0),
     firing=np.False_,
+    inherited=np.False_,  # it fired before the learnt model that is now in force was adopted
 )
 
 UPDATE = _blank(
@@ -273,12 +278,19 @@ AGES = {
         "peak_age",
         "counter_offset",
         "earlier_offset",
+        "watched_from",
     ),
     "screen": ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age", "last_low_age"),
 }
 """The columns that move when a life proves to have begun earlier."""
 
 WINDOW_SAMPLE = 64
+
+CHECKPOINTS = np.full((20, 5), np.nan, np.float32)
+"""A row for each kept forecast: its age, the limit then, and the three percentiles."""
+CHECKPOINT_AGE, CHECKPOINT_LIMIT, CHECKPOINT_LIVES = range(3)
+LASTING_POINTS = 5  # so many past the limit, at the least, are a failure
+LOST = -1.0  # in place of the percentiles, where it is not known what was published
 
 # A device's alerts: these, in the order of config.monitor.BUILT_IN_ALERTS, and then its rules.
 LIMIT, SILENT, STUCK, MISMATCH, MAINTENANCE, IMPLAUSIBLE, REJECTED, FIRST_RULE = range(8)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lifeleft.engine.history import Key
 from lifeleft.rejections import Rejection
 from lifeleft_filters.core.codes import Status
 
@@ -52,6 +53,40 @@ class Forgotten(NamedTuple):
     device: str
 
 
+class Episode(NamedTuple):
+    """A rule fired, or resolved by itself. `reports.py` gives the scale of its ages."""
+
+    key: Key
+    timed: bool  # the age unit is a time
+    id: str
+    name: str
+    firing: bool
+    time: float
+    age: float
+    within: float
+    on_rebuild: bool
+
+
+class LifeReport(NamedTuple):
+    """How a life has turned out. A later report on the same life corrects it."""
+
+    key: Key
+    timed: bool
+    cause: str | None  # "limit", "failed" or "replaced"; None if it had not passed its limit after all
+    time: float
+    age: float
+    watched_from: float
+    scale: float  # what the monitor's ages were multiplied by
+    limit: float
+    forecasts: list[list[float]]  # in the columns of a checkpoint
+    firing: list[str]  # the ids of its rules' alerts
+    kind: str
+    configured: str
+
+
+Report = Episode | LifeReport | Forgotten
+
+
 @dataclass
 class Results:
     """What some inputs led to, in order."""
@@ -60,4 +95,5 @@ class Results:
     outliers: Counter[str] = field(default_factory=Counter)
     rejections: list[Rejection] = field(default_factory=list)
     changes: list[Alert | Forgotten] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)  # for the track record
     events: list[str] = field(default_factory=list)  # a line for the log about each one applied

@@ -17,6 +17,10 @@ _CAME_BACK = 0.25  # of the rise
 _FAR, _RISEN, _NEW_PEAK = 0.5, 0.1, 0.02
 
 
+def has_come_back(track: Record) -> bool:
+    return bool(track["level"] < track["peak"] - _CAME_BACK * (track["peak"] - track["baseline"]))
+
+
 @kernel
 def is_at_top(track: Record, limit: float) -> bool:
     """Whether the signal has stayed up, and is far along or has lost its noise, as at the end of a range."""

@@ -1,5 +1,8 @@
 """A monitor's config and model, worked out into what the engine reads."""
 
+import functools
+import hashlib
+import json
 import math
 
 import numpy as np
@@ -19,8 +22,12 @@ PROBABILITIES = np.array([0.05, 0.5, 0.95])
 class MonitorSpec:
     """Never changes; a reload makes a new one."""
 
-    def __init__(self, monitor: Monitor, model: Model) -> None:
-        self.config, self.model = monitor, model
+    def __init__(self, monitor: Monitor, model: Model, configured: Model | None = None) -> None:
+        """`configured` is the config's own model, where `model` is a learnt one that took its place."""
+        self.config, self.model, self.configured = monitor, model, configured or model
+        self.is_learnt = configured is not None
+        # The limit of a health index is only an estimate, so passing it is not a failure.
+        self.failure_limit = self.configured.limit if len(model.signals) == 1 else None
         self.inputs = (*model.signals, *model.conditions)
         members = (*self.inputs, *([monitor.age] if monitor.age else []))
         when = parse_when(monitor.when) if monitor.when else []
@@ -68,6 +75,21 @@ class MonitorSpec:
         self._within = np.array([span.amount for span in spans])
         self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
 
+    @functools.cached_property
+    def forecast_digest(self) -> str:
+        """Changes when the same readings would give other forecasts."""
+        return digest(self.model.fingerprint, self.model.to_document(), self.horizon)
+
+    @functools.cached_property
+    def configured_digest(self) -> str:
+        """Changes with the config's model file, or its signal and limit, but not with a release."""
+        config = self.config
+        if config.model:
+            return digest(self.configured.to_document())
+        return digest(
+            self.configured.kind, config.signal, config.fails_above, config.fails_below, config.offset
+        )
+
     def failure_probabilities(
         self, beliefs: Floats, paces: Floats, settings: Settings = None, elapsed: Floats | None = None
     ) -> Floats:
@@ -85,6 +107,10 @@ class MonitorSpec:
         unknown = np.isnan(within)
         within[unknown] = 0.0
         return np.where(unknown, np.nan, self.model.failure_probability(beliefs, within, settings))
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _rule(rule: AlertRule, unit_seconds: float | None) -> Records:

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft.engine.alert_evaluation import Evaluation, evaluate_alerts
+from lifeleft.engine.checkpoints import follow_lives
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
 from lifeleft.engine.history import THIN_EVERY_UPDATES, Points
+from lifeleft.engine.inherited import keep_firing
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import Held, Updates, part_of
+from lifeleft.engine.reports import report_limit, report_transitions
 from lifeleft.engine.results import Results
 from lifeleft.engine.screening import STOPS
 from lifeleft.rejections import Rejection
@@ -52,11 +55,18 @@ def run_model(state: MonitorState, updates: Updates, rules: bool = True) -> tupl
 
 def apply_updates(state: MonitorState, updates: Updates, results: Results) -> Trace:
     trace, changed, unusual = run_model(state, updates)
+    keep_firing(state, updates, trace.evaluation.transitions)
     _keep(state, part_of(updates, updates.records["number"] >= 0) if unusual else updates)
     if unusual:
         _count_outcomes(state, trace, results)
     if changed:
         _announce(state, trace, results)
+    if state.history.has_track_record:
+        crossings = follow_lives(state, updates, trace.steps)
+        if changed:
+            report_transitions(state, updates, trace.evaluation.transitions, results)
+        for at in crossings.tolist():
+            report_limit(state, int(updates.rows[at]), float(updates.ages[at]), None, results)
     return trace
 
 
@@ -111,6 +121,8 @@ def snapshot_at(state: MonitorState, trace: Trace, at: Ints) -> DeviceSnapshot:
 
 def _announce(state: MonitorState, trace: Trace, results: Results) -> None:
     at, alerts = (trace.evaluation.transitions * state.spec.enabled).nonzero()
+    if not len(at):
+        return
     transitions = trace.evaluation.transitions[at, alerts].tolist()
     estimates = estimate(state.spec, snapshot_at(state, trace, at), refine=False)
     for index, which, transition, each in zip(at, alerts.tolist(), transitions, estimates, strict=True):

@@ -9,7 +9,7 @@ from lifeleft.engine.results import Alert, Estimate
 from lifeleft.phrases import iso_time
 
 
-def _figure(value: float) -> float | None:
+def figure(value: float) -> float | None:
     """Seven figures: further ones are the solver's rounding."""
     return float(f"{value:.7g}") if math.isfinite(value) else None
 
@@ -25,24 +25,24 @@ def estimate_document(estimate: Estimate) -> dict[str, Any]:
         "status": estimate.status.name.lower(),
         "readings": estimate.readings,
         "rul": {
-            "p05": _figure(low),
-            "p50": _figure(median),
-            "p95": _figure(high),
-            "mean": _figure(estimate.mean),
+            "p05": figure(low),
+            "p50": figure(median),
+            "p95": figure(high),
+            "mean": figure(estimate.mean),
         },
         "expected_failure": iso_time(estimate.date_after(median) // 1),
-        "level": _figure(estimate.level),
+        "level": figure(estimate.level),
         "limit": estimate.limit,
-        "chance": {rule: _figure(chance) for rule, chance in estimate.failure_probabilities.items()},
+        "chance": {rule: figure(chance) for rule, chance in estimate.failure_probabilities.items()},
         "flags": estimate.flags,
     }
     if (wait := estimate.replace_in) is not None:
-        document["replace_in"] = _figure(wait)
+        document["replace_in"] = figure(wait)
         document["replace_by"] = iso_time(estimate.date_after(wait) // 1)
     if estimate.ignored_sensors:
         document["ignored_sensors"] = estimate.ignored_sensors
     for name, values in estimate.details.items():
-        document[name] = list(map(_figure, values)) if isinstance(values, list) else _figure(values)
+        document[name] = list(map(figure, values)) if isinstance(values, list) else figure(values)
     return document
 
 

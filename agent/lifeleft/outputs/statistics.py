@@ -44,6 +44,8 @@ class AgentStatistics:
         self.commit_failures = self.outbox = 0
         self.reload_refused: str | None = None
         self.state_lost: str | None = None  # what was found to be missing at the start
+        self.fitting: str | None = None  # the monitor for which the learning process runs
+        self.learning_problems: dict[str, str] = {}  # by monitor
         self.lag = float("nan")
         self.accepted: Counter[str] = Counter()
         self.outliers: Counter[str] = Counter()

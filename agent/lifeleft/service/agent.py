@@ -16,11 +16,13 @@ from lifeleft.mqtt.session import RECEIVE_MAXIMUM, Session
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.backfill import Backfills
 from lifeleft.service.inbox import Inbox
+from lifeleft.service.learner import Learner
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import Pipeline, StalledError
 from lifeleft.service.signals import Signals
 from lifeleft.service.systemd import Notifier
 from lifeleft.store.database import DamagedError
+from lifeleft_filters.core.errors import ModelError
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +46,7 @@ class Agent:
         self._session = self._make_session(pipeline.config)
         self._use_session()
         self._pacing, self._backfills = Pacing(), Backfills(pipeline, statistics)
+        self._learner = Learner(pipeline, statistics)
         self._unacknowledged: list[int] = []
         self._stall: str | None = None  # why commits fail
         self._next_tick = 0.0
@@ -70,11 +73,15 @@ class Agent:
         """Until told to stop. `reread` gives the config anew, on SIGHUP."""
         self._commit()
         self._rebuild(_FIRST_REBUILD_SECONDS)
-        while not self._signals.stop:
-            if self._signals.reload and not self._stall:
-                self._signals.reload = False
-                self._reload(reread)
-            self._step()
+        try:
+            while not self._signals.stop:
+                if self._signals.reload and not self._stall:
+                    self._signals.reload = False
+                    self._reload(reread)
+                self._step()
+                self._learn()
+        finally:
+            self._learner.stop()
         self._notifier.send("STOPPING=1")
         self._shut_down()
 
@@ -164,6 +171,16 @@ class Agent:
         if self._pipeline.pending.inputs and not self._stall:
             self._commit()
 
+    def _learn(self) -> None:
+        if self._stall or self._backfills.part_way:
+            return
+        engine = self._pipeline.engine
+        with self._writing():
+            self._learner.advance()
+        if self._pipeline.engine is not engine:
+            self._commit()
+            self._rebuild(_FIRST_REBUILD_SECONDS)
+
     def _note_stall(self, cause: str) -> None:
         self._statistics.commit_failures += 1
         problem = f"{cause}; nothing is acknowledged until that is fixed"
@@ -204,7 +221,7 @@ class Agent:
                 raise InputError("[state] and [http] change only with a restart")
             session = self._make_session(config)
             self._pipeline.reconfigure(config, specs)
-        except (InputError, sqlite3.Error, DamagedError) as error:
+        except (InputError, ModelError, sqlite3.Error, DamagedError) as error:
             self._statistics.reload_refused = str(error)
             log.error("the new config was refused, and the old one stays in force: %s", error)
         else:
@@ -212,6 +229,7 @@ class Agent:
             set_up_logs(config.log)
             self._take_over(session)
             self._rebuild(_FIRST_REBUILD_SECONDS)
+            self._pipeline.log_learning()
             log.info("reloaded the config and its models")
         self._notifier.send("READY=1")
 

@@ -11,6 +11,7 @@ from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
 from lifeleft.engine.announcements import announcements
 from lifeleft.engine.engine import Engine
+from lifeleft.engine.inherited import inherit_alerts, release_alerts
 from lifeleft.engine.inputs import ClockJump, Input, Rebuild
 from lifeleft.engine.results import Alert, Results
 from lifeleft.engine.spec import MonitorSpec
@@ -26,6 +27,7 @@ from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
 from lifeleft.service.recovery import recover
 from lifeleft.sources.decoder import Decoder
+from lifeleft.store.learning import LearningState, model_name, with_learnt
 from lifeleft.store.outbox import AlertChange, OutboxMessage
 from lifeleft.store.store import Commit, Store
 
@@ -60,13 +62,22 @@ class Pipeline:
         self.pending.meta["client_id"] = self.own_client_id.encode()
 
     def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
+        with self.lock:
+            learning = {spec.config.name: self.store.learning.read(spec) for spec in specs}
+        specs = [with_learnt(spec, learning[spec.config.name]) for spec in specs]
         engine = Engine(specs, config.limits.devices, self.store.lives)
         engine.warm_up()
         with self.lock:
             self.store.lives.most_finished = config.limits.finished_lives
             changes = self.store.restore(engine).changes
+            for state in engine.monitors.values():
+                if not state.spec.is_learnt:
+                    release_alerts(state)
             decoder.recall(self.store.meta("decoder") or b"")
             self.config, self.engine, self.decoder = config, engine, decoder
+            self.learning = {
+                spec.config.name: learning[spec.config.name] for spec in specs if spec.config.learn
+            }
             self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
             for output in self.outputs:
                 output.configure(config)
@@ -86,6 +97,33 @@ class Pipeline:
         except BaseException:
             self.store.lives.clear()
             raise
+
+    def log_learning(self) -> None:
+        """Which learnt models are in force, and which the config has set aside."""
+        for name, state in self.engine.monitors.items():
+            with self.lock:
+                learnt = self.store.learning.read(state.spec).in_force
+                has_other = self.store.learning.has_other_model(state.spec)
+            if learnt:
+                use = "uses" if state.spec.is_learnt else "has learn off, so it does not use"
+                log.info('monitor "%s" %s %s', name, use, model_name(state.spec, learnt))
+            elif has_other and state.spec.config.learn:
+                log.info('monitor "%s" was edited, so it does not use the model that it learnt before', name)
+
+    def note_learning(self, monitor: str, learning: LearningState) -> None:
+        """Store a decision, and put its model into force as a reload would. It may be repeated."""
+        state, decision = self.engine.monitors[monitor], learning.decisions[-1]
+        with self.lock:
+            if decision.action != "kept":
+                self.commit()
+                (inherit_alerts if decision.action == "adopted" else release_alerts)(state)
+                self.store.snapshot(self.engine, self._results)
+            self.store.learning.write(state.spec, learning)
+        if decision.action == "kept":
+            self.learning = self.learning | {monitor: learning}
+        else:
+            self.reconfigure(self.config, [each.spec for each in self.engine.monitors.values()])
+        log.info('monitor "%s": %s', monitor, decision.summary)
 
     @property
     def monitors_with_events(self) -> list[str]:
@@ -153,7 +191,9 @@ class Pipeline:
                 output.prepare(commit)
             self._announce(notice_of(change, self.engine) for change in results.changes)
             commit.inputs.extend(announcements(results))
+            commit.reports.extend(results.reports)
             log_changes(results)
+            results.reports.clear()
             results.changes.clear()
             results.events.clear()
             began = time.perf_counter()

@@ -59,6 +59,7 @@ def run_agent(path: Path, signals: Signals) -> None:
                 ", ".join(model.signals),
                 len(state.visible()),
             )
+        pipeline.log_learning()
         agent = Agent(pipeline, statistics, signals, notifier)
         view.pipeline = pipeline
         _tune_interpreter()

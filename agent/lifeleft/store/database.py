@@ -41,6 +41,18 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "ALTER TABLE outbox ADD COLUMN output TEXT NOT NULL DEFAULT 'mqtt'",
         "CREATE TABLE checksums (name TEXT PRIMARY KEY, total INTEGER NOT NULL) WITHOUT ROWID",
     ),
+    (
+        # The stage is 2 once the life has ended, 1 once an alert has proved false, and 0 before.
+        """CREATE TABLE track_record (
+            id INTEGER PRIMARY KEY, monitor TEXT NOT NULL, device TEXT NOT NULL, life INTEGER NOT NULL,
+            stage INTEGER NOT NULL, record BLOB NOT NULL, UNIQUE (monitor, device, life))""",
+        "CREATE INDEX track_record_by_stage ON track_record (monitor, stage)",
+        """CREATE TABLE learning (
+            id INTEGER PRIMARY KEY, monitor TEXT NOT NULL, setup TEXT NOT NULL, state BLOB NOT NULL,
+            UNIQUE (monitor, setup))""",
+        # Nothing says which models an older journal was written under.
+        "INSERT INTO meta SELECT 'models', CAST('{}' AS BLOB) WHERE EXISTS (SELECT 1 FROM journal)",
+    ),
 )
 """Entry `n` takes format version `n` to `n + 1`. A released entry never changes: add one, and a fixture."""
 

@@ -46,6 +46,8 @@ class KeptLife(NamedTuple):
 class Lives(History):
     """Reads see what is on disk and what is still waiting."""
 
+    has_track_record = True
+
     def __init__(self, connection: sqlite3.Connection, most_finished: int) -> None:
         super().__init__()
         self._connection, self.most_finished = connection, most_finished

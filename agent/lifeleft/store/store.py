@@ -7,15 +7,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lifeleft.engine.checkpoints import restore_checkpoints
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input, Readings
 from lifeleft.engine.migration import mark_saved, restore_page
-from lifeleft.engine.results import Results
+from lifeleft.engine.results import Report, Results
 from lifeleft.store import database, journal, snapshots
+from lifeleft.store.learning import Learning
 from lifeleft.store.lives import Lives
 from lifeleft.store.manifest import Manifest, Progress, describe_loss, open_manifest
 from lifeleft.store.outbox import AlertChange, Outbox, OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts
+from lifeleft.store.track_record import TrackRecord
 
 # A snapshot is due when replaying the journal would take about a second, or holding its history some MB.
 _JOURNAL_BYTES, _JOURNAL_ENTRIES = 2 << 20, 3_000
@@ -29,6 +32,7 @@ class Commit:
     inputs: list[Input] = field(default_factory=list)
     receipt: Receipt = Receipt()  # noqa: RUF009 - immutable
     alerts: list[AlertChange] = field(default_factory=list)
+    reports: list[Report] = field(default_factory=list)
     messages: list[OutboxMessage] = field(default_factory=list)
     delivered: list[int] = field(default_factory=list)
     meta: dict[str, bytes] = field(default_factory=dict)
@@ -47,7 +51,8 @@ class Store:
         self._connection, self.manifest, self._is_backup = connection, manifest, is_backup
         self.progress = Progress()
         self.lives = Lives(connection, most_finished_lives)
-        self.outbox = Outbox(connection)
+        self.outbox, self.learning = Outbox(connection), Learning(connection)
+        self.track_record = TrackRecord(connection, self.outbox)
         self.receipts = Receipts()
         self._journal_bytes = self._journal_entries = 0
 
@@ -77,10 +82,15 @@ class Store:
 
         The journal's alerts are in the outbox already, so they are not raised again.
         """
-        results = Results()
+        results, models = Results(), json.loads(self.meta("models") or "null")
         for state in engine.monitors.values():
             for layout, page in snapshots.load(self._connection, state.name):
                 restore_page(state, layout, page, results)
+                factor = layout.basis.age_factor(state.spec.basis)
+                restore_checkpoints(state, page.columns.get("checkpoints"), factor)
+            state.replays_other_model = (
+                models is not None and models.get(state.name) != state.spec.forecast_digest
+            )
         self.receipts = Receipts()
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
@@ -90,15 +100,21 @@ class Store:
                 engine.apply(given, Results())
             self.receipts.add(receipt)
             self._count(inputs)
+        for state in engine.monitors.values():
+            state.replays_other_model = False
         engine.refresh()
         return results
 
     def commit(self, commit: Commit) -> None:
         size = 0
-        if commit.inputs or commit.alerts or commit.messages or commit.delivered or commit.meta:
+        if any(
+            (commit.inputs, commit.alerts, commit.reports, commit.messages, commit.delivered, commit.meta)
+        ):
             with database.transaction(self._connection):
                 if commit.inputs:
                     size = journal.append(self._connection, commit.inputs, commit.receipt)
+                if commit.reports:
+                    self.track_record.write(commit.reports, self.lives.most_finished)
                 self.outbox.write_alerts(commit.alerts)
                 waiting = self.outbox.size
                 if commit.messages or commit.delivered:
@@ -126,6 +142,8 @@ class Store:
                 snapshots.save(self._connection, state)
             self.lives.write()
             meta = {"receipts": self.receipts.dump(), "progress": json.dumps(self.progress).encode()}
+            models = {name: state.spec.forecast_digest for name, state in engine.monitors.items()}
+            meta["models"] = json.dumps(models).encode()
             self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
         for state in engine.monitors.values():
             mark_saved(state)

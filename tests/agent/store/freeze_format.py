@@ -13,14 +13,16 @@ from pathlib import Path
 
 from lifeleft.config.load import load_config
 from lifeleft.monitors import load_monitors
+from lifeleft.outputs.http.view import View
 from lifeleft.outputs.payloads import encode, estimate_document
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.inbox import Inbox
 from lifeleft.service.pipeline import Pipeline
 from lifeleft.store import export
 from lifeleft.store.database import FILE_NAME, back_up
+from lifeleft.store.learning import Decision, Fold, LearningState, Learnt
 from lifeleft.store.store import open_store
-from tests.fixtures.agent import EPOCH, wearing
+from tests.fixtures.agent import EPOCH, MODEL, wearing
 
 
 @contextmanager
@@ -46,7 +48,13 @@ def contents(pipeline):
     pipeline.snapshot(force=True)
     monitors = pipeline.engine.monitors.values()
     lives = [life for state in monitors for life in export.kept_lives(state, pipeline.store.lives)]
+    view = View(AgentStatistics())
+    view.pipeline = pipeline
     return {
+        "monitors": [
+            {key: json.loads(encode(each[key])) for key in ("kind", "track_record", "learning")}
+            for each in view.summary()["monitors"]
+        ],
         "client_id": pipeline.own_client_id,
         "estimates": [
             estimate_document(each) for state in monitors for each in state.estimates(state.visible())
@@ -72,6 +80,14 @@ def freeze(fixture):
                 [("lifeleft/wear/pump-2/event", {"event": event}) for event in ("failed", "replaced")],
             )
             pipeline.snapshot(force=True)
+            if "limit-only" in pipeline.learning:
+                learnt = Learnt(EPOCH, 3, MODEL, [Fold(MODEL, ["pump-2#0"])])
+                decision = Decision(EPOCH, "adopted", "Adopted a model.")
+                pipeline.note_learning("limit-only", LearningState().decided(decision, ["pump-2#0"], learnt))
+                pipeline.commit()
+                pipeline.rebuild(10)
+                pipeline.commit()
+                pipeline.snapshot(force=True)
             # These stay in the journal, as after a crash.
             take(pipeline, readings("pump-1", range(80, 86)) + readings("pump-2", range(20, 23)))
             take(pipeline, [("lifeleft/wear/Öl%201/event", {"event": "failed", "age": 4.5})])

@@ -26,6 +26,8 @@ def test_a_released_state_opens_whole(tmp_path, version):
             assert [estimate[key] for key in KEPT] == [stored[key] for key in KEPT]
             # A filter may improve, and is then run over the kept history.
             assert lives(estimate["rul"]) == pytest.approx(lives(stored["rul"]), rel=0.05)
+        if version < 3:  # those had no track record
+            assert not any(each["track_record"]["latest_lives"] for each in found.pop("monitors"))
         assert found == expected
 
         take(pipeline, readings("pump-1", range(85, 88)))

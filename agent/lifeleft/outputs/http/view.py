@@ -27,11 +27,14 @@ from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.outputs.http.staleness import Stale, staleness
 from lifeleft.outputs.http.wording import explain_flag, life_left
+from lifeleft.outputs.learning import learning_document
 from lifeleft.outputs.payloads import estimate_document
 from lifeleft.outputs.prometheus.agent_metrics import VERSION, render_agent
 from lifeleft.outputs.prometheus.device_metrics import render_devices
 from lifeleft.outputs.statistics import REASONS, ROUTINE, AgentStatistics
+from lifeleft.outputs.track_record import summarise
 from lifeleft.phrases import iso_time
+from lifeleft.store.learning import LearningState
 from lifeleft.store.store import Store
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
@@ -85,6 +88,7 @@ class Running(Protocol):
 
     config: Config
     lock: threading.RLock
+    learning: dict[str, LearningState]  # of the monitors that learn
 
     @property
     def engine(self) -> Engine: ...
@@ -99,9 +103,32 @@ class View:
     def __init__(self, statistics: AgentStatistics) -> None:
         self.statistics = statistics
         self.pipeline: Running | None = None
+        self._records: dict[str, tuple[tuple[MonitorSpec, int], dict[str, Any]]] = {}
 
     def _monitors(self) -> list[MonitorState]:
         return list(self.pipeline.engine.monitors.values()) if self.pipeline else []
+
+    def _track_records(self) -> dict[str, dict[str, Any]]:
+        """By monitor. Each is summed up again only after a change, and outside the lock."""
+        if self.pipeline is None or self.pipeline.store is None:
+            return {}
+        known, record = self._records, self.pipeline.store.track_record
+        with self.pipeline.lock:
+            versions = {state.name: (state.spec, record.changes[state.name]) for state in self._monitors()}
+            rows = {
+                name: record.rows(name)
+                for name, version in versions.items()
+                if name not in known or known[name][0] != version
+            }
+        self._records = known = {
+            name: (version, summarise(version[0], rows[name])) if name in rows else known[name]
+            for name, version in versions.items()
+        }
+        return {name: summary for name, (_, summary) in known.items()}
+
+    def _learning(self, state: MonitorState) -> dict[str, Any] | None:
+        found = self.pipeline.learning.get(state.name) if self.pipeline else None
+        return learning_document(state.spec, found, self.statistics) if found else None
 
     def metrics(self) -> bytes:
         if self.pipeline is None:
@@ -109,11 +136,16 @@ class View:
         with self.pipeline.lock:
             statuses = {state.name: count_statuses(state) for state in self._monitors()}
             alerted = {state.name: int(alerting(state, state.visible()).sum()) for state in self._monitors()}
+            adopted = {
+                name: each.in_force.time if each.in_force else 0.0
+                for name, each in self.pipeline.learning.items()
+            }
             shown = fleet_snapshots(self._monitors(), self.pipeline.config.limits.metric_devices)
         unlisted = sum(sum(each.values()) for each in statuses.values()) - sum(
             len(each.devices) for each in shown
         )
-        return render_agent(self.statistics, statuses, alerted, unlisted) + render_devices(shown)
+        own = render_agent(self.statistics, statuses, alerted, unlisted, self._track_records(), adopted)
+        return own + render_devices(shown)
 
     def estimates(self) -> Iterator[list[Estimate]]:
         """Every device, a few hundred at a time."""
@@ -174,7 +206,7 @@ class View:
 
     def summary(self) -> dict[str, Any]:
         """The agent's health, its monitors, and why it rejected things."""
-        statistics, monitors = self.statistics, []
+        statistics, monitors, records = self.statistics, [], self._track_records()
         if self.pipeline:
             with self.pipeline.lock:
                 monitors = [
@@ -186,6 +218,8 @@ class View:
                         "devices": count_statuses(state),
                         "alerting_devices": int(alerting(state, state.visible()).sum()),
                         "alerts_firing": int(state.firing(state.visible()).sum()),
+                        "track_record": records.get(state.name),
+                        "learning": self._learning(state),
                     }
                     for state in self._monitors()
                 ]

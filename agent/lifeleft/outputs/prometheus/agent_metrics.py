@@ -9,6 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from lifeleft.outputs.prometheus.record_metrics import Records, record_metrics
 from lifeleft.outputs.statistics import AgentStatistics
 
 VERSION = version("lifeleft")
@@ -27,8 +28,15 @@ def _counters(name: str, meaning: str, label: str, counts: Mapping[str, int]) ->
 
 class _Scrape(Collector):
     def __init__(
-        self, statistics: AgentStatistics, statuses: StatusCounts, alerting: Mapping[str, int], unlisted: int
+        self,
+        statistics: AgentStatistics,
+        statuses: StatusCounts,
+        alerting: Mapping[str, int],
+        unlisted: int,
+        records: Records,
+        adopted: Mapping[str, float],
     ) -> None:
+        self._records, self._adopted = records, adopted
         self._statistics, self._statuses, self._alerting, self._unlisted = (
             statistics,
             statuses,
@@ -40,6 +48,8 @@ class _Scrape(Collector):
         yield from self._totals()
         yield from self._health()
         yield from self._fleet()
+        yield from record_metrics(self._records)
+        yield from self._learning()
         yield from self._process()
 
     def _totals(self) -> Iterator[Metric]:
@@ -97,6 +107,19 @@ class _Scrape(Collector):
             alerting.add_metric([monitor], count)
         yield alerting
 
+    def _learning(self) -> Iterator[Metric]:
+        adopted, works = (
+            GaugeMetricFamily(f"lifeleft_learning_{name}", meaning, labels=["monitor"])
+            for name, meaning in (
+                ("adopted_timestamp_seconds", "When the learnt model in force was adopted; 0 if none is."),
+                ("successful", "0 if the last attempt to learn could not be completed."),
+            )
+        )
+        for monitor, time in self._adopted.items():
+            adopted.add_metric([monitor], time)
+            works.add_metric([monitor], monitor not in self._statistics.learning_problems)
+        yield from (adopted, works)
+
     def _process(self) -> Iterator[Metric]:
         build = GaugeMetricFamily(
             "lifeleft_build_info", "1, with the versions as labels.", labels=["version", "python"]
@@ -110,9 +133,14 @@ class _Scrape(Collector):
 
 
 def render_agent(
-    statistics: AgentStatistics, statuses: StatusCounts, alerting: Mapping[str, int], unlisted: int
+    statistics: AgentStatistics,
+    statuses: StatusCounts,
+    alerting: Mapping[str, int],
+    unlisted: int,
+    records: Records | None = None,
+    adopted: Mapping[str, float] | None = None,
 ) -> bytes:
     """`alerting` counts each monitor's devices with an alert; `unlisted` devices have no series."""
     registry = CollectorRegistry(auto_describe=False)
-    registry.register(_Scrape(statistics, statuses, alerting, unlisted))
+    registry.register(_Scrape(statistics, statuses, alerting, unlisted, records or {}, adopted or {}))
     return generate_latest(registry)

@@ -7,6 +7,7 @@ from lifeleft.outputs.http.page import fleet, health
 from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.device import device_panel
 from lifeleft.outputs.http.page.markup import Content, Html, tag
+from lifeleft.outputs.http.page.record import track_records
 from lifeleft.outputs.http.view import ALERTING, Entry, View
 
 
@@ -38,6 +39,7 @@ def render_page(view: View, address: Address) -> bytes:
         tag(
             "footer",
             "",
+            _region("section", "record", track_records(summary["monitors"], now), "card"),
             _region("section", "refusals", health.rejections(summary, now), "card"),
             _region("section", "setup", health.setup(summary, now), "card"),
         ),

@@ -1,0 +1,1 @@
+"""The process that fits a monitor's model to its own lives. The agent itself imports only `job`."""
