@@ -13,7 +13,7 @@ from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import FEWEST_AGES, count_with_trend
 from lifeleft_filters.fusion.index_fit import METHODS
-from lifeleft_filters.kinds.fitting.fitter import Fitter
+from lifeleft_filters.kinds.fitting.fitter import FEW_FAILURES, Fitter
 from lifeleft_filters.kinds.registry import AUTO_KINDS, DEFAULT_KIND, LIFETIMES_KIND, kind_named
 from lifeleft_filters.model import Model
 from lifeleft_filters.selection import report
@@ -55,6 +55,8 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
     else:
         progress(f"fitting kind {options.kind}", 0.1)
         fitted = Fitted(*builder.build(first.first_candidate(), builder.everyone, describe=True), [])
+        known = inputs.lives.joined(options.lifetimes) if options.lifetimes else inputs.lives
+        fitted = fitted._replace(model=_with_short_mean(fitted.model, known))
     progress("done", 1.0)
     notes = inputs.notes + report.describe_fusion(fitted.model, inputs) + fitted.notes
     warnings = inputs.warnings + fitted.warnings + report.unused_options(fitted.model, options)
@@ -84,6 +86,8 @@ def _without_history(options: FitOptions) -> Fitted:
         raise ModelError(f'kind "{kind.name}" is learnt from readings: give a history file')
     filter_, notes = kind.fit.fit(None, options)
     model = Model(kind.name, filter_, options.signals)
+    if options.lifetimes and kind.uses_lifetimes:
+        model = _with_short_mean(model, options.lifetimes)
     return Fitted(model, [f'kind "{kind.name}"', *notes], report.unused_options(model, options))
 
 
@@ -111,6 +115,12 @@ def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
     model = _calibrated(model, lives, calibrate(result.scores, lives))
     (choice, *scores), warnings = report.describe_scores(result, validation, model)
     return Fitted(model, [choice, *notes, *scores], warnings)
+
+
+def _with_short_mean(model: Model, lives: Lifetimes) -> Model:
+    """For a model that was not cross-validated. Only few lives give it the long tail that spoils a mean."""
+    few = lives.failed.sum() < FEW_FAILURES and kind_named(model.kind).needs_history
+    return _calibrated(model, lives) if few and hasattr(model.filter, "horizon") else model
 
 
 def _calibrated(model: Model, lives: Lifetimes, stages: tuple[Stage, ...] | None = None) -> Model:

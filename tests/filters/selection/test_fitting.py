@@ -236,3 +236,12 @@ def test_turbofan_engines_are_forecast_as_well_as_by_neural_networks():
     engines = read_history(folder / "test_FD001.txt", Layout()).history
     means = backtest(model, engines, np.array([0.5]), 125.0, at=engines.starts[1:] - 1).means
     assert np.sqrt(np.mean((means - np.minimum(np.loadtxt(folder / "RUL_FD001.txt"), 125)) ** 2)) <= 12.3
+
+
+def test_the_mean_of_a_new_unit_is_near_that_of_three_earlier_lives():
+    lives = Lifetimes(np.array([700.0, 1000, 1500]), np.ones(3, bool))
+    model = fit_model(None, FitOptions(signals=("x",), limit=1, rising=True, lifetimes=lives, start=0)).model
+    steps = model.update(model.prior()[None], np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 1)))
+    assert model.forecast(steps.beliefs, np.array([0.5])).means[0] == pytest.approx(
+        lives.ages.mean(), rel=0.1
+    )
