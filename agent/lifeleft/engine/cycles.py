@@ -15,7 +15,7 @@ _CYCLES_FOR_HABIT = 2
 _FULL = 0.8
 _REST_RATIO = 0.25  # a signal that has a zero rests below this share of its running level
 _LEAST_REST_READINGS, _READINGS_TO_KNOW_NOISE = 4, 16
-_MOST_OTHER_SWINGS = 6
+_MOST_OTHER_SWINGS = 24
 _LEAST_DUTY = 0.15  # without that ratio, rare high stretches are more likely a fault than the only running
 _LONGEST_ROUTINE_SECONDS, _LONGEST_ROUTINE_READINGS = 14 * DAY, 400
 # As shares of the way from the healthy level to the limit:

@@ -1,8 +1,8 @@
 """The second kernel: which frames say something of wear.
 
 A reading at rest, or far below the device's healthy level, is held back from the model, and so is all but
-the peak between two routine recoveries. Only readings on the healthy side are ever held back, so no failure
-can be hidden here.
+the peak between two routine recoveries. Two readings in a row past the limit are never held back, so no
+failure can be hidden here.
 """
 
 import math
@@ -180,13 +180,17 @@ def _follow_peaks(screen: Record, fields: Records, limit: float, values: Floats,
             values[index] = fields[index]["peak"]
         screen.cycle_peak, screen.last_peak = -math.inf, screen.high
         return bool(found)
-    if top < value <= screen.level + max(noise_band(screen), 0.25 * screen.last_swing):
+    allowance = max(noise_band(screen), 0.25 * screen.last_swing)
+    if top < value <= min(screen.level, screen.last_peak + allowance) + allowance:
         screen.cycle_peak = value
         for index in range(len(values)):
             fields[index]["peak"] = values[index]
     # A recovery that is overdue, or a signal above its usual peak, is wear like any other.
     screen.follows_peaks &= screen.up_count + screen.down_count <= 2 * screen.last_cycle_count
-    return bool(value >= limit or screen.level > screen.last_peak + 0.25 * screen.last_swing)
+    # Lone spikes must wait: with nothing between them, the model would take them for a run.
+    return bool(
+        min(value, screen.before) >= limit or screen.level > screen.last_peak + 0.25 * screen.last_swing
+    )
 
 
 @kernel

@@ -235,3 +235,26 @@ def test_one_early_dip_is_a_stop_only_if_it_lasts(seconds, stop):
     low = (steps // 10 == 10) | (steps >= 200)
     harness.feed(steps * seconds / 3600, vib=np.where(low, 0.1, bearing(steps, life=1e9, noise=0.02)))
     assert ("stops_recognised" in harness.estimate().flags) == stop
+
+
+def test_spikes_among_routine_recoveries_are_neither_peaks_nor_a_run():
+    hours = np.arange(3000.0)
+    readings = 2 + 2.0 * (hours % 100) / 100 + np.random.default_rng(0).normal(0, 0.03, len(hours))
+    readings[17::23] = 12.0
+    plant = default_kind()
+    plant.feed(hours, vib=readings)
+    assert "routine_recoveries" in plant.estimate().flags
+    assert plant.estimate().status == Status.STEADY
+    assert plant.estimate().level == pytest.approx(4.0, abs=0.2)
+    assert "limit-passed" not in plant.fired()
+
+
+def test_a_daily_cycle_is_no_routine_recovery():
+    hours, random = np.arange(5000.0), np.random.default_rng(1)
+    for _ in range(10):
+        plant, noise = (
+            default_kind(),
+            np.convolve(random.normal(0, 0.07, len(hours) + 3), np.ones(4), "valid"),
+        )
+        plant.feed(hours, vib=3 + 0.5 * np.sin(hours * np.pi / 12) + noise)
+        assert plant.state.table["track"]["updates"][0] == len(hours)
