@@ -10,6 +10,8 @@ from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import Rebuilding
 from lifeleft.engine.results import Alert, Results
 
+_MOST_EPISODES = 16  # of one alert between two snapshots
+
 
 def announcements(results: Results) -> list[Announced]:
     """For the journal, after the inputs that led to these results."""
@@ -25,8 +27,27 @@ def adopt(state: MonitorState, said: Announced) -> None:
         return
     if said.id != alert_id(said.monitor, said.device, state.table["track"][row], said.name, said.episode):
         return  # it was of an earlier life
-    alert = state.table["alarms"][row, names.index(said.name)]
-    if (alert["episode"], alert["firing"]) != (said.episode, said.firing):
-        alert["episode"], alert["firing"], alert["streak"] = said.episode, said.firing, 0
-        state.table["unsaved"][row] = True
+    if _set(state, row, said.name, said.episode, said.firing):
         state.ask_for(row, Rebuilding.ALERTS)
+
+
+def keep_firing(state: MonitorState, device: str, name: str, id_: str) -> None:
+    """For a journal of an earlier version, which omits what was announced. The id gives the episode."""
+    row, names = state.row_of(device), state.spec.alert_names
+    if row is None or name not in names:
+        return
+    replayed = int(state.table["alarms"]["episode"][row, names.index(name)])
+    for episode in (replayed, *range(max(replayed - _MOST_EPISODES, 1), replayed + _MOST_EPISODES)):
+        if id_ == alert_id(state.name, device, state.table["track"][row], name, episode):
+            _set(state, row, name, episode, True)
+            return
+
+
+def _set(state: MonitorState, row: int, name: str, episode: int, firing: bool) -> bool:
+    """Whether that changed anything."""
+    alert = state.table["alarms"][row, state.spec.alert_names.index(name)]
+    if (alert["episode"], alert["firing"]) == (episode, firing):
+        return False
+    alert["episode"], alert["firing"], alert["streak"] = episode, firing, 0
+    state.table["unsaved"][row] = True
+    return True

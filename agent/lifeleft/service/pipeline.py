@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
-from lifeleft.engine.announcements import announcements
+from lifeleft.engine.announcements import announcements, keep_firing
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inherited import inherit_alerts, release_alerts
 from lifeleft.engine.inputs import ClockJump, Input, Rebuild
@@ -81,7 +81,11 @@ class Pipeline:
             self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix)
             for output in self.outputs:
                 output.configure(config)
-            self._announce(corrections(self.store.outbox.firing(), engine, time.time()))
+            firing = self.store.outbox.firing()
+            for (monitor, device, name), payload in firing.items():
+                if monitor in engine.monitors:
+                    keep_firing(engine.monitors[monitor], device, name, json.loads(payload)["id"])
+            self._announce(corrections(firing, engine, time.time()))
             self._announce(notice_of(change, engine) for change in changes)
         # The journal is replayed onto the pages, so they must be of the config that it is written under.
         self._snapshot_first = self._manifest_is_stale = True
