@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.trend import SITES
+from benchmarks.trend_sites import SITES
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import Filter, Steps, update_signal

@@ -70,7 +70,11 @@ class Model:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Changes exactly when stored beliefs would mean something else."""
-        meaning = [_BELIEF_LAYOUT, self.kind, self.width, self.filter.parameters()]
+        return self.fingerprint_at(self.width)
+
+    def fingerprint_at(self, width: int) -> str:
+        """What an earlier version gave this model, whose beliefs had that width."""
+        meaning = [_BELIEF_LAYOUT, self.kind, width, self.filter.parameters()]
         if self.fusion is not None:
             meaning.append(self.fusion.given.model_dump(mode="json", exclude_none=True, exclude={"method"}))
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()[:16]

@@ -7,7 +7,6 @@ from pathlib import Path
 import lifeleft_filters
 
 SOURCE = Path(lifeleft_filters.__file__).parent
-EXEMPT = "kinds.trend."  # checked by its benchmark
 
 
 def kernels():
@@ -43,4 +42,4 @@ def test_every_kernel_is_reached_by_a_twin():
     assert set(waiting) <= set(unreached)
     while waiting:
         waiting += unreached.pop(waiting.pop(), ())
-    assert [name for name in unreached if not name.startswith(EXEMPT)] == []
+    assert list(unreached) == []

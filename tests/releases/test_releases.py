@@ -22,12 +22,33 @@ _OF_THIS_RUN = ("version", "time", "started", "broker", "diagnosis")
 CORRECTED = {
     "b0ec80f": {
         "exponential": {"status"},  # `degrading` waits for a rise beyond correlated noise
+        # Another method: its intervals were too late on real wear.
+        "trend": {
+            "status",
+            "level",
+            "chance",
+            "rul",
+            "p05",
+            "p50",
+            "p95",
+            "mean",
+            "expected_failure",
+            "life_left",
+        },
     },
 }
-# A corrected belief is rebuilt, so an alert that fired after the last snapshot resolves and fires again with
-# the present estimate. The last message of each alert keeps these values.
+# Raised with a quarter of the margin gone. The corrected kind waits until after the first snapshot.
+RAISED_LATER = {
+    "b0ec80f": ["lifeleft/trend/trend.worn/alert/soon", "lifeleft/limit-only/Öl%201/alert/plan%20work"]
+}
+# A corrected kind may raise an alert at another reading. Each message of it keeps these values.
 _OF_THE_ALERT = ("monitor", "device", "age_unit", "limit", "id", "name", "state", "severity")
-_METRICS_OF_KEY = {"status": ("lifeleft_status", "lifeleft_devices")}
+_METRICS_OF_KEY = {
+    "status": ("lifeleft_status", "lifeleft_devices"),
+    "rul": ("lifeleft_rul_seconds",),
+    "level": ("lifeleft_level",),
+    "chance": ("lifeleft_failure_probability",),
+}
 
 
 def differences(found, pinned, place=""):
@@ -69,10 +90,7 @@ def exempt_keys(release):
 def blanked(seen, exempt):
     """A copy with None for each exempt value. Its key stays, and so must still be there."""
     if isinstance(seen, list):
-        parts = [blanked(part, exempt) for part in seen]
-        if parts and all(_is_alert(part) and part["monitor"] in exempt for part in parts):
-            return list({part["id"]: part for part in parts}.values())
-        return parts
+        return [blanked(part, exempt) for part in seen]
     if not isinstance(seen, dict):
         return seen
     copy = {key: blanked(part, exempt) for key, part in seen.items()}
@@ -80,7 +98,7 @@ def blanked(seen, exempt):
         return copy | {"devices": dict.fromkeys(seen["devices"], sum(seen["devices"].values()))}
     if isinstance(seen.get("monitor"), str) and seen["monitor"] in exempt:
         keys = seen.keys() - _OF_THE_ALERT if _is_alert(seen) else seen.keys() & exempt[seen["monitor"]]
-        return copy | dict.fromkeys(keys)
+        return copy | {key: dict.fromkeys(seen[key]) if isinstance(seen[key], dict) else None for key in keys}
     return copy
 
 
@@ -130,8 +148,8 @@ def test_a_correction_exempts_only_its_own_keys_of_its_own_monitors():
     assert differs(estimate, estimate | {"rul": {"p50": 11.0}})
     assert differs(estimate | {"monitor": "other"}, estimate | {"monitor": "other", "status": "steady"})
     alert = estimate | {"id": "a", "state": "firing"}
-    assert not differs([alert], [alert | {"state": "resolved"}, alert | {"readings": 12}])
-    for later in ([], [alert | {"id": "b"}], [alert, alert | {"state": "resolved"}]):
+    assert not differs([alert], [alert | {"readings": 12}])
+    for later in ([], [alert | {"id": "b"}], [alert | {"state": "resolved"}, alert]):
         assert differs([alert], later)
 
 
@@ -153,8 +171,10 @@ def test_predict_says_the_same_with_a_released_model_file(folder, model):
 def test_the_same_messages_lead_to_the_same_payloads(release, tmp_path):
     with Mosquitto(tmp_path / "broker") as broker:
         seen = observe.run_until_killed(release, tmp_path / "agent", broker)
-    exempt = exempt_keys(release)
-    check(blanked(seen, exempt), blanked(observe.read(release / "first-run.json.gz"), exempt))
+    exempt, pinned = exempt_keys(release), observe.read(release / "first-run.json.gz")
+    for topic in RAISED_LATER.get(release.name, ()):
+        del pinned["payloads"][topic]
+    check(blanked(seen, exempt), blanked(pinned, exempt))
 
 
 @pytest.mark.slow

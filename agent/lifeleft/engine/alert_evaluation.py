@@ -87,16 +87,20 @@ def _held_long_enough(alert: Record, contradicted: bool, now: float, hold: float
 
 
 @kernel
-def _rule_changes(alert: Record, rule: Record, update: Record, age: float, may_resolve: bool) -> bool:
+def _rule_changes(
+    alert: Record, rule: Record, update: Record, age: float, may_resolve: bool, steady: bool
+) -> bool:
+    """A steady device has some chance too, but no rule acts on it."""
+    chance = 0.0 if steady and not math.isnan(alert.chance) else alert.chance
     if alert.firing:
         contradicted, hold, updates = (
-            may_resolve and alert.chance < rule.resolve_below,
+            may_resolve and chance < rule.resolve_below,
             rule.resolve_hold,
             UPDATES_TO_RESOLVE,
         )
         now = update.time if rule.resolve_hold_in_seconds else age
     else:
-        contradicted, hold, updates = alert.chance >= rule.probability, rule.hold, 1
+        contradicted, hold, updates = chance >= rule.probability, rule.hold, 1
         now = update.time if rule.hold_in_seconds else age
     if update.present or (update.held and alert.firing):
         return bool(update.present and contradicted)
@@ -224,7 +228,7 @@ def evaluate_alerts(
             else:
                 rule = rules[which - FIRST_RULE]
                 changing = (taken or update.held != 0) and _rule_changes(
-                    alert, rule, update, ages[index], may_resolve
+                    alert, rule, update, ages[index], may_resolve, track.status == Status.STEADY.value
                 )
             transitions[index, which] = 0
             if changing:

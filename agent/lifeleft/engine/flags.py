@@ -11,6 +11,7 @@ from lifeleft.engine.records import (
     Record,
     Records,
 )
+from lifeleft.engine.rise import has_lost_noise
 from lifeleft.engine.screening import CYCLES, LOW_TOO_LONG, LOW_UNEXPLAINED, STOPS
 from lifeleft_filters.core.arrays import Codes, Ints
 from lifeleft_filters.core.codes import Outcome, Status
@@ -36,7 +37,8 @@ def override_of(track: Record, alerts: Records) -> int:
         return Status.FAILED.value
     if math.isnan(track.belief_age) or track.rebuild == Rebuilding.BELIEF.value:
         return Status.LEARNING.value
-    if track.worn and track.status < Status.DEGRADING.value:
+    # A model that reads a sensor at the end of its range would give too long a life.
+    if (track.worn and track.status < Status.DEGRADING.value) or (track.stalled and has_lost_noise(track)):
         return Status.DEGRADING.value
     in_doubt = alerts[IMPLAUSIBLE]["firing"] or alerts[REJECTED]["firing"]
     return Status.LEARNING.value if in_doubt and track.status == Status.STEADY.value else NO_OVERRIDE
@@ -59,7 +61,8 @@ def flags_of(track: Record, fields: Records, alerts: Records, signals: int) -> i
         + 32 * ignored
         + 64 * (alerts[IMPLAUSIBLE]["firing"] or track.habits & (LOW_UNEXPLAINED | LOW_TOO_LONG) != 0)
         + 128 * alerts[REJECTED]["firing"]
-        + 256 * (track.worn and track.status < Status.DEGRADING.value and not track.ended)
+        + 256
+        * ((track.stalled or (track.worn and track.status < Status.DEGRADING.value)) and not track.ended)
         + 512 * (track.rebuild >= Rebuilding.LATE.value)
         + 1024 * (track.habits & STOPS != 0)
         + 2048 * (track.habits & CYCLES != 0)

@@ -12,7 +12,7 @@ from lifeleft.engine.records import AGES, SCREEN, Rebuilding, Records
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.table import Column
-from lifeleft_filters.core.arrays import Flags, Ints
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.model import limit_model
@@ -103,6 +103,8 @@ def restore_page(state: MonitorState, layout: Layout, page: Page, results: Resul
             if len(kept):
                 table["belief"][kept] = page.columns["belief"][kept - place.start]
                 state.ask_for(kept, Rebuilding.ALERTS)
+            elif same_basis:
+                kept = _convert_beliefs(state, rows, page.columns["belief"][rows - place.start], layout)
             _change_model(state, np.setdiff1d(rows, kept), layout)
     if spec.config.when or not spec.config.detect_stops:
         table["screen"]["rest_below"][place], table["screen"]["rest_ceiling"][place] = -np.inf, np.inf
@@ -147,6 +149,17 @@ def _needs_no_rebuild(state: MonitorState, rows: Ints, old: Layout) -> Flags:
     moved = abs(model.limit - old.limit)
     slight = (moved < _SLIGHT_CHANGE * (limit - tracks["baseline"])) & (moved < limit - tracks["level"])
     return np.asarray(slight & (tracks["status"] != Status.FAILED) & (before.fingerprint == old.fingerprint))
+
+
+def _convert_beliefs(state: MonitorState, rows: Ints, beliefs: Floats, old: Layout) -> Ints:
+    """Where the model is the same but an earlier version stored it. Return the rows that it could convert."""
+    model, done = state.spec.model, []
+    if old.fingerprint == model.fingerprint_at(beliefs.shape[1]):
+        for row, former in zip(rows.tolist(), beliefs, strict=True):
+            if (belief := model.filter.converted(former)) is not None:
+                state.table["belief"][row] = belief
+                done.append(row)
+    return np.array(done, np.int64)
 
 
 def _change_model(state: MonitorState, rows: Ints, old: Layout) -> None:

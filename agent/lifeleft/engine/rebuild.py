@@ -33,7 +33,16 @@ _OF_THE_RISE = (
     "noise",
     "usual_noise",
 )
-_OF_THE_BELIEF = ("belief_age", "belief_time", "status", "outcome", "misfit", "since_recovery", "worn")
+_OF_THE_BELIEF = (
+    "belief_age",
+    "belief_time",
+    "status",
+    "outcome",
+    "misfit",
+    "since_recovery",
+    "worn",
+    "stalled",
+)
 
 
 def usable_points(spec: MonitorSpec, points: Floats) -> Floats:
@@ -60,8 +69,10 @@ def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> 
     if restart == Restart.STOPS:
         keep = ~(values < argument)
     elif restart == Restart.CYCLES:
+        # A spike falls too, so a peak is no outlier, and the reading before it was nearly as high.
+        points, values = points[points[:, COUNT] > 0], values[points[:, COUNT] > 0]
         ages, period = points[:, AGE], age - argument
-        falls = -np.diff(values, append=np.inf)
+        falls = np.minimum(values, np.append(values[:1], values[:-1])) - np.append(values[1:], np.inf)
         keep = falls > 0.5 * falls[ages >= argument].max(initial=0.0)
         # The habit began one cycle before the first of this run of peaks.
         peaks = np.append(ages[keep], age)

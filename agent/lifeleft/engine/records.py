@@ -127,6 +127,7 @@ TRACK = _blank(
     let_go=np.False_,  # the monitor's `devices` no longer match it
     counts_while_stopped=np.False_,
     worn=np.False_,  # was degrading, and the signal has not come back since
+    stalled=np.False_,  # is degrading, but the signal has long stood still far along its way
     rejection=np.int8(0),  # the last intake.Admission that was one
     habits=np.int8(0),  # the flags that screening gave the last reading
     window_habits=np.int8(0),

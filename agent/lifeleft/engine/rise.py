@@ -12,6 +12,7 @@ from lifeleft_filters.core.jit import kernel
 
 _LEVEL_WEIGHT, _NOISE_WEIGHT, _USUAL_NOISE_WEIGHT = 1 / 8, 1 / 10, 1 / 100
 _SATURATED_NOISE = 0.25  # of the usual noise
+_LONG_PAUSE = 8.0  # times the recent age between new peaks
 _CAME_BACK = 0.25  # of the rise
 # As shares of the way from the lowest level to the limit:
 _FAR, _RISEN, _NEW_PEAK = 0.5, 0.1, 0.02
@@ -22,10 +23,15 @@ def has_come_back(track: Record) -> bool:
 
 
 @kernel
+def has_lost_noise(track: Record) -> bool:
+    return bool(track.noise < _SATURATED_NOISE * track.usual_noise)
+
+
+@kernel
 def is_at_top(track: Record, limit: float) -> bool:
     """Whether the signal has stayed up, and is far along or has lost its noise, as at the end of a range."""
     share = (track.level - track.baseline) / (limit - track.baseline)
-    saturated = track.noise < _SATURATED_NOISE * track.usual_noise and share > _RISEN
+    saturated = has_lost_noise(track) and share > _RISEN
     came_back = track.level < track.peak - _CAME_BACK * (track.peak - track.baseline)
     return bool(limit > track.baseline and (share >= _FAR or saturated) and not came_back)
 
@@ -57,4 +63,6 @@ def follow_rise(track: Record, limit: float, value: float) -> None:
     elif track.level > track.peak + _NEW_PEAK * (limit - track.baseline):
         track.peak_interval = max(track.belief_age - track.peak_age, 0.8 * track.peak_interval)
         track.peak, track.peak_age = track.level, track.belief_age
+    stands = track.belief_age - track.peak_age > _LONG_PAUSE * track.peak_interval
+    track.stalled = track.status == Status.DEGRADING.value and stands and is_at_top(track, limit)
     track.worn = track.status >= Status.DEGRADING.value or (track.worn and is_at_top(track, limit))

@@ -97,6 +97,10 @@ class Filter(Protocol):
         """The level's 5th, 50th and 95th percentiles `ahead` of now, in three rows; None without a level."""
         return None
 
+    def converted(self, former: Floats) -> Floats | None:
+        """A belief of another width, which an earlier version stored. None to rebuild it from readings."""
+        return None
+
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         """What else the kind publishes, a row a belief, such as `state_probabilities`."""
         return {}

@@ -8,7 +8,7 @@ from lifeleft.engine.spec import PROBABILITIES
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.data.history import History
 from tests.fixtures.agent import EPOCH
-from tests.fixtures.engine import HOUR, EngineHarness
+from tests.fixtures.engine import HOUR, EngineHarness, default_kind
 
 SOON = {"name": "soon", "within": "24h", "probability": 0.5}
 
@@ -203,3 +203,17 @@ def test_a_device_with_its_own_limit_is_forecast_and_alerted_by_it():
     assert (small.limit, usual.limit) == (5.0, 7.0)
     assert [small.percentiles[1], usual.percentiles[1]] == pytest.approx([11, 51], rel=0.15)
     assert [alert.estimate.device for alert in harness.alerts("soon")] == ["small"]
+
+
+def test_a_steady_device_publishes_its_chance_but_no_rule_acts_on_it():
+    hours = np.arange(3000.0)
+    plant = default_kind(alert=[{"name": "eager", "within": "1000d", "probability": 0.001}])
+    noise = np.random.default_rng(0).normal(0, 0.05, len(hours))
+    readings = np.interp(hours, [1000, 1500, 1700], [2.0, 5.0, 2.0]) + noise
+    for part, states in ((slice(1000), []), (slice(1000, 1500), [True])):
+        plant.feed(hours[part], vib=readings[part])
+        assert plant.estimate().failure_probabilities["eager"] > 0.001
+        assert plant.states("eager") == states
+    plant.feed(np.arange(1500.0, 6000.0), vib=np.append(readings[1500:], 2 + noise))
+    assert plant.estimate().failure_probabilities["eager"] > 0.001
+    assert plant.states("eager") == [True, False]

@@ -16,6 +16,7 @@ from lifeleft.outputs.http.page.trajectory import trajectory_of
 from lifeleft.outputs.http.view import View
 from lifeleft.outputs.statistics import AgentStatistics
 from tests.fixtures.agent import EPOCH, MONITOR, SOURCE, wearing
+from tests.fixtures.engine import bearing
 from tests.fixtures.gateway import STATES_MONITOR, Gateway
 
 TREND = '[[monitor]]\nname = "wear"\nsignal = "vib"\nfails_above = 7\n'
@@ -200,3 +201,24 @@ def test_ten_thousand_devices_make_a_page_no_larger_than_a_hundred_do(gateway):
     assert "1 to 50 of 10,001" in words(html, "devices")
     assert "10,001 to 10,001 of 10,001" in words(page(gateway.view, page="200"), "devices")
     assert names(page(gateway.view, filter="09999")) == ["pump-09999"]
+
+
+def test_the_default_kind_has_a_band_and_says_what_its_forecast_rests_on(tmp_path):
+    hours = np.arange(900)
+    signals = {"worn": bearing(hours, onset=500, life=600), "calm": bearing(hours, onset=1e9)}
+    with Gateway(tmp_path, SOURCE + TREND) as gateway:
+        for device, values in signals.items():
+            gateway.take(
+                (f"plant/{device}/data", wearing(int(hour)) | {"vib": values[hour]}) for hour in hours
+            )
+        (worn, shapes), (calm, _) = about(gateway, "worn"), about(gateway, "calm")
+    assert {"band", "line forecast", "window"} <= shapes
+    assert re.search(
+        r"The forecast rests on 900 readings over 37(\.\d)? days, "
+        r"in which vib went from (1\.9\d*|2) to 4\.\d+, "
+        r"5\d% of the way to its limit, mostly in the last 1\d(\.\d)? days\. It also rests on how simulated",
+        worn,
+    )
+    assert re.search(
+        r"This rests on 900 readings over 37(\.\d)? days, in which vib shows no clear wear", calm
+    )

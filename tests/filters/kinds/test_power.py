@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
-from benchmarks.trend import DATA_SETS, failed_units, read_units
+from benchmarks.trend_public import WEAR_SETS, failed_units, read_records
 from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.errors import ModelError
+from lifeleft_filters.data.lives import lasting_crossing
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.kinds.power import model as power
 from lifeleft_filters.kinds.power.fit import BOTH, SENSOR_NOISE, UNIT_VARIATION, fit, fit_case
@@ -115,9 +116,12 @@ def test_a_history_that_cannot_give_a_model_says_why(spoil, options, complaint):
 @pytest.mark.parametrize("name", ["alloy_a", "gaas_laser", "nasa_battery"])
 @pytest.mark.slow
 def test_a_held_out_specimen_is_warned_of_before_it_crosses(name):
-    _, limit, rising = DATA_SETS[name]
-    units = [Unit(ages, readings, np.inf) for ages, readings in read_units(data_set(name))]
-    for held in list(failed_units(data_set(name)))[:4]:
+    signal, limit, rising = WEAR_SETS[name]
+    units = [
+        Unit(*record, np.inf) for record in read_records(data_set(name) / f"{name}.csv", signal).values()
+    ]
+    for record, _ in list(failed_units(data_set(name), WEAR_SETS[name]))[:4]:
+        held = Unit(*record, lasting_crossing(record[0], (record[1] - limit) * (1 if rising else -1)))
         others = [unit for unit in units if not np.array_equal(unit.readings, held.readings)]
         model = fit_case(history_of(others), FitOptions(limit=limit, rising=rising)).filter
         steps, before = follow(model, held.ages, held.readings), held.ages < held.life

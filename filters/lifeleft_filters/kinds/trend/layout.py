@@ -1,41 +1,71 @@
-"""Where everything stands in a `trend` belief: the usual header, these columns, the paths, the blocks."""
+"""The fields of a `trend` belief. Levels are signed, so that wear always raises them."""
 
-from lifeleft_filters.kalman.belief import HEADER_WIDTH
-from lifeleft_filters.kalman.step import KalmanState
+from typing import Annotated
 
-# The tracker, which predicts the very next reading for the gate.
-TRACK = HEADER_WIDTH
-TRACK_STEP = HEADER_WIDTH + 1  # its change from one reading to the next
-JITTER = HEADER_WIDTH + 2  # the mean size of its errors
-HOME = HEADER_WIDTH + 3  # the level of the first readings
+from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.records import record_dtype
+from lifeleft_filters.kalman.belief import Header
 
-# The last large step.
-JUMP = HEADER_WIDTH + 4
-BEFORE_JUMP = HEADER_WIDTH + 5  # how many blocks are older than it
-HIDDEN = HEADER_WIDTH + 6  # how many blocks belong to the time before a repair
-BLOCK_COUNT = HEADER_WIDTH + 7
+SCALES = 15
+QUANTILES = (0.005, 0.05, 0.2, 0.5, 0.8, 0.95, 0.995)
+"""The probabilities at which the network gives the life."""
 
-# The last review.
-DUE = HEADER_WIDTH + 8  # readings until the next
-WEARING = HEADER_WIDTH + 9
-REVIEW_AGE = HEADER_WIDTH + 10
-WINDOW = HEADER_WIDTH + 11  # the span of age that it fitted, which is the paths' unit of age
-DIFFUSION = HEADER_WIDTH + 12
-CALM_LEVEL = HEADER_WIDTH + 13  # the level, if there is no wear
-SCATTER = HEADER_WIDTH + 14  # the standard deviation of a reading in the past
 
-PROBATION = HEADER_WIDTH + 15  # readings until a step may change the status
+class Tracker:
+    """Predicts the very next reading, for the innovation gate."""
 
-# A path is a weight, an exponent, a power, the age since its onset, and a drift filter's state.
-PATH_WEIGHT, PATH_EXPONENT, PATH_POWER, PATH_ORIGIN, PATH_STATE = range(5)
-PATH_SIZE = PATH_STATE + len(KalmanState._fields)
-MOST_PATHS = 14
-PATHS = HEADER_WIDTH + 16
+    age: float
+    level: float
+    rate: float
+    noise: float  # the mean size of its innovations
+    interval: float  # the usual age between readings
 
-# A block sums up neighbouring readings. The oldest comes first.
-COUNT, MEAN_AGE, MEAN, SQUARES = range(4)  # the squares are of departures from the mean
-BLOCK_SIZE = 4
-MOST_BLOCKS = 88
-BLOCKS = PATHS + MOST_PATHS * PATH_SIZE
 
-WIDTH = BLOCKS + MOST_BLOCKS * BLOCK_SIZE
+class Bank:
+    """Fading-memory filters, from the longest memory to the shortest."""
+
+    origin: float  # the age at which they started
+    elapsed: float  # from then to the last reading
+    count: float  # of the readings
+    last: float  # reading
+    means: Annotated[Floats, SCALES]
+    falls: Annotated[Floats, SCALES - 1]  # the mean square of the steps down from one mean to the next
+    bends: Annotated[Floats, SCALES - 2]  # the mean square departure of three means from a line
+
+
+class Posterior:
+    """What the network last said, and of which moment."""
+
+    age: float
+    tracked: float
+    limit: float
+    wear_score: float  # healthy devices seldom reach 0 in their whole record
+    log_odds: float  # that the device fails within the horizon
+    level: float
+    log_lives: Annotated[Floats, len(QUANTILES)]  # given that it does
+
+
+class Belief:
+    header: Header
+    tracker: Tracker
+    bank: Bank
+    saved: Bank  # as it was before its last restart, in case the signal comes back
+    posterior: Posterior
+    due: float  # readings until the network must run again
+    unconfirmed: float  # readings until a step may change the status
+    past_limit: float  # the readings in a row that were
+    wearing: float
+    healthy: float  # the level before the wear
+    saved_wearing: float
+    saved_healthy: float
+
+
+BELIEF = record_dtype(Belief)
+WIDTH = BELIEF.itemsize // 8
+
+
+@kernel
+def belief_of(row: Floats) -> Belief:
+    belief: Belief = row.view(BELIEF)[0]
+    return belief

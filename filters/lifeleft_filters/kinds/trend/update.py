@@ -1,107 +1,111 @@
-"""One step of kind `trend`: gate the reading, remember it, review if that is due, and set the status."""
+"""One step of kind `trend`: gate the reading, update the bank, run the network if due, set the status."""
 
 import math
 
-from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records
 from lifeleft_filters.kalman.batch import Arrays, Batch, reading_at, write_step
-from lifeleft_filters.kalman.belief import AGE, HORIZON, LEVEL, READINGS, STATUS
-from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, STEP
-from lifeleft_filters.kalman.normal import normal_cdf
+from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, STEP, USED
 from lifeleft_filters.kalman.status import DEGRADING, FAILED, LEARNING, STEADY
-from lifeleft_filters.kinds.trend.layout import (
-    BLOCK_COUNT,
-    BLOCK_SIZE,
-    CALM_LEVEL,
-    DUE,
-    HIDDEN,
-    JITTER,
-    MEAN,
-    MEAN_AGE,
-    MOST_PATHS,
-    PATH_SIZE,
-    PATH_WEIGHT,
-    PATHS,
-    PROBATION,
-    REVIEW_AGE,
-    SCATTER,
-    TRACK,
-    WEARING,
-    WINDOW,
-)
-from lifeleft_filters.kinds.trend.memory import first_block, last_block
-from lifeleft_filters.kinds.trend.paths import state_now
-from lifeleft_filters.kinds.trend.review import review
+from lifeleft_filters.kinds.trend.bank import lowest_mean
+from lifeleft_filters.kinds.trend.features import scatter
+from lifeleft_filters.kinds.trend.layout import QUANTILES, Belief, Posterior, belief_of
+from lifeleft_filters.kinds.trend.network import HORIZON, MEDIAN, Network, infer
 from lifeleft_filters.kinds.trend.tracker import WARM_UP, track
 
-_PASTS_IN_HORIZON = 20.0
-_STALE = 0.05  # of the window
-_FAILED_CHANCE = 0.8
-_READINGS_TO_FAIL = 3
-_PROBATION = 2.0  # readings
+_HYSTERESIS = 4.0  # `degrading` begins at a wear score of 0, and ends this far below
+_READINGS_TO_FAIL = 3.0
+_NEAR_LIMIT = 0.5  # of the margin
+_SMOOTHING = 0.06  # of the median life
+_READINGS_TO_CONFIRM = 2.0
+# The network runs again after so many readings, or once this share of the life or of the gap has gone.
+_EVERY_WHILE_STEADY, _EVERY_WHILE_WEARING, _STALE = 16.0, 4.0, 0.03
 
 
-@kernel
-def update_trend(scales: Records, arrays: Arrays, window: Floats, fits: Floats, moments: Floats) -> None:
+@entry_kernel
+def update_trend(scales: Records, arrays: Arrays, network: Network) -> None:
     scale, batch = scales[0], Batch(*arrays)
     for index in range(len(batch.rows)):
-        belief = batch.beliefs[batch.rows[index]]
+        belief = belief_of(batch.beliefs[batch.rows[index]])
+        header = belief.header
         age, reading, added_variance, limit = reading_at(batch, index, scale)
-        outcome, surprise = OUT_OF_DOMAIN, math.nan
+        outcome, innovation = OUT_OF_DOMAIN, math.nan
         if not math.isnan(reading):
-            belief[AGE] = max(age, belief[AGE])
-            outcome, surprise = track(belief, belief[AGE], reading, added_variance, limit)
-        if outcome != OUT_OF_DOMAIN and outcome != OUTLIER and not _on_probation(belief, outcome):
-            belief[DUE] -= 1.0
-            stale = belief[WEARING] and belief[AGE] - belief[REVIEW_AGE] > _STALE * belief[WINDOW]
-            if belief[READINGS] >= WARM_UP and (belief[DUE] < 0.5 or stale):
-                review(belief, limit, window, fits, moments)
-            belief[STATUS], level = _appraise(belief, limit)
-            belief[LEVEL] = scale.sign * level
-            belief[HORIZON] = _PASTS_IN_HORIZON * (belief[AGE] - belief[first_block(belief) + MEAN_AGE])
-        write_step(batch, index, outcome, belief[STATUS], scale.sign * surprise)
+            header.age = max(age, header.age)
+            outcome, innovation = track(belief, reading, added_variance, limit)
+            belief.past_limit = (belief.past_limit + 1.0) * (reading >= limit)
+        if outcome != OUT_OF_DOMAIN and outcome != OUTLIER and _is_confirmed(belief, outcome):
+            elapsed = belief.bank.elapsed
+            if header.readings < WARM_UP or belief.bank.count < WARM_UP - 2 or not elapsed > 0.0:
+                failed = belief.past_limit >= _READINGS_TO_FAIL
+                header.status, header.level = (
+                    FAILED if failed else LEARNING,
+                    scale.sign * belief.tracker.level,
+                )
+                belief.due = 0.0
+            elif _is_due(belief, limit) or outcome != USED:
+                _follow(
+                    belief.posterior,
+                    infer(belief, limit, network),
+                    outcome == USED and header.status == DEGRADING,
+                )
+                header.status, level = _decide(belief, limit)
+                header.level, header.horizon = scale.sign * level, HORIZON * elapsed
+                # At fixed counts, so that one extra run does not shift all the later ones.
+                every = _EVERY_WHILE_WEARING if belief.wearing else _EVERY_WHILE_STEADY
+                belief.due = every - header.readings % every
+        write_step(batch, index, outcome, header.status, scale.sign * innovation)
 
 
 @kernel
-def _on_probation(belief: Floats, outcome: int) -> bool:
+def _is_confirmed(belief: Belief, outcome: int) -> bool:
     """A run of spikes now and then passes for a step, so a step must last a little longer to count."""
-    if belief[PROBATION]:
-        belief[PROBATION] -= 1.0
-    elif outcome == STEP and not belief[WEARING]:
-        belief[PROBATION] = _PROBATION
-    return bool(belief[PROBATION] > 0)
+    if belief.unconfirmed:
+        belief.unconfirmed, belief.due = belief.unconfirmed - 1.0, 0.0
+    elif outcome == STEP and not belief.wearing:
+        belief.unconfirmed = _READINGS_TO_CONFIRM
+    return not belief.unconfirmed
 
 
 @kernel
-def _appraise(belief: Floats, limit: float) -> tuple[float, float]:
+def _is_due(belief: Belief, limit: float) -> bool:
+    tracker, last = belief.tracker, belief.posterior
+    belief.due -= 1.0
+    moved = abs(tracker.level - last.tracked) > _STALE * abs(limit - last.tracked) + tracker.noise
+    aged = tracker.age - last.age > _STALE * math.exp(last.log_lives[1])
+    crossed = (tracker.level >= limit) != (last.tracked >= limit) or belief.past_limit == _READINGS_TO_FAIL
+    return bool(belief.due <= 0.0 or moved or aged or crossed or limit != last.limit)
+
+
+@kernel
+def _follow(posterior: Posterior, fresh: Posterior, smooth: bool) -> None:
+    """A short moving average keeps the noise of single readings out of the life."""
+    step, lives = fresh.age - posterior.age, posterior.log_lives
+    passed = step / math.exp(min(lives[MEDIAN], fresh.log_lives[MEDIAN]))
+    kept = math.exp(-passed / _SMOOTHING) if smooth and fresh.limit == posterior.limit and step > 0.0 else 0.0
+    for at in range(len(QUANTILES)):
+        lives[at] = fresh.log_lives[at] + kept * (lives[at] - min(passed, 1.0) - fresh.log_lives[at])
+    posterior.age, posterior.tracked, posterior.limit = fresh.age, fresh.tracked, fresh.limit
+    posterior.wear_score, posterior.log_odds, posterior.level = fresh.wear_score, fresh.log_odds, fresh.level
+
+
+@kernel
+def _decide(belief: Belief, limit: float) -> tuple[float, float]:
     """The status and the level."""
-    blocks, newest = belief[BLOCK_COUNT] - belief[HIDDEN], last_block(belief)
-    if (
-        belief[READINGS] < WARM_UP
-        or blocks < WARM_UP - 2
-        or belief[first_block(belief) + MEAN_AGE] >= belief[AGE]
-    ):
-        past = 0
-        while past < min(blocks, _READINGS_TO_FAIL) and belief[newest - past * BLOCK_SIZE + MEAN] >= limit:
-            past += 1
-        return (FAILED if past == _READINGS_TO_FAIL else LEARNING), belief[TRACK]
-    # Whatever the longer view says, a signal that has left all its noise behind is where it is.
-    if belief[TRACK] - limit > 2.0 * max(belief[SCATTER], belief[JITTER]):
-        return FAILED, belief[TRACK]
-    if not belief[WEARING]:
-        if belief[STATUS] == FAILED and belief[TRACK] >= limit:
-            return FAILED, belief[TRACK]
-        return (FAILED if belief[CALM_LEVEL] >= limit else STEADY), belief[CALM_LEVEL]
-    total = level = beyond = 0.0
-    for at in range(PATHS, PATHS + MOST_PATHS * PATH_SIZE, PATH_SIZE):
-        weight = belief[at + PATH_WEIGHT]
-        if not weight:
-            break
-        state = state_now(belief, at)
-        total += weight
-        level += weight * state.level
-        beyond += weight * (1.0 - normal_cdf((limit - state.level) / math.sqrt(state.level_variance)))
-    # After a long gap the paths are too wide to be sure, though the readings are clearly past the limit.
-    failed = beyond >= _FAILED_CHANCE * total or min(level / total, belief[TRACK]) - limit > belief[JITTER]
-    return (FAILED if failed else DEGRADING), level / total
+    posterior, tracked = belief.posterior, belief.tracker.level
+    level = posterior.level
+    # Whatever the network says, a signal that has left all its noise behind is where it is.
+    was_failed = belief.header.status == FAILED
+    failed = tracked - limit > (0.0 if was_failed else 2.0 * max(scatter(belief), belief.tracker.noise))
+    level = tracked if failed and level < limit else level
+    failed |= level >= limit and (was_failed or belief.past_limit >= _READINGS_TO_FAIL)
+    if not belief.wearing:
+        belief.healthy = lowest_mean(belief.bank)
+    # Damaged bearings fall back for a while, and sensors top out. Neither is a return to health.
+    near = limit - level < _NEAR_LIMIT * (limit - belief.healthy)
+    if belief.wearing:
+        back = level < belief.healthy + belief.tracker.noise
+        belief.wearing = failed or near or posterior.wear_score > (0.0 if back else -_HYSTERESIS)
+    else:
+        belief.wearing = failed or posterior.wear_score > 0.0
+    return (FAILED if failed else DEGRADING if belief.wearing else STEADY), level

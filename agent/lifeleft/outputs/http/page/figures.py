@@ -8,6 +8,7 @@ import numpy as np
 
 from lifeleft import phrases
 from lifeleft.config.section import SECONDS_IN
+from lifeleft.outputs.http.page.grounds import forecast_grounds
 from lifeleft.outputs.http.page.markup import Content, Html, tag
 from lifeleft.outputs.http.page.plot import Axis, Plot
 from lifeleft.outputs.http.page.trajectory import Trajectory, trajectory_of
@@ -38,6 +39,8 @@ def figures(detail: Detail) -> Iterator[Html]:
     if len(detail.points):
         trajectory = trajectory_of(detail)
         yield _signal(detail, trajectory)
+        if grounds := forecast_grounds(detail.entry, trajectory, signal_name(detail.entry)):
+            yield tag("p", "quiet grounds", grounds)
         yield _life(detail.entry, trajectory)
     chances = detail.entry.estimate.details.get("state_probabilities")
     if isinstance(chances, list) and not any(map(math.isnan, chances)):
@@ -139,10 +142,10 @@ def _states(chances: list[float]) -> Html:
         tag(
             "li",
             "",
-            tag("span", "", f"State {pipeline}{ends.get(pipeline, '')}"),
+            tag("span", "", f"State {number}{ends.get(number, '')}"),
             tag("svg", "bar", tag("rect", "sure", width=f"{chance:.1%}", height="100%"), aria_hidden="true"),
             tag("span", "", phrases.percent(chance)),
         )
-        for pipeline, chance in enumerate(chances, 1)
+        for number, chance in enumerate(chances, 1)
     )
     return _figure("states", "Chance of each hidden state", tag("ol", "", rows), {})
