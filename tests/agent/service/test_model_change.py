@@ -13,7 +13,7 @@ from tests.fixtures.gateway import Gateway
 def config(limit):
     return (
         f'{SOURCE}[[monitor]]\nname = "wear"\nsignal = "vib"\nfails_above = {limit}\n'
-        'alert = [{name = "soon", within = "48h"}]\n'
+        'alert = [{name = "soon", within = "48h", resolve_below = 0.08}]\n'
     )
 
 

@@ -85,7 +85,7 @@ def test_the_gradient_is_that_of_the_loss():
 def test_the_command_makes_the_same_usable_file_from_the_same_seed(tmp_path):
     files = tmp_path / "first.npy", tmp_path / "second.npy"
     for file in files:
-        options = "--devices", "800", "--steps", "160", "--output", file
+        options = file, "800", "160"
         subprocess.run(
             [sys.executable, "-m", schedule.__package__, *options], check=True, capture_output=True
         )

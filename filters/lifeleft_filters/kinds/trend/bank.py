@@ -15,7 +15,7 @@ from lifeleft_filters.kinds.trend.layout import SCALES, Bank
 LAGS = 1 / (2.0 ** (np.arange(SCALES) - 2) + 1)
 """How far back each filter looks, as a share of the time watched."""
 _SHARES = (LAGS[:-2] - LAGS[1:-1]) / (LAGS[:-2] - LAGS[2:])
-_EVEN = 2  # the filter that weighs all ages alike
+EVEN = 2  # the filter that weighs all ages alike
 _SWING_MEMORY = 5  # a swing is remembered by the filter this many places longer
 _SAME_AGE = 1e-9  # of the time watched
 
@@ -57,7 +57,7 @@ def add(bank: Bank, age: float, reading: float, observed: float) -> None:
         kept = _squared(kept)
     kept = before / elapsed
     for scale in range(SCALES - 1):
-        kept = _squared(kept) if scale > _EVEN + _SWING_MEMORY else kept
+        kept = _squared(kept) if scale > EVEN + _SWING_MEMORY else kept
         gain = 1.0 if before == 0.0 else (1.0 - kept) * observed
         falls[scale] += gain * (min(means[scale + 1] - means[scale], 0.0) ** 2 + 1e-200 - falls[scale])
         if scale < SCALES - 2:
@@ -81,4 +81,4 @@ def bend(bank: Bank, scale: int) -> float:
 def lowest_mean(bank: Bank) -> float:
     """Of the filters with a long memory: the healthy level, as far as it is known."""
     means = bank.means
-    return float(min(means[0], means[_EVEN], means[2 * _EVEN]))
+    return float(min(means[0], means[EVEN], means[2 * EVEN]))

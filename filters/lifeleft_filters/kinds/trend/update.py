@@ -7,7 +7,7 @@ from lifeleft_filters.core.records import Records
 from lifeleft_filters.kalman.batch import Arrays, Batch, reading_at, write_step
 from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, STEP, USED
 from lifeleft_filters.kalman.status import DEGRADING, FAILED, LEARNING, STEADY
-from lifeleft_filters.kinds.trend.bank import lowest_mean
+from lifeleft_filters.kinds.trend.bank import EVEN, lowest_mean
 from lifeleft_filters.kinds.trend.features import scatter
 from lifeleft_filters.kinds.trend.layout import QUANTILES, Belief, Posterior, belief_of
 from lifeleft_filters.kinds.trend.network import HORIZON, MEDIAN, Network, infer
@@ -15,7 +15,7 @@ from lifeleft_filters.kinds.trend.tracker import WARM_UP, track
 
 _HYSTERESIS = 4.0  # `degrading` begins at a wear score of 0, and ends this far below
 _READINGS_TO_FAIL = 3.0
-_NEAR_LIMIT = 0.5  # of the margin
+_NEAR_LIMIT, _NEARER = 0.5, 0.3  # of the margin; over the second, the hysteresis closes
 _SMOOTHING = 0.06  # of the median life
 _READINGS_TO_CONFIRM = 2.0
 # The network runs again after so many readings, or once this share of the life or of the gap has gone.
@@ -107,5 +107,10 @@ def _decide(belief: Belief, limit: float) -> tuple[float, float]:
         back = level < belief.healthy + belief.tracker.noise
         belief.wearing = failed or near or posterior.wear_score > (0.0 if back else -_HYSTERESIS)
     else:
-        belief.wearing = failed or posterior.wear_score > 0.0
+        # Silence is worst close to the limit, so less evidence will do there.
+        usual = belief.bank.means[EVEN]
+        gone = (level - usual) / (limit - usual) if limit > usual else 0.0
+        belief.wearing = (
+            failed or posterior.wear_score > -_HYSTERESIS * max(gone - _NEAR_LIMIT, 0.0) / _NEARER
+        )
     return (FAILED if failed else DEGRADING if belief.wearing else STEADY), level

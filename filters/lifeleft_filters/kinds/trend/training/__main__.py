@@ -18,10 +18,12 @@ from lifeleft_filters.kinds.trend.training.schedule import DEVICES, STEPS, train
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog=f"python -m {__package__}", description=__doc__)
-    parser.add_argument("--output", type=Path, default=FILE, help="default: the file that lifeleft uses")
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--devices", type=int, default=DEVICES, help="how many to simulate")
-    parser.add_argument("--steps", type=int, default=STEPS, help="of gradient descent")
+    parser.add_argument(
+        "output", nargs="?", type=Path, default=FILE, help="default: the file that lifeleft uses"
+    )
+    parser.add_argument("devices", nargs="?", type=int, default=DEVICES, help="how many to simulate")
+    parser.add_argument("steps", nargs="?", type=int, default=STEPS, help="of gradient descent")
+    parser.add_argument("seed", nargs="?", type=int, default=1)
     options = parser.parse_args()
     weights = train(options.seed, options.devices, options.steps, lambda line: print(line, flush=True))
     np.save(options.output, weights)
