@@ -10,10 +10,10 @@ from tests.fixtures.agent import SOURCE, wearing
 from tests.fixtures.gateway import Gateway
 
 
-def config(limit):
+def config(limit, resolve_below=0.025):
     return (
         f'{SOURCE}[[monitor]]\nname = "wear"\nsignal = "vib"\nfails_above = {limit}\n'
-        'alert = [{name = "soon", within = "48h", resolve_below = 0.08}]\n'
+        f'alert = [{{name = "soon", within = "48h", resolve_below = {resolve_below}}}]\n'
     )
 
 
@@ -56,7 +56,7 @@ def test_a_firing_alert_stays_firing_until_the_rebuild_and_its_id_is_not_used_ag
         if not killed:
             gateway.pipeline.snapshot(force=True)
         ((_, first),) = said(gateway)
-    with Gateway(tmp_path, config(12)) as gateway:
+    with Gateway(tmp_path, config(12, resolve_below=0.05)) as gateway:
         gateway.take(readings("a", range(100, 110), 4.5))
         assert said(gateway) == [("firing", first)]
         gateway.pipeline.rebuild(10)
