@@ -2,14 +2,14 @@
 
 import math
 from statistics import NormalDist
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.document import Part
-from lifeleft_filters.core.filter import Filter, Forecast, Settings
+from lifeleft_filters.core.filter import Filter, Forecast, Forecasts, Settings
 from lifeleft_filters.kalman.belief import AGE
 from lifeleft_filters.stages import ANCHORS, LifeMap, Stage, life_map
 
@@ -19,6 +19,18 @@ _MEDIAN = 2  # among those
 _MEDIANS_IN_MEAN = 2.0  # so that a device far slower than any in the history keeps a mean near its median
 _BEYOND_HORIZON = 100.0  # a correction may bring a life from beyond the horizon to within it
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+class Given(NamedTuple):
+    """The devices to forecast."""
+
+    beliefs: Floats
+    settings: Settings
+    errors: Floats | None = None  # of extrapolation, in the logarithm of life
+
+    def only(self, rows: Ints) -> "Given":
+        settings = None if self.settings is None else self.settings[rows]
+        return Given(self.beliefs[rows], settings, None if self.errors is None else self.errors[rows])
 
 
 class Calibration(Part):
@@ -40,69 +52,70 @@ class Calibration(Part):
             raise ValueError('each of the stages needs a greater "at" than the one before')
         return self
 
-    def failure_probability(
-        self, filter_: Filter, beliefs: Floats, within: Floats, settings: Settings
-    ) -> Floats:
-        lives = None
-        if self.stages:
-            anchors = filter_.forecast(beliefs, self._raw(ANCHORS), self.horizon, None, False, settings)
-            lives = life_map(self.stages, beliefs[:, AGE], anchors.percentiles)
-        return self._probability(filter_, beliefs, within, lives, settings)
+    def failure_probability(self, filter_: Filter, given: Given, within: Floats) -> Floats:
+        raw = filter_.prepared(given.beliefs, given.settings)
+        return self._probability(raw, given, within, self._life_map(raw, given))
 
     def forecast(
         self,
         filter_: Filter,
-        beliefs: Floats,
+        given: Given,
         probabilities: Floats,
         horizon: float | None,
         warm: Floats | None,
         mean: bool,
-        settings: Settings,
     ) -> Forecast:
         horizon = self.horizon if horizon is None else horizon
-        percentiles, _ = self._percentiles(filter_, beliefs, probabilities, horizon, warm, settings)
-        if mean and len(beliefs):
-            return Forecast(percentiles, self._means(filter_, beliefs, horizon, settings))
-        return Forecast(percentiles, np.full(len(beliefs), np.nan))
+        raw = filter_.prepared(given.beliefs, given.settings)
+        percentiles, _ = self._percentiles(raw, given, probabilities, horizon, warm)
+        if mean and len(percentiles):
+            return Forecast(percentiles, self._means(raw, given, horizon))
+        return Forecast(percentiles, np.full(len(percentiles), np.nan))
+
+    def uncorrected(self, filter_: Filter, given: Given, lives: Floats) -> Floats:
+        """The filter's own lives that are published as these."""
+        moves = self._life_map(filter_, given)
+        return lives if moves is None else np.ascontiguousarray(moves.uncorrected(lives))
+
+    def _life_map(self, filter_: Forecasts, given: Given) -> LifeMap | None:
+        beliefs, settings, errors = given
+        if not self.stages and errors is None:
+            return None
+        anchors = filter_.forecast(beliefs, self._raw(ANCHORS), self.horizon, None, False, settings)
+        return life_map(self.stages or (), beliefs[:, AGE], anchors.percentiles, errors)
 
     def _percentiles(
-        self,
-        filter_: Filter,
-        beliefs: Floats,
-        probabilities: Floats,
-        horizon: float,
-        warm: Floats | None,
-        settings: Settings,
+        self, filter_: Forecasts, given: Given, probabilities: Floats, horizon: float, warm: Floats | None
     ) -> tuple[Floats, LifeMap | None]:
-        if not self.stages:
+        beliefs, settings, errors = given
+        if not self.stages and errors is None:
             found = filter_.forecast(beliefs, self._raw(probabilities), horizon, warm, False, settings)
             return found.percentiles, None
         # Guesses are of corrected lives, so they are of no use to the filter.
         levels, far = np.union1d(probabilities, ANCHORS), _BEYOND_HORIZON * max(horizon, self.horizon)
         raw = filter_.forecast(beliefs, self._raw(levels), far, None, False, settings).percentiles
         anchors = raw[:, np.searchsorted(levels, ANCHORS)]
-        lives = life_map(self.stages, beliefs[:, AGE], np.where(anchors > self.horizon, np.inf, anchors))
+        anchors = np.where(anchors > self.horizon, np.inf, anchors)
+        lives = life_map(self.stages or (), beliefs[:, AGE], anchors, errors)
         percentiles = lives.corrected(raw[:, np.searchsorted(levels, probabilities)])
         return np.ascontiguousarray(np.where(percentiles > horizon, np.inf, percentiles)), lives
 
-    def _probability(
-        self, filter_: Filter, beliefs: Floats, within: Floats, lives: LifeMap | None, settings: Settings
-    ) -> Floats:
+    def _probability(self, filter_: Forecasts, given: Given, within: Floats, lives: LifeMap | None) -> Floats:
         within = within if lives is None else np.ascontiguousarray(lives.uncorrected(within))
-        raw = filter_.failure_probability(beliefs, within, settings)
+        raw = filter_.failure_probability(given.beliefs, within, given.settings)
         return _rescaled(raw, -self.shift / self.stretch, 1 / self.stretch)
 
-    def _means(self, filter_: Filter, beliefs: Floats, horizon: float, settings: Settings) -> Floats:
+    def _means(self, filter_: Forecasts, given: Given, horizon: float) -> Floats:
         """∫(1 − F), by Gauss's rule between percentiles, so that the nodes follow the distribution."""
-        edges, lives = self._percentiles(filter_, beliefs, _PANEL_EDGES, horizon, None, settings)
+        edges, lives = self._percentiles(filter_, given, _PANEL_EDGES, horizon, None)
         if self.longest_life is not None:
             # With few lives, a thin tail out to the horizon would be most of the mean.
             edges = np.minimum(edges, np.maximum(self.longest_life, _MEDIANS_IN_MEAN * edges[:, [_MEDIAN]]))
         edges = np.minimum(edges, horizon)
         half_widths = np.diff(edges)[:, :, None] / 2
-        nodes = (edges[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(beliefs), -1)
+        nodes = (edges[:, :-1, None] + half_widths * (1 + _NODES)).reshape(len(edges), -1)
         weights = (half_widths * _NODE_WEIGHTS).reshape(nodes.shape)
-        survival = 1 - self._probability(filter_, beliefs, nodes, lives, settings)
+        survival = 1 - self._probability(filter_, given, nodes, lives)
         return np.asarray(edges[:, 0] + (weights * survival).sum(axis=1))
 
     def _raw(self, probabilities: Floats) -> Floats:

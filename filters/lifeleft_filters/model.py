@@ -9,18 +9,30 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from lifeleft_filters.calibration import Calibration
-from lifeleft_filters.core.arrays import Floats, Ints
-from lifeleft_filters.core.codes import Outcome
+from lifeleft_filters.calibration import Calibration, Given
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.document import Part, checked
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.filter import Filter, Forecast, Health, Setting, Settings, Steps, update_signal
+from lifeleft_filters.core.filter import (
+    DEVICE_SETTINGS,
+    Filter,
+    Forecast,
+    Health,
+    Setting,
+    Settings,
+    Steps,
+    update_signal,
+)
+from lifeleft_filters.data.history_range import NOTABLE_ERROR, HistoryRange
 from lifeleft_filters.fusion.index import Fusion, FusionPart
+from lifeleft_filters.kalman.belief import AGE
 from lifeleft_filters.kinds.registry import kind_named
 
 VERSION = 1
 _BELIEF_LAYOUT = 1  # raise it when a stored belief of the same width would mean something else
-_PLAIN_KEYS = ("kind", "signals", "device_column", "age_column", "age_unit", "calibration")
+_PLAIN_KEYS = ("kind", "signals", "device_column", "age_column", "age_unit", "calibration", "history_range")
+_AGES_IN_HORIZON = 10  # times the greatest in the history, for a kind that has no horizon of its own
 
 
 class _Document(Part):
@@ -33,6 +45,7 @@ class _Document(Part):
     age_column: str = "age"
     age_unit: str | None = None
     calibration: Calibration | None = None
+    history_range: HistoryRange | None = None
     fusion: FusionPart | None = None
     parameters: dict[str, Any]
 
@@ -51,6 +64,7 @@ class Model:
     fusion: Fusion | None = None
     calibration: Calibration | None = None
     grades: tuple[str, ...] = ()  # the words for 1, 2, 3... in any column that holds text
+    history_range: HistoryRange | None = None
 
     def __post_init__(self) -> None:
         columns = self.signals + self.conditions
@@ -118,9 +132,14 @@ class Model:
         return self.filter.health(beliefs, settings)
 
     def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats:
-        if self.calibration is not None:
-            return self.calibration.failure_probability(self.filter, beliefs, within, settings)
-        return self.filter.failure_probability(beliefs, within, settings)
+        if self.calibration is None:
+            found = self.filter.failure_probability(beliefs, within, settings)
+        else:
+            found = self.calibration.failure_probability(self.filter, Given(beliefs, settings), within)
+        if outside := self._outside(beliefs, settings):
+            rows, given = outside
+            found[rows] = self._widening.failure_probability(self.filter, given, within[rows])
+        return found
 
     def forecast(
         self,
@@ -132,11 +151,52 @@ class Model:
         settings: Settings = None,
     ) -> Forecast:
         if self.calibration is None:
-            return self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
-        return self.calibration.forecast(self.filter, beliefs, probabilities, horizon, warm, mean, settings)
+            found = self.filter.forecast(beliefs, probabilities, horizon, warm, mean, settings)
+        else:
+            given = Given(beliefs, settings)
+            found = self.calibration.forecast(self.filter, given, probabilities, horizon, warm, mean)
+        if outside := self._outside(beliefs, settings):
+            rows, given = outside
+            wider = self._widening.forecast(self.filter, given, probabilities, horizon, None, mean)
+            found.percentiles[rows], found.means[rows] = wider
+        return found
 
     def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
+        """Stretched in age, so that its paths reach the limit at the corrected percentiles."""
+        table = None if settings is None else np.array([settings], DEVICE_SETTINGS.dtype)
+        outside = self._outside(belief[None], table)
+        if calibration := self._widening if outside else self.calibration:
+            given = outside[1] if outside else Given(belief[None], table)
+            ahead = calibration.uncorrected(self.filter, given, ahead[None])[0]
         return self.filter.prediction_band(belief, ahead, settings)
+
+    def beyond_history(self, beliefs: Floats, settings: Settings = None) -> Flags:
+        """Whether each forecast is for an age, level or rate of wear that the history did not have."""
+        return self._errors(beliefs, settings) > NOTABLE_ERROR
+
+    def _errors(self, beliefs: Floats, settings: Settings) -> Floats:
+        """Of extrapolation. Without a `history_range`, the filter has itself allowed for them."""
+        errors = self.filter.extrapolation(beliefs, settings)
+        if self.history_range is None and not errors.any():
+            return errors
+        statuses, levels = self.filter.health(beliefs, settings)
+        if known := self.history_range:
+            errors = known.errors(np.maximum(errors, known.beyond(beliefs[:, AGE], levels)))
+        return np.where((statuses == Status.STEADY) | (statuses == Status.DEGRADING), errors, 0.0)
+
+    def _outside(self, beliefs: Floats, settings: Settings) -> tuple[Ints, Given] | None:
+        """The rows whose intervals must widen, if any. They are few, so the others take the shorter way."""
+        if self.history_range is None or not kind_named(self.kind).uses_history:
+            return None
+        errors = self._errors(beliefs, settings)
+        rows = errors.nonzero()[0]
+        return (rows, Given(beliefs, settings, errors).only(rows)) if len(rows) else None
+
+    @functools.cached_property
+    def _widening(self) -> Calibration:
+        assert self.history_range is not None
+        horizon = getattr(self.filter, "horizon", _AGES_IN_HORIZON * max(self.history_range.latest))
+        return self.calibration or Calibration(horizon=horizon)
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return self.filter.details(beliefs)

@@ -44,12 +44,13 @@ class LifeMap(NamedTuple):
             return np.asarray(self.median * (np.maximum(lives, 0.0) / self.new_median) ** (1 / stretches))
 
 
-def life_map(stages: Sequence[Stage], ages: Floats, anchors: Floats) -> LifeMap:
+def life_map(stages: Sequence[Stage], ages: Floats, anchors: Floats, errors: Floats | None = None) -> LifeMap:
     """From percentiles at `ANCHORS`. A forecast without a finite median above zero is left as it is.
 
     Widening adds to the width and does not multiply it, since the error that a filter does not know of is
-    no smaller where the filter is surer.
+    no smaller where the filter is surer. The `errors` of extrapolation add to it in quadrature.
     """
+    stages = stages or [Stage(at=0)]
     known = (anchors[:, 1:2] > 0) & (anchors[:, 1:2] < np.inf)
     anchors = np.where(known, anchors, 1.0)
     median, places = anchors[:, 1:2], [stage.at for stage in stages]
@@ -62,4 +63,6 @@ def life_map(stages: Sequence[Stage], ages: Floats, anchors: Floats) -> LifeMap:
     )
     widths = np.maximum(np.abs(np.log(np.maximum(anchors[:, ::2] / median, 1e-300))), 1e-9)
     stretches = np.clip(1 + np.hstack([below, above]) / widths, *_STRETCHES)
+    if errors is not None:
+        stretches = np.minimum(np.hypot(stretches, known * errors[:, None] / widths), _STRETCHES[1])
     return LifeMap(median, median * np.exp(shift), stretches[:, :1], stretches[:, 1:])

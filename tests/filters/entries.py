@@ -32,6 +32,7 @@ class Entry(NamedTuple):
     source: str = "history"  # or "lifetimes", or "limit"
     conditions: tuple[str, ...] = ()
     graded: bool = False
+    devices: int = TRAINING_DEVICES  # to fit to; with few, every member of an ensemble has weight
 
 
 def _equipment(equipment, new):
@@ -84,6 +85,9 @@ ENTRIES = {
     "hmm": Entry("hmm", steady_wear),
     "hmm-graded": Entry("hmm", inspections, graded=True),
     "fleet": Entry("fleet", batteries),
+    "regression": Entry("regression", pumps),
+    "ensemble": Entry("ensemble", pumps, devices=4),
+    "ensemble-fused": Entry("ensemble", three_sensors, conditions=("load",), devices=6),
     "trend": Entry("trend", pumps, "limit"),
     "fused": Entry("fleet", three_sensors, conditions=("load",)),
 }
@@ -97,7 +101,10 @@ def fitted(name, age_factor=1.0, signal_factor=1.0):
 def fit_entry(entry, age_factor=1.0, signal_factor=1.0):
     """The entry's model, as `lifeleft fit` would make it from all but the last unit, in other units."""
     plant = entry.plant()
-    units, signals = plant.units[:-1], tuple(each for each in plant.columns if each not in entry.conditions)
+    units, signals = (
+        plant.units[: entry.devices],
+        tuple(each for each in plant.columns if each not in entry.conditions),
+    )
     options = FitOptions(entry.kind, signals, entry.conditions)
     if len(signals) == 1:
         limit = signal_factor * plant.sense(np.array([plant.limit]))[0, 0]

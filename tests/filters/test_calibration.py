@@ -101,7 +101,8 @@ def forecasts(devices, error, running=0, seed=0):
     medians = truths * np.exp(error(fractions, random.normal(size=len(owners))))
     anchors = medians[:, None] * np.exp(0.1 * special.ndtri(BAND))
     lives = Lifetimes(np.append(ends, np.ones(running)), np.arange(devices + running) < devices)
-    return FoldScores(owners, np.ones(len(owners)), fractions, ages, truths, anchors), lives
+    ones = np.ones(len(owners))
+    return FoldScores(owners, ones, fractions, ages, truths, anchors, np.log(anchors), np.inf * ones), lives
 
 
 def sure_too_soon(fractions, noise):

@@ -29,6 +29,8 @@ OTHER_SENSES = {
 MESSAGES = {
     ("agent/lifeleft/outputs/prometheus/device_metrics.py", "hmm"),  # a released metric's help
 }
+# The default kind's filter bank. The contract in pyproject.toml names the modules.
+SHARED = {(f"{KINDS_FOLDER}regression/summary.py", "trend")}
 
 
 def strings(source):
@@ -78,7 +80,7 @@ def test_no_code_outside_a_kinds_folder_names_it():
         for kind in kinds_named(source, OTHER_SENSES.get(path, ()))
         if not path.startswith((f"{KINDS_FOLDER}{kind}/", f"{KINDS_FOLDER}registry.py"))
     }
-    assert found - MESSAGES == set()
+    assert found - MESSAGES == SHARED
 
 
 def test_the_mathematics_names_no_flag_and_no_command():

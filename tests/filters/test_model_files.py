@@ -24,6 +24,8 @@ WEARING = [
     (lambda age: [9 + 41 * (age / 250_000) ** 3], 250_000),
     (lambda age: [1 + age // 150], 500),
     (lambda age: [2 + 5.1 * age / 2500], 2500),
+    (lambda age: [2 + 5.1 * age / 2000], 2000),
+    (lambda age: [2 + 5.1 * age / 2000], 2000),
     (lambda age: [2 + 5 * age / 2000, 100 - 25 * age / 2000], 2000),
 ]
 

@@ -118,7 +118,7 @@ def backtest_monitor(
         )
         statuses[slots] = np.where(then.overrides == NO_OVERRIDE, health.statuses, then.overrides)
         percentiles[slots], means[slots] = (lives_left(lives, then) for lives in forecast)
-        levels[slots], ages[slots], flags[slots] = health.levels, then.ages, then.flags
+        levels[slots], ages[slots], flags[slots] = health.levels, then.ages, then.all_flags(model)
         ignored[slots], habits[slots] = then.ignored, records["habits"][last[known]]
 
     rejected = (outcomes >= FIRST_REJECTED) | ~np.isin(admissions, _HARMLESS)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.flags import FLAGS
+from lifeleft.engine.flags import BEYOND_HISTORY, FLAGS
 from lifeleft.engine.records import NO_OVERRIDE
 from lifeleft.engine.results import Estimate
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
@@ -39,6 +39,11 @@ class DeviceSnapshot(NamedTuple):
         own = np.full(len(self.devices), np.nan) if self.settings is None else self.settings["limit"]
         return own if model.limit is None else np.where(np.isnan(own), model.limit, own)
 
+    def all_flags(self, model: Model) -> Ints:
+        """Those of the engine, and the one that the model gives to a forecast of its own."""
+        beyond = model.beyond_history(self.beliefs, self.settings) & (self.overrides == NO_OVERRIDE)
+        return np.asarray(self.flags | BEYOND_HISTORY * beyond)
+
 
 def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floats:
     """Blank the rows whose belief does not count, and fill those of devices reported failed."""
@@ -70,7 +75,8 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot, refine: bool = True) -
     details = {name: values.tolist() for name, values in model.details(snapshot.beliefs).items()}
     waits = _replacement_waits(spec, snapshot)
     times, ages, levels = snapshot.times.tolist(), snapshot.ages.tolist(), health.levels.tolist()
-    readings, paces, flags = snapshot.readings.tolist(), snapshot.paces.tolist(), snapshot.flags.tolist()
+    readings, paces = snapshot.readings.tolist(), snapshot.paces.tolist()
+    flags = snapshot.all_flags(model).tolist()
     limits, ignored = snapshot.limits(model).tolist(), snapshot.ignored.tolist()
     rules = [rule.name for rule in monitor.alerts]
     return [

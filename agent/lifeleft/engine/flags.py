@@ -20,12 +20,13 @@ from lifeleft_filters.core.jit import kernel
 FLAGS = (
     *("likely_maintenance", "missing_sensor", "stuck_sensor", "model_mismatch", "unknown_condition"),
     *("ignored_sensor", "implausible_signal", "readings_rejected", "rise_paused", "rebuilding"),
-    *("stops_recognised", "routine_recoveries"),
+    *("stops_recognised", "routine_recoveries", "beyond_history"),
 )
 HABITS = ("stops_recognised", "routine_recoveries")
 """The flags that only inform. The others put the estimate in doubt."""
 
 LIKELY_MAINTENANCE, STUCK_SENSOR, MODEL_MISMATCH = 1, 4, 8
+BEYOND_HISTORY = 1 << FLAGS.index("beyond_history")  # the model says so, and no record holds it
 MISFIT_FIRES = 5.0
 IGNORED_SHARE = 0.5
 

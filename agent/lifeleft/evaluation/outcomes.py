@@ -32,6 +32,10 @@ _FLAG_NOTES = {
         "unless the machine was stopped, check the sensor and its unit"
     ),
     "ignored_sensor": "a sensor is ignored, since the others disagree with it",
+    "beyond_history": (
+        "the forecast is flagged beyond_history and is less sure, since the model's history had no such age, "
+        "level or rate of wear, or too few failures"
+    ),
 }
 
 

@@ -51,9 +51,10 @@ def decide(spec: MonitorSpec, state: LearningState, lives: Sequence[Life], unsee
         return Answer(
             f"Kept {name}, as {counted(len(failures), 'failure')} gave no usable fit: {error}.", failures
         )
+    article = "an" if model.kind[0] in "aeiou" else "a"
     stored = [Fold(each.to_document(), [life.name for life in held_out]) for each, held_out in folds]
     return Answer(
-        f"Adopted a {model.kind} model, fitted on {counted(len(failures), 'failure')}"
+        f"Adopted {article} {model.kind} model, fitted on {counted(len(failures), 'failure')}"
         + f" and {len(others):,} without failure" * bool(others)
         + f", in place of {name}. {why}",
         failures,

@@ -52,6 +52,22 @@ class Forecast(NamedTuple):
     means: Floats  # of the life cut at the horizon
 
 
+class Forecasts(Protocol):
+    """The two methods of a `Filter` that a calibration calls, and may call several times for one answer."""
+
+    def failure_probability(self, beliefs: Floats, within: Floats, settings: Settings = None) -> Floats: ...
+
+    def forecast(
+        self,
+        beliefs: Floats,
+        probabilities: Floats,
+        horizon: float | None,
+        warm: Floats | None,
+        mean: bool = True,
+        settings: Settings = None,
+    ) -> Forecast: ...
+
+
 class Filter(Protocol):
     """A recursive filter over one signal. Only `update` changes a belief. A subclass gets the defaults."""
 
@@ -96,6 +112,14 @@ class Filter(Protocol):
     def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
         """The level's 5th, 50th and 95th percentiles `ahead` of now, in three rows; None without a level."""
         return None
+
+    def prepared(self, beliefs: Floats, settings: Settings = None) -> Forecasts:
+        """Answers for these same beliefs and settings only. A kind may do the work that they share here."""
+        return self
+
+    def extrapolation(self, beliefs: Floats, settings: Settings = None) -> Floats:
+        """How far each device is outside the history, by the kind's own measure, in the logarithm of life."""
+        return np.zeros(len(beliefs))
 
     def converted(self, former: Floats) -> Floats | None:
         """A belief of another width, which an earlier version stored. None to rebuild it from readings."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.kind import Kind
-from lifeleft_filters.kinds import exponential, fleet, hmm, power, trend, wiener
+from lifeleft_filters.kinds import ensemble, exponential, fleet, hmm, power, regression, trend, wiener
 
 KINDS: dict[str, Kind] = {}
 DEFAULT_KIND = trend.KIND.name
@@ -15,6 +15,10 @@ AGE_ONLY_KIND = hmm.KIND.name
 """The kind that holds a forecast from age alone. Its `fit` module has `fit_by_age`."""
 AUTO_KINDS = fleet.KIND.name, power.KIND.name, wiener.KIND.name, hmm.KIND.name
 """Automatic selection tunes the first, and then tries the others in this order."""
+REGRESSION_KIND = regression.KIND.name
+"""The kind that assumes no shape of wear. Automatic selection combines it with the best of `AUTO_KINDS`."""
+COMBINED_KIND = ensemble.KIND.name
+"""The kind that holds such a combination. Its `fit` module has `average`, `combine` and `with_range`."""
 
 
 def register(kind: Kind) -> None:
@@ -33,5 +37,5 @@ def quoted_kinds(chosen: Callable[[Kind], bool], conjunction: str) -> str:
     return f" {conjunction} ".join(f'"{kind.name}"' for kind in KINDS.values() if chosen(kind))
 
 
-for _package in (wiener, power, exponential, hmm, fleet, trend):
+for _package in (wiener, power, exponential, hmm, fleet, trend, regression, ensemble):
     register(_package.KIND)

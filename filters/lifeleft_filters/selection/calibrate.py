@@ -13,16 +13,18 @@ _BANDWIDTH = (
     1.25  # in the log odds of the stage, for one device; it shrinks as the fifth root of their number
 )
 _HALF_WEIGHT = 30  # devices at which half of a shift or a narrowing is applied
+_HALF_WIDENING = 5  # the same for widening a combination
 _INDEPENDENT_CHECKPOINTS = 2  # a device's checkpoints near one stage are worth about this many
 _LARGEST_MOVE = 1.5  # in the logarithm of life
 _MOST_RUNNING = 0.2
 _GROUPS = 5
 
 
-def calibrate(scores: FoldScores, lives: Lifetimes) -> tuple[Stage, ...] | None:
+def calibrate(scores: FoldScores, lives: Lifetimes, combined: bool = False) -> tuple[Stage, ...] | None:
     """Conformal quantiles at each stage. Widens on little evidence, but narrows or shifts only on much.
 
-    None if no forecast of a finished life had a median.
+    None if no forecast of a finished life had a median. A `combined` forecast already allows for few lives,
+    and a fold has fewer still, so there a few devices widen it only in part.
     """
     medians = scores.anchors[:, 1]
     scores = scores.only(lives.failed[scores.devices] & (medians > 0) & (medians < np.inf))
@@ -41,18 +43,19 @@ def calibrate(scores: FoldScores, lives: Lifetimes) -> tuple[Stage, ...] | None:
     truths -= np.interp(reached, _STAGES, shifts)
     level = min(ANCHORS[-1] * (1 + 1 / (_INDEPENDENT_CHECKPOINTS * count)), 1.0)
     widenings = np.array([_quantiles(misses, level, nearness) for misses in (low - truths, truths - high)])
-    table = np.vstack([_STAGES, shifts, np.where(widenings > 0, widenings, trust * widenings)]).round(4) + 0.0
+    widenings *= np.where(widenings > 0, count / (count + combined * _HALF_WIDENING), trust)
+    table = np.vstack([_STAGES, shifts, widenings]).round(4) + 0.0
     return tuple(
         Stage(at=at, shift=shift, widen_below=below, widen_above=above)
         for at, shift, below, above in table.T.tolist()
     )
 
 
-def held_when_calibrated(scores: FoldScores, lives: Lifetimes) -> Flags:
+def held_when_calibrated(scores: FoldScores, lives: Lifetimes, combined: bool = False) -> Flags:
     """Whether each 90% interval holds its truth, under a calibration that was learnt from other devices."""
     bands, groups = scores.anchors.copy(), np.unique(scores.devices, return_inverse=True)[1] % _GROUPS
     for own in (groups == group for group in np.unique(groups)):
-        if stages := calibrate(scores.only(~own), lives):
+        if stages := calibrate(scores.only(~own), lives, combined):
             bands[own] = life_map(stages, scores.ages[own], bands[own]).corrected(bands[own])
     return (bands[:, 0] <= scores.truths) & (scores.truths <= bands[:, -1])
 

@@ -13,6 +13,7 @@ from lifeleft_filters.model import Model
 
 AGE_ALONE = "age alone"
 """Stands in a candidate's `kind` for a model that ignores the readings."""
+_LONGEST_LIVES_IN_HORIZON = 10
 
 
 class Builder:
@@ -21,6 +22,8 @@ class Builder:
     def __init__(self, inputs: Inputs, options: FitOptions) -> None:
         self.inputs, self.options = inputs, options
         self.everyone: Ints = np.arange(len(inputs.history.devices), dtype=np.int64)
+        self.known_lives = inputs.lives.joined(options.lifetimes) if options.lifetimes else inputs.lives
+        self.horizon = _LONGEST_LIVES_IN_HORIZON * float(self.known_lives.ages.max())  # for a kind with none
         self._fitters: dict[str, Fitter] = {}
 
     def fitter(self, name: str) -> Fitter:

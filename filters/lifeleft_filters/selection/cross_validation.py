@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
+from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.replay import replay
+from lifeleft_filters.kalman.log_logistic import interpolate, log_knots
 from lifeleft_filters.kinds.fitting.fitter import Candidate
 from lifeleft_filters.model import Model
 from lifeleft_filters.scoring.age_only import AgeOnly
@@ -34,6 +36,8 @@ class FoldScores(NamedTuple):
     ages: Floats
     truths: Floats
     anchors: Floats  # the 5th, 50th and 95th percentiles; NaN while learning
+    log_lives: Floats  # the same as an ensemble takes them: also ∞ while steady, and −∞ once failed
+    cuts: Floats  # forecasts are cut here to be scored
 
     def only(self, chosen: Flags) -> "FoldScores":
         return FoldScores(*(np.asarray(column)[chosen] for column in tuple(self)))
@@ -56,9 +60,9 @@ class CrossValidation:
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
         self._history, self.lives = builder.inputs.history, builder.inputs.lives
-        folds = [self._fold(*fold) for fold in split_devices(self.lives, _FOLDS)]
+        folds = [self._fold(*fold) for fold in split_devices(self.lives, _FOLDS, builder.options.lifetimes)]
         self._folds = [fold for fold in folds if len(fold.rows)]
-        self.age_only = joined([_scores(fold, fold.by_age) for fold in self._folds])
+        self.age_only = joined([self._scores(fold, fold.by_age) for fold in self._folds])
 
     def run(self, candidate: Candidate, held_out: bool = True) -> Iterator[FoldScores]:
         """One fold at a time, so that a loser can be dropped early. Unless `held_out`, one fit serves all."""
@@ -66,8 +70,32 @@ class CrossValidation:
         for fold in self._folds:
             model = only or self._build(candidate, fold.training)
             beliefs = replay(model.prior(), model.update, fold.held_out, fold.rows).beliefs
-            percentiles = model.forecast(beliefs, PROBABILITIES, fold.cuts.max(), None, False).percentiles
-            yield _scores(fold, percentiles)
+            percentiles = model.forecast(
+                beliefs, PROBABILITIES, self._builder.horizon, None, False
+            ).percentiles
+            scores, statuses = self._scores(fold, percentiles), model.health(beliefs).statuses
+            scores.log_lives[statuses == Status.STEADY] = np.inf
+            scores.log_lives[statuses == Status.FAILED] = -np.inf
+            yield scores
+
+    def scored(self, log_lives: Floats) -> FoldScores:
+        """Forecasts that were made from those of `run`, with a row for each checkpoint of every fold."""
+        percentiles = interpolate(log_lives, PROBABILITIES, self._builder.horizon).percentiles
+        parts = np.split(percentiles, np.cumsum([len(fold.rows) for fold in self._folds])[:-1])
+        return joined([self._scores(fold, part) for fold, part in zip(self._folds, parts, strict=True)])
+
+    def _scores(self, fold: _Fold, percentiles: Floats) -> FoldScores:
+        # While a model is still learning, its user has only the age to go by.
+        used = np.where(np.isnan(percentiles[:, [MEDIAN]]), fold.by_age, percentiles)
+        losses = crps(np.minimum(used, fold.cuts[:, None]), fold.truths)
+        if not np.isfinite(losses).all():
+            raise ModelError("its forecasts are not numbers")
+        ages, anchors = fold.held_out.ages[fold.rows], percentiles[:, [LOW, MEDIAN, HIGH]]
+        log_lives = log_knots(anchors, self._builder.horizon)
+        anchors[anchors > fold.cuts.max()] = np.inf
+        return FoldScores(
+            fold.devices, losses, fold.fractions, ages, fold.truths, anchors, log_lives, fold.cuts
+        )
 
     def _build(self, candidate: Candidate, training: Ints) -> Model:
         most_rows = self._builder.fitter(candidate.kind).most_rows
@@ -98,16 +126,6 @@ class CrossValidation:
             for group, size in ((failed, failures), (running, min(count - failures, len(running))))
         ]
         return np.sort(np.concatenate(picks))
-
-
-def _scores(fold: _Fold, percentiles: Floats) -> FoldScores:
-    # While a model is still learning, its user has only the age to go by.
-    used = np.where(np.isnan(percentiles[:, [MEDIAN]]), fold.by_age, percentiles)
-    losses = crps(np.minimum(used, fold.cuts[:, None]), fold.truths)
-    if not np.isfinite(losses).all():
-        raise ModelError("its forecasts are not numbers")
-    ages, anchors = fold.held_out.ages[fold.rows], percentiles[:, [LOW, MEDIAN, HIGH]]
-    return FoldScores(fold.devices, losses, fold.fractions, ages, fold.truths, anchors)
 
 
 def joined(folds: list[FoldScores]) -> FoldScores:

@@ -13,20 +13,28 @@ from lifeleft_filters.data.history import History, Lifetimes
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.data.series import FEWEST_AGES, count_with_trend
 from lifeleft_filters.fusion.index_fit import METHODS
+from lifeleft_filters.fusion.inputs import Inputs
 from lifeleft_filters.kinds.fitting.fitter import FEW_FAILURES, Fitter
-from lifeleft_filters.kinds.registry import AUTO_KINDS, DEFAULT_KIND, LIFETIMES_KIND, kind_named
+from lifeleft_filters.kinds.registry import (
+    AUTO_KINDS,
+    COMBINED_KIND,
+    DEFAULT_KIND,
+    LIFETIMES_KIND,
+    kind_named,
+)
 from lifeleft_filters.model import Model
-from lifeleft_filters.selection import report
+from lifeleft_filters.selection import combination, report
 from lifeleft_filters.selection.calibrate import calibrate
 from lifeleft_filters.selection.candidates import Builder
 from lifeleft_filters.selection.cross_validation import CrossValidation
 from lifeleft_filters.selection.inputs import check_limit, prepare
+from lifeleft_filters.selection.ranges import history_range
 from lifeleft_filters.selection.search import Progress, Search
 from lifeleft_filters.stages import Stage
 
 _FEWEST_TO_TEST = 2, 3  # failures, and devices
 _LONGEST_LIVES_IN_HORIZON = 10  # for a kind that has no horizon of its own
-_SEARCH_SHARE = 0.9
+_SEARCH_SHARE, _STACKING_SHARE = 0.75, 0.9
 
 
 class Fitted(NamedTuple):
@@ -49,7 +57,7 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
     if options.kind == AUTO and options.lifetimes and count_with_trend(inputs.history) < _FEWEST_TO_TEST[1]:
         options = replace(options, kind=LIFETIMES_KIND)
     builder = Builder(inputs, options)
-    first = builder.fitter(AUTO_KINDS[0] if options.kind == AUTO else options.kind)
+    first = builder.fitter(AUTO_KINDS[0] if options.kind in (AUTO, COMBINED_KIND) else options.kind)
     if first.tuned:
         fitted = _chosen(builder, first, progress)
     else:
@@ -57,10 +65,11 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
         fitted = Fitted(*builder.build(first.first_candidate(), builder.everyone, describe=True), [])
         known = inputs.lives.joined(options.lifetimes) if options.lifetimes else inputs.lives
         fitted = fitted._replace(model=_with_short_mean(fitted.model, known))
+    model = _with_range(fitted.model, inputs, options)
     progress("done", 1.0)
-    notes = inputs.notes + report.describe_fusion(fitted.model, inputs) + fitted.notes
-    warnings = inputs.warnings + fitted.warnings + report.unused_options(fitted.model, options)
-    return Fitted(fitted.model, notes, warnings)
+    notes = inputs.notes + report.describe_fusion(model, inputs) + fitted.notes
+    warnings = inputs.warnings + fitted.warnings + report.unused_options(model, options)
+    return Fitted(model, notes, warnings)
 
 
 def history_lives(history: History, options: FitOptions) -> Lifetimes:
@@ -101,20 +110,42 @@ def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
         )
     check_limit(inputs, builder.options)
     failures = int((lives.failed & (lives.ages > inputs.history.ages[inputs.history.starts[:-1]])).sum())
+    named = builder.options.kind == COMBINED_KIND
+    combines = named or builder.options.kind == AUTO
     if failures < _FEWEST_TO_TEST[0] or with_trend < _FEWEST_TO_TEST[1]:
         progress("fitting", 0.1)
-        model, notes = builder.build(first.first_candidate(), builder.everyone, describe=True)
-        model = _calibrated(model, lives)
-        return Fitted(
-            model, [f'kind "{model.kind}"', *notes], [report.untested_warning(failures, with_trend)]
-        )
+        likeliest = first.first_candidate()
+        parts = combination.untested(builder, likeliest) if combines else combination.alone(likeliest)
+        model, notes = combination.build(builder, parts, always=named)
+        notes = [*report.describe_untested(parts, model), *notes]
+        model = _calibrated(model, lives) if kind_named(model.kind).uses_history else model
+        return Fitted(model, notes, [report.untested_warning(failures, with_trend)])
     validation = CrossValidation(builder)
     result = Search(builder, validation, first).run(lambda step, share: progress(step, _SEARCH_SHARE * share))
-    progress("fitting the chosen model to every device", _SEARCH_SHARE)
-    model, notes = builder.build(result.candidate, builder.everyone, describe=True)
-    model = _calibrated(model, lives, calibrate(result.scores, lives))
-    (choice, *scores), warnings = report.describe_scores(result, validation, model)
-    return Fitted(model, [choice, *notes, *scores], warnings)
+    if combines:
+        progress("cross-validating a combination", _SEARCH_SHARE)
+        parts = combination.stacked(builder, validation, result)
+    else:
+        parts = combination.alone(result.candidate, result.scores)
+    progress("fitting the chosen model to every device", _STACKING_SHARE)
+    model, notes = combination.build(builder, parts, always=named)
+    assert parts.scores is not None
+    model = _calibrated(model, lives, calibrate(parts.scores, lives, not parts.is_single))
+    choice = report.describe_choice(parts, result.tried, validation, model)
+    scores, warnings = report.describe_scores(parts, validation)
+    return Fitted(model, [*choice, *notes, *scores], warnings)
+
+
+def _with_range(model: Model, inputs: Inputs, options: FitOptions) -> Model:
+    """Where failure ages went into the model too, its readings are not all that it knows."""
+    kind = kind_named(model.kind)
+    if kind.name == options.kind and not kind.uses_history:
+        return model
+    if (kind.uses_lifetimes and options.lifetimes) or not (known := history_range(model, inputs)):
+        return model
+    if kind.name == COMBINED_KIND:
+        return replace(model, filter=kind.fit.with_range(model.filter, known))
+    return replace(model, history_range=known)
 
 
 def _with_short_mean(model: Model, lives: Lifetimes) -> Model:

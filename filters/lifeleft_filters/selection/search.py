@@ -8,7 +8,7 @@ import numpy as np
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.kinds.fitting.fitter import Best, Candidate, Fitter
-from lifeleft_filters.kinds.registry import AUTO_KINDS
+from lifeleft_filters.kinds.registry import AUTO_KINDS, COMBINED_KIND
 from lifeleft_filters.selection.candidates import AGE_ALONE, Builder
 from lifeleft_filters.selection.cross_validation import CrossValidation, FoldScores, joined
 
@@ -84,7 +84,7 @@ class Search:
 
     def _other_kinds(self, best: Best) -> Iterator[Candidate]:
         options = self._builder.options
-        if options.kind != AUTO:
+        if options.kind not in (AUTO, COMBINED_KIND):
             return
         fusion, offset = best.candidate.fusion._replace(auxiliaries=0), best.candidate.offset
         for fitter in [each for each in map(self._builder.fitter, AUTO_KINDS[1:]) if each.challenges(best)]:

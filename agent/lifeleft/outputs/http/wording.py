@@ -28,6 +28,10 @@ FLAG_MEANINGS = {
     "rebuilding": "The forecast is being rebuilt from the history, after late readings or a config change.",
     "stops_recognised": "The machine stops regularly. Its readings at rest are left out of the forecast.",
     "routine_recoveries": "The signal recovers regularly, as with washes. The forecast follows its peaks.",
+    "beyond_history": (
+        "The model's history had no device with this age, level or rate of wear, or it had too few failures. "
+        "The interval is wider for that reason, and may still be wrong."
+    ),
 }
 
 
