@@ -4,6 +4,7 @@ python -m benchmarks.accuracy [PART ...]
 """
 
 import argparse
+import functools
 import json
 import os
 import subprocess
@@ -15,7 +16,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 
+from benchmarks import few_lives
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout
 from lifeleft.model_file import read_model
@@ -39,9 +42,13 @@ class Finished(NamedTuple):
     output: str
     cpu_seconds: float
     peak_bytes: int
+    seconds: float
 
 
+@functools.cache
 def lifeleft(*arguments: str | Path) -> Finished:
+    """Tables that need the same run share it."""
+    started = time.monotonic()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
         child = subprocess.Popen([sys.executable, "-m", "lifeleft", *arguments], stdout=output, stderr=errors)
         _, status, usage = os.wait4(child.pid, 0)
@@ -50,7 +57,8 @@ def lifeleft(*arguments: str | Path) -> Finished:
         errors.seek(0)
         if child.returncode:
             sys.exit(errors.read())
-        return Finished(output.read(), usage.ru_utime + usage.ru_stime, 1024 * usage.ru_maxrss)
+        cpu_seconds = usage.ru_utime + usage.ru_stime
+        return Finished(output.read(), cpu_seconds, 1024 * usage.ru_maxrss, time.monotonic() - started)
 
 
 def evaluate(*arguments: str | Path) -> Any:
@@ -73,6 +81,18 @@ def with_interval(figures: Any, key: str, write: Callable[[float], str] = figure
     return write(value) if low is None else f"{write(value)} ({write(low)} to {write(high)})"
 
 
+def fit(data: Path, folder: Path, name: str) -> Finished:
+    """Writes `folder/name.json`, after a small fit that has compiled the kernels."""
+    lifeleft("fit", *training(data, "alloy_a"), "--out", folder / "compiled.json")
+    return lifeleft("fit", *training(data, name), "--out", folder / f"{name}.json")
+
+
+def on_test_engines(data: Path, folder: Path, name: str) -> Any:
+    fit(data, folder, name)
+    given = "--model", folder / f"{name}.json", "--truth", data / "cmapss" / f"RUL_{name}.txt"
+    return evaluate(data / "cmapss" / f"test_{name}.txt", *given, "--horizon", HORIZON)
+
+
 def test_engines(data: Path, folder: Path) -> Table:
     yield (
         "Set",
@@ -84,11 +104,7 @@ def test_engines(data: Path, folder: Path) -> Table:
         "Age alone, cut",
     )
     for name in CONDITIONS:
-        model, truth = folder / f"{name}.json", data / "cmapss" / f"RUL_{name}.txt"
-        lifeleft("fit", *training(data, name), "--out", model)
-        found = evaluate(
-            data / "cmapss" / f"test_{name}.txt", "--model", model, "--truth", truth, "--horizon", HORIZON
-        )
+        found = on_test_engines(data, folder, name)
         cut, uncut = found["model"], found["model"]["uncapped"]
         yield (
             name,
@@ -120,12 +136,82 @@ def held_out(data: Path, folder: Path) -> Table:
         )
 
 
+@functools.cache
+def _little_history(data: Path) -> dict[tuple[str, str], few_lives.Result]:
+    return {(name, fitted): few_lives.compared(*given) for name, fitted, *given in few_lives.cases(data)}
+
+
+def little_history(data: Path, folder: Path) -> Table:
+    yield (
+        "Set",
+        "Fitted to",
+        "Loss",
+        "Default kind",
+        "Change",
+        "Draws worse",
+        "Cover",
+        "Default kind",
+        "Flagged",
+    )
+    for names, found in _little_history(data).items():
+        yield (
+            *names,
+            f"{found.loss:.3f}",
+            f"{found.default_loss:.3f}",
+            f"{found.loss / found.default_loss - 1:+.0%}",
+            f"{found.worse} of {found.draws}",
+            *(f"{share:.0%}" for share in (found.cover, found.default_cover, found.flagged)),
+        )
+
+
+def targets(data: Path, folder: Path) -> Table:
+    def row(what: str, measured: str, target: str, met: bool) -> tuple[str, ...]:
+        return what, measured, target, "yes" if met else "**no**"
+
+    yield "Measure", "Measured", "Target", "Met"
+    found = {name: evaluate(*training(data, name)) for name in (*CONDITIONS, *COLUMNS)}
+    changes = {name: each["model"]["crps"] / each["age_only"]["crps"] - 1 for name, each in found.items()}
+    crps = found["severson_battery"]["model"]["crps"]
+    yield row("`severson_battery`, CRPS", f"{crps:.1f}", "55 or less", crps <= 55)
+    covers = [
+        (stage["coverage"], *np.divide(stats.binom.interval(0.99, stage["answered"], 0.9), stage["answered"]))
+        for each in found.values()
+        if each["failures"] >= 50
+        for stage in each["model"]["by_fraction"].values()
+    ]
+    yield row(
+        "Cover at each stage, on sets with 50 failures",
+        f"{min(covers)[0]:.0%} to {max(covers)[0]:.0%}",
+        "In the 99% binomial band around 90%",
+        all(low - 1e-9 <= cover <= high + 1e-9 for cover, low, high in covers),
+    )
+    worst = max(changes, key=changes.__getitem__)
+    measured = f"{changes[worst]:+.1%} (`{worst}`)"
+    yield row("CRPS against age alone, the worst set", measured, "+3% or less", changes[worst] <= 0.03)
+    change = changes["virkler"]
+    yield row("`virkler`, CRPS against age alone", f"{change:+.1%}", "-55% or less", change <= -0.55)
+    for name, most in zip(CONDITIONS, (9.7, 10.2, 9.0), strict=True):
+        rmse = on_test_engines(data, folder, name)["model"]["rmse"]
+        yield row(f"{name} test engines, RMSE", f"{rmse:.2f}", f"{most} or less", rmse <= most)
+    three, young = list(_little_history(data).values())[:2]
+    change = three.loss / three.default_loss - 1
+    what = "`severson_battery` from 3 lives, loss against the default kind"
+    yield row(what, f"{change:+.0%}", "-15% or less", change <= -0.15)
+    yield row(
+        "The same from 200 cycles of 30 cells: cover, and loss",
+        f"{young.cover:.0%}, {young.loss / young.default_loss - 1:+.0%}",
+        "75% or more, and no worse",
+        young.cover >= 0.75 and young.loss <= young.default_loss,
+    )
+    done = fit(data, folder, "FD002")
+    measured = f"{done.seconds:.0f} s, {done.peak_bytes / 1e6:.0f} MB"
+    yield row("`fit` of FD002", measured, "60 s, 1 GB", done.seconds <= 60 and done.peak_bytes <= 1e9)
+
+
 def cost(data: Path, folder: Path) -> Table:
     yield "Set", "`fit`, CPU", "`fit`, peak memory", "Belief", "Update and 3 percentiles"
-    lifeleft("fit", *training(data, "alloy_a"), "--out", folder / "compiled.json")
-    for name in ("virkler", *CONDITIONS):
-        path = folder / f"{name}.json"
-        done = lifeleft("fit", *training(data, name), "--out", path)
+    for name in ("virkler", "severson_battery", *CONDITIONS):
+        path, done = folder / f"{name}.json", fit(data, folder, name)
         yield (
             name,
             f"{done.cpu_seconds:.0f} s",
@@ -155,7 +241,8 @@ def seconds_a_reading(model_file: Path, readings: Path) -> float:
 
 
 def main() -> None:
-    parts = {"held-out": held_out, "test-engines": test_engines, "cost": cost}
+    parts = {"held-out": held_out, "test-engines": test_engines, "little-history": little_history}
+    parts |= {"cost": cost, "targets": targets}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; default: all")
     chosen = parser.parse_args().parts or list(parts)
