@@ -32,7 +32,7 @@ from lifeleft_filters.selection.ranges import history_range
 from lifeleft_filters.selection.search import Progress, Search
 from lifeleft_filters.stages import Stage
 
-_FEWEST_TO_TEST = 2, 3  # failures, and devices
+_FEWEST_TO_TEST = 3  # devices
 _LONGEST_LIVES_IN_HORIZON = 10  # for a kind that has no horizon of its own
 _SEARCH_SHARE, _STACKING_SHARE = 0.75, 0.9
 
@@ -54,7 +54,7 @@ def fit_model(history: History | None, options: FitOptions, progress: Progress |
         return _without_history(options)
     progress("choosing the signals", 0.0)
     inputs = prepare(history, options)
-    if options.kind == AUTO and options.lifetimes and count_with_trend(inputs.history) < _FEWEST_TO_TEST[1]:
+    if options.kind == AUTO and options.lifetimes and count_with_trend(inputs.history) < _FEWEST_TO_TEST:
         options = replace(options, kind=LIFETIMES_KIND)
     builder = Builder(inputs, options)
     first = builder.fitter(AUTO_KINDS[0] if options.kind in (AUTO, COMBINED_KIND) else options.kind)
@@ -112,14 +112,16 @@ def _chosen(builder: Builder, first: Fitter, progress: Progress) -> Fitted:
     failures = int((lives.failed & (lives.ages > inputs.history.ages[inputs.history.starts[:-1]])).sum())
     named = builder.options.kind == COMBINED_KIND
     combines = named or builder.options.kind == AUTO
-    if failures < _FEWEST_TO_TEST[0] or with_trend < _FEWEST_TO_TEST[1]:
+    if failures <= first.fewest_failures or with_trend < _FEWEST_TO_TEST:
         progress("fitting", 0.1)
         likeliest = first.first_candidate()
         parts = combination.untested(builder, likeliest) if combines else combination.alone(likeliest)
         model, notes = combination.build(builder, parts, always=named)
         notes = [*report.describe_untested(parts, model), *notes]
         model = _calibrated(model, lives) if kind_named(model.kind).uses_history else model
-        return Fitted(model, notes, [report.untested_warning(failures, with_trend)])
+        return Fitted(
+            model, notes, [report.untested_warning(failures, with_trend, first.fewest_failures + 1)]
+        )
     validation = CrossValidation(builder)
     result = Search(builder, validation, first).run(lambda step, share: progress(step, _SEARCH_SHARE * share))
     if combines:

@@ -140,11 +140,12 @@ def _describe_coverage(scores: FoldScores, lives: Lifetimes, combined: bool) -> 
     return [note], [f"even after calibration the intervals are too narrow at {where}; allow a wider margin"]
 
 
-def untested_warning(failures: int, devices: int) -> str:
+def untested_warning(failures: int, devices: int, needed: int) -> str:
+    which = "estimates" if not failures else "estimates for devices unlike these"
     return (
         f"only {failures} of {devices} devices failed, so the model could not be tested on held-out ones "
-        "(that takes 2 of 3), and its intervals are not calibrated; they are widened for the wear that "
-        'the history does not show, and such estimates have the flag "beyond_history"'
+        f"(that takes {needed} of 3), and its intervals are not calibrated; {which} are wider, and have the "
+        'flag "beyond_history"'
     )
 
 

@@ -13,6 +13,7 @@ from lifeleft_filters.kinds.regression.fit import fit
 from lifeleft_filters.kinds.regression.model import from_parameters
 from lifeleft_filters.kinds.regression.ridge import leave_devices_out, solve
 from lifeleft_filters.model import Model
+from lifeleft_filters.selection.fitting import fit_model
 from lifeleft_sim.clogging import Clogging
 from lifeleft_sim.textbook import Unit
 from tests.filters.conformance import BAND, take
@@ -161,6 +162,12 @@ def test_the_model_does_not_grow_with_the_history():
 def test_a_history_that_cannot_serve_is_refused_with_the_reason(past, options, message):
     with pytest.raises(ModelError, match=message):
         fit(past, options)
+
+
+def test_two_failures_give_a_model_that_is_untested():
+    model, _, warnings = fit_model(history(LAW.draw(2)), replace(LIMIT, kind="regression"))
+    assert model.kind == "regression"
+    assert "that takes 3" in warnings[0]
 
 
 def test_coefficients_of_the_wrong_length_are_named():

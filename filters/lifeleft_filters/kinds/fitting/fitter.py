@@ -46,6 +46,7 @@ class Fitter:
 
     tuned = False  # whether it is cross-validated and calibrated even when the user names the kind
     takes_offset = False  # whether it challenges on a logarithmic scale where the best so far has one
+    fewest_failures = 1  # that a fit needs; cross-validation needs one more
     most_rows = 6_000  # to fit in one fold
 
     def __init__(self, kind: Kind, inputs: Inputs, options: FitOptions) -> None:

@@ -24,7 +24,7 @@ from lifeleft_filters.kinds.regression.summary import FEATURES
 from lifeleft_filters.scoring.scores import checkpoints
 
 _FRACTIONS = (0.01, *np.arange(0.04, 0.9, 0.04), 0.91, 0.935, 0.955, 0.97, 0.983, 0.993)
-_FEWEST_FAILURES = 2
+FEWEST_FAILURES = 2
 _MOST_DEVICES = 300  # of those that failed, and of the others
 _FIRST_READINGS = 5
 _USUAL_SPREAD = 0.1  # of the level at failure, in margins; it counts for less with every failure seen
@@ -67,9 +67,9 @@ def examples_of(history: History, options: FitOptions) -> tuple[Levels, Examples
 
 
 def _check_failures(count: int) -> None:
-    if count < _FEWEST_FAILURES:
+    if count < FEWEST_FAILURES:
         raise ModelError(
-            f'kind "regression" learns from at least {_FEWEST_FAILURES} failures with more than '
+            f'kind "regression" learns from at least {FEWEST_FAILURES} failures with more than '
             f"{_FIRST_READINGS} readings each, and the history has {count}; mark failures with "
             f"{option('failed')}, or give a limit with {limit_options()}"
         )

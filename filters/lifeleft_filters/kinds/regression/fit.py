@@ -11,7 +11,7 @@ from lifeleft_filters.data.history import History
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.kinds.fitting.fitter import Fit, Fitter
 from lifeleft_filters.kinds.fitting.widening import student_widening
-from lifeleft_filters.kinds.regression.examples import Examples, examples_of
+from lifeleft_filters.kinds.regression.examples import FEWEST_FAILURES, Examples, examples_of
 from lifeleft_filters.kinds.regression.model import from_parameters
 from lifeleft_filters.kinds.regression.ridge import Basis, leave_devices_out, solve, squared_distances
 from lifeleft_filters.kinds.regression.summary import LOG_AGE
@@ -28,6 +28,7 @@ _LONGEST_LIVES_IN_HORIZON = 10
 
 class KindFitter(Fitter):
     tuned = True
+    fewest_failures = FEWEST_FAILURES
     most_rows = 200_000
 
 
