@@ -26,7 +26,7 @@ class Given(NamedTuple):
 
     beliefs: Floats
     settings: Settings
-    errors: Floats | None = None  # of extrapolation, in the logarithm of life
+    errors: Floats | None = None  # of extrapolation on each side, in the logarithm of life
 
     def only(self, rows: Ints) -> "Given":
         settings = None if self.settings is None else self.settings[rows]

@@ -172,24 +172,25 @@ class Model:
 
     def beyond_history(self, beliefs: Floats, settings: Settings = None) -> Flags:
         """Whether each forecast is for an age, level or rate of wear that the history did not have."""
-        return self._errors(beliefs, settings) > NOTABLE_ERROR
+        return self._errors(beliefs, settings)[:, 1] > NOTABLE_ERROR
 
     def _errors(self, beliefs: Floats, settings: Settings) -> Floats:
-        """Of extrapolation. Without a `history_range`, the filter has itself allowed for them."""
-        errors = self.filter.extrapolation(beliefs, settings)
-        if self.history_range is None and not errors.any():
+        """Of extrapolation, on each side. Without a `history_range`, the filter has allowed for them."""
+        own = self.filter.extrapolation(beliefs, settings)
+        errors = np.column_stack([own, own])
+        if self.history_range is None and not own.any():
             return errors
         statuses, levels = self.filter.health(beliefs, settings)
         if known := self.history_range:
-            errors = known.errors(np.maximum(errors, known.beyond(beliefs[:, AGE], levels)))
-        return np.where((statuses == Status.STEADY) | (statuses == Status.DEGRADING), errors, 0.0)
+            errors = known.errors(known.beyond(beliefs[:, AGE], levels, own))
+        return np.where(((statuses == Status.STEADY) | (statuses == Status.DEGRADING))[:, None], errors, 0.0)
 
     def _outside(self, beliefs: Floats, settings: Settings) -> tuple[Ints, Given] | None:
         """The rows whose intervals must widen, if any. They are few, so the others take the shorter way."""
         if self.history_range is None or not kind_named(self.kind).uses_history:
             return None
         errors = self._errors(beliefs, settings)
-        rows = errors.nonzero()[0]
+        rows = errors[:, 1].nonzero()[0]
         return (rows, Given(beliefs, settings, errors).only(rows)) if len(rows) else None
 
     @functools.cached_property

@@ -48,7 +48,7 @@ def life_map(stages: Sequence[Stage], ages: Floats, anchors: Floats, errors: Flo
     """From percentiles at `ANCHORS`. A forecast without a finite median above zero is left as it is.
 
     Widening adds to the width and does not multiply it, since the error that a filter does not know of is
-    no smaller where the filter is surer. The `errors` of extrapolation add to it in quadrature.
+    no smaller where the filter is surer. The `errors` of extrapolation, a column a side, add in quadrature.
     """
     stages = stages or [Stage(at=0)]
     known = (anchors[:, 1:2] > 0) & (anchors[:, 1:2] < np.inf)
@@ -64,5 +64,5 @@ def life_map(stages: Sequence[Stage], ages: Floats, anchors: Floats, errors: Flo
     widths = np.maximum(np.abs(np.log(np.maximum(anchors[:, ::2] / median, 1e-300))), 1e-9)
     stretches = np.clip(1 + np.hstack([below, above]) / widths, *_STRETCHES)
     if errors is not None:
-        stretches = np.minimum(np.hypot(stretches, known * errors[:, None] / widths), _STRETCHES[1])
+        stretches = np.minimum(np.hypot(stretches, known * errors / widths), _STRETCHES[1])
     return LifeMap(median, median * np.exp(shift), stretches[:, :1], stretches[:, 1:])

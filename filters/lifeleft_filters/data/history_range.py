@@ -36,15 +36,19 @@ class HistoryRange(Part):
             raise ValueError("earliest should be at least 0, and latest above 0")
         return self
 
-    def beyond(self, ages: Floats, levels: Floats) -> Floats:
-        """The logarithm of the factor by which the age is outside, or the level's excess over the range."""
+    def beyond(self, ages: Floats, levels: Floats, known: Floats) -> Floats:
+        """The logarithm of the factor by which the age is outside, or the level's excess, or else `known`.
+
+        There is a column for each side of the interval. A device that is older than any at its level puts
+        only the upper one in doubt, so a healthy machine gets no alert for outliving the history.
+        """
         low, high, early = self.levels[0], self.levels[-1], _EARLY * max(self.latest)
         sooner = (np.interp(levels, self.levels, self.earliest) + early) / (ages + early)
         later = (ages + early) / (np.interp(levels, self.levels, self.latest) + early)
-        found = np.fmax(np.log(np.maximum(sooner, later)), 0.0)
+        both = np.fmax(np.log(sooner), known)
         if high > low:
-            found = np.fmax(found, np.maximum(levels - high, low - levels) / (high - low))
-        return np.asarray(found)
+            both = np.fmax(both, np.maximum(levels - high, low - levels) / (high - low))
+        return np.column_stack([both, np.fmax(both, np.log(later))])
 
     def errors(self, beyond: Floats) -> Floats:
         """What that adds to each side of a 90% interval, in the logarithm of life."""

@@ -71,11 +71,11 @@ def log_knots(percentiles: Floats, horizon: float) -> Floats:
 
 
 def widen(log_lives: Floats, errors: Floats) -> None:
-    """Add an error to each side of each row's interval, in quadrature."""
+    """Add errors to the intervals in quadrature. They have a column for each side, or one for both."""
     if errors.any():
         median = log_lives[:, 1]
-        wider = np.hypot(log_lives[:, ::2] - median[:, None], errors[:, None]) * [-1, 1] + median[:, None]
-        log_lives[:, ::2] = np.where(errors[:, None] > 0, wider, log_lives[:, ::2])
+        wider = np.hypot(log_lives[:, ::2] - median[:, None], errors) * [-1, 1] + median[:, None]
+        log_lives[:, ::2] = np.where(errors > 0, wider, log_lives[:, ::2])
 
 
 def interpolate(log_lives: Floats, probabilities: Floats, horizon: float, mean: bool = False) -> Forecast:

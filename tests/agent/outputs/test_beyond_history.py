@@ -58,3 +58,14 @@ def test_the_band_and_the_probabilities_widen_with_the_percentiles():
     lives = model.forecast(beliefs, BAND).percentiles
     assert model.failure_probability(beliefs, lives)[0] == pytest.approx(BAND, abs=1e-3)
     assert np.diag(model.prediction_band(beliefs[0], lives[0])[::-1]) == pytest.approx(7, abs=0.05)
+
+
+@pytest.mark.parametrize("form", [single, combined])
+def test_outliving_the_history_moves_only_the_upper_end(form):
+    ages, faster = np.arange(60.0), {"levels": [1.8, 7.2], "earliest": [0, 10], "latest": [5, 30]}
+    usual, older = (Model.from_document(form(known)) for known in (ALIKE, faster))
+    beliefs = take(usual, ages, 2 + 0.05 * ages[:, None]).beliefs[-1:]
+    before, after = (each.forecast(beliefs, BAND).percentiles[0] for each in (usual, older))
+    assert after[:2] == pytest.approx(before[:2], rel=1e-3)
+    assert after[2] > 2 * before[2]
+    assert older.beyond_history(beliefs)[0]

@@ -34,5 +34,5 @@ def test_learning_failed_and_steady_devices_have_their_usual_figures():
 
 def test_widening_adds_in_quadrature_and_keeps_the_median():
     knots = np.array([[-3.0, 0.0, 0.0], [1.0, 2.0, 4.0]])
-    widen(knots, np.array([4.0, 0.0]))
+    widen(knots, np.array([[4.0], [0.0]]))
     assert knots.tolist() == [[-5, 0, 4], [1, 2, 4]]

@@ -152,7 +152,7 @@ class Ensemble(LogLogisticFilter):
         return self._average(views, *self._shares(views))
 
     def extrapolation(self, beliefs: Floats, settings: Settings = None) -> Floats:
-        return self._outside(self._views(beliefs, settings))[1]
+        return self._outside(self._views(beliefs, settings))[1][:, 1]
 
     def prediction_band(self, belief: Floats, ahead: Floats, settings: Setting = None) -> Floats | None:
         """That of the member with the largest share, with each path stretched to the ensemble's life."""
@@ -199,14 +199,13 @@ class Ensemble(LogLogisticFilter):
         return statuses
 
     def _outside(self, views: list[_View]) -> tuple[Floats, Floats]:
-        """How far each device is outside the history, and the error that this adds to a fitted member."""
+        """How far each device is outside the history, and what this adds to each side of a fitted member."""
         ages, known = views[0].beliefs[:, AGE], self.given.history_range
         if known is None:
-            return np.zeros(len(ages)), np.zeros(len(ages))
-        beyond = known.beyond(ages, views[0].health.levels)
-        for each in views:
-            beyond = np.maximum(beyond, each.member.extrapolation(each.beliefs, each.settings))
-        return beyond, known.errors(beyond)
+            return np.zeros(len(ages)), np.zeros((len(ages), 2))
+        own = np.maximum.reduce([each.member.extrapolation(each.beliefs, each.settings) for each in views])
+        beyond = known.beyond(ages, views[0].health.levels, own)
+        return beyond[:, 1], known.errors(beyond)
 
     def _shares(self, views: list[_View]) -> tuple[Floats, Floats, Floats]:
         """Each member's share, the trust left in the history, and the errors of extrapolation.

@@ -96,7 +96,7 @@ class Regression(LogLogisticFilter, CompiledFilter):
     def log_lives(self, beliefs: Floats, settings: Settings) -> Floats:
         features, watched = self.features(beliefs, settings)
         log_lives, _ = self._evaluate(features)
-        widen(log_lives, 1 - self._known(watched))
+        widen(log_lives, 1 - self._known(watched)[:, None])
         log_lives[beliefs[:, STATUS] == Status.LEARNING] = math.nan
         log_lives[beliefs[:, STATUS] == Status.FAILED] = -math.inf
         return log_lives
