@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -138,7 +139,12 @@ def held_out(data: Path, folder: Path) -> Table:
 
 @functools.cache
 def _little_history(data: Path) -> dict[tuple[str, str], few_lives.Result]:
-    return {(name, fitted): few_lives.compared(*given) for name, fitted, *given in few_lives.cases(data)}
+    # In a process of its own: a child's peak memory would start at the size of this one.
+    with ProcessPoolExecutor(1) as pool:
+        return {
+            (name, fitted): pool.submit(few_lives.compared, *given).result()
+            for name, fitted, *given in few_lives.cases(data)
+        }
 
 
 def little_history(data: Path, folder: Path) -> Table:
