@@ -17,14 +17,14 @@ from benchmarks.released import ROOT, run_python, unpack
 
 RELEASE = "b0ec80f"
 _PARTS = ("wear", "no-wear", "cost", "sites")
-# Each build's own benchmark of kernels has these names.
+# Each build's own benchmark of kernels has these names, or their former ones.
 _COST = """
 import numpy as np
 from benchmarks import kernels as k
-from lifeleft_filters.kinds.trend.model import Trend
-model = Trend(k.LIMIT, True)
+kind = (getattr(k, "kind_named", None) or k.module_of)("trend")
+model = kind.from_limit(k.LIMIT, True, None)
 work = k._ours(model, k.AGES, k._wear(np.random.default_rng(0)), len(k.AGES) // 2)
-print(k._cost(work, 5), model.prior().nbytes)
+print(k._cost(work, 5), (getattr(model, "prior", None) or model.fresh)().nbytes)
 """
 
 

@@ -45,12 +45,9 @@ def test_any_order_gives_the_forecast_of_the_right_order(order, rebuild_every, k
 
 @pytest.mark.parametrize("keys", [{"when": "rpm > 100"}, {"every": "1d"}], ids=["when", "every"])
 @pytest.mark.parametrize("order", ["a backlog after live readings", "older than all", "twice"])
-def test_late_readings_obey_the_monitors_settings(order, keys, request):
+def test_late_readings_obey_the_monitors_settings(order, keys):
     late, timely = fed(ORDERS[order], **keys).estimate(), fed(np.arange(400), **keys).estimate()
     assert (late.readings, late.age) == (timely.readings, pytest.approx(timely.age, abs=8))
-    if order == "older than all" and "every" in keys:
-        reason = "the windows begin at other hours, which moves the median of `trend` by 11%"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert late.percentiles == pytest.approx(timely.percentiles, rel=0.1)
 
 
@@ -88,7 +85,7 @@ def backfill(harness, hours, values):
 
 
 @pytest.mark.parametrize("live", ["none", "timed", "untimed", "announced"])
-def test_a_backfill_raises_only_the_alerts_of_the_present_and_can_be_repeated(live, request):
+def test_a_backfill_raises_only_the_alerts_of_the_present_and_can_be_repeated(live):
     hours = np.arange(3600.0)
     values, harness = np.where(hours % 24 < 8, 0.1, bearing(hours % 2100)), default_kind()
     (timely := default_kind()).feed(hours, vib=values)
@@ -104,14 +101,10 @@ def test_a_backfill_raises_only_the_alerts_of_the_present_and_can_be_repeated(li
             pytest.approx(3599),
             ["plan-work"],
         )
-        assert estimate.percentiles == pytest.approx(timely.estimate().percentiles, rel=0.2)
+        assert estimate.percentiles == pytest.approx(timely.estimate().percentiles, rel=0.1)
     harness.feed(hours[:20] + 3600, vib=np.where(hours[:20] < 8, 0.1, bearing(hours[:20] + 1500)))
     assert (harness.estimate().age, harness.fired()) == (pytest.approx(3619), ["plan-work"])
     assert np.diff(harness.points()[:, TIME]).min() > 0
-    if live != "none":
-        reason = "the rebuild starts this life one reading later, which moves a percentile by up to 18%"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert estimate.percentiles == pytest.approx(timely.estimate().percentiles, rel=0.1)
 
 
 def test_rebuilding_many_devices_is_done_in_portions_with_the_alerting_ones_first():

@@ -31,7 +31,9 @@ def worn(folder, limit=7.1, **keys):
     [
         (7.1, 0.05, 0.1),
         (9.0, 0.1, 0.3),
-        pytest.param(7.1, 0.005, 0.02, marks=pytest.mark.xfail(reason="the median moves by 3%", strict=True)),
+        pytest.param(
+            7.1, 0.005, 0.02, marks=pytest.mark.xfail(reason="the median moves by up to 7%", strict=True)
+        ),
     ],
 )
 def test_a_new_limit_gives_the_forecasts_of_an_unbroken_run_after_two_years(tmp_path, before, typical, worst):

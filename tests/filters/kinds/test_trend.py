@@ -82,13 +82,6 @@ def test_a_sensor_with_five_levels_still_shows_wear():
     assert follow(MODEL, AGES, np.floor(RAMP)).statuses[850] == Status.DEGRADING
 
 
-def test_a_step_during_wear_shortens_the_life_by_at_least_its_size():
-    steps = follow(MODEL, AGES, RAMP + NOISE + 1.0 * (AGES >= 500))
-    assert steps.statuses[520] == Status.DEGRADING
-    assert band(MODEL, steps.beliefs[520])[0, 1] < 1.1 * 280
-
-
-@pytest.mark.xfail(reason="the step is read as faster wear, and the whole interval is too short", strict=True)
 def test_a_step_during_wear_shortens_the_life_by_its_size():
     assert holds(follow(MODEL, AGES, RAMP + NOISE + 1.0 * (AGES >= 500)), 520, 800)
 

@@ -11,7 +11,7 @@ from lifeleft_filters.core.codes import Status
 from lifeleft_filters.kinds.trend import network
 from lifeleft_filters.kinds.trend.layout import QUANTILES
 from lifeleft_filters.kinds.trend.model import Trend
-from lifeleft_filters.kinds.trend.training import descent, examples, schedule
+from lifeleft_filters.kinds.trend.training import calibration, descent, examples, schedule
 from lifeleft_filters.kinds.trend.training.draws import Draws
 from lifeleft_filters.kinds.trend.training.prior import draw_device
 from tests.filters.kinds.fleets import band, follow
@@ -42,7 +42,7 @@ def test_each_quantile_holds_its_share_of_fresh_lives_near_the_end_and_far_from_
 def test_the_chance_of_failing_is_calibrated_for_a_plant(fresh):
     drawn, outputs = fresh
     even, wears = drawn.choices == examples.ANY, np.isfinite(drawn.lives)
-    shares = schedule.PLANT_WEARING_SHARE, examples.WEARING_SHARE
+    shares = calibration.PLANT_WEARING_SHARE, examples.WEARING_SHARE
     weights = np.where(wears, shares[0] / shares[1], (1 - shares[0]) / (1 - shares[1]))[even]
     chances, fails = special.expit(outputs[even, network.LOG_ODDS]), drawn.lives[even] < network.HORIZON
     bins = np.digitize(chances, [0.02, 0.05, 0.2, 0.8])
@@ -57,7 +57,7 @@ def test_the_chance_of_failing_is_calibrated_for_a_plant(fresh):
 def test_the_whole_filter_covers_fresh_wear_and_seldom_doubts_fresh_health():
     draws, covered = Draws(UNUSED_SEED), []
     for device in (draw_device(draws, wears=True) for _ in range(1000)):
-        steps, left = follow(MODEL, *device.record), device.life - device.record.ages
+        steps, left = follow(MODEL, *device.record), device.left[device.record.ages.astype(int)]
         rows = np.flatnonzero((steps.statuses == Status.DEGRADING) & (left > 0))
         if len(rows):
             low, _, high = band(MODEL, steps.beliefs[rows]).T
@@ -65,7 +65,9 @@ def test_the_whole_filter_covers_fresh_wear_and_seldom_doubts_fresh_health():
     assert len(covered) > 900
     assert 0.85 <= np.mean(covered) <= 0.97
     healthy = (follow(MODEL, *draw_device(draws, wears=False).record).statuses for _ in range(1000))
-    assert np.mean([Status.DEGRADING in statuses for statuses in healthy]) < 2.5 * schedule.FALSE_ALERT_SHARE
+    assert (
+        np.mean([Status.DEGRADING in statuses for statuses in healthy]) < 2.5 * calibration.FALSE_ALERT_SHARE
+    )
 
 
 @pytest.mark.slow

@@ -55,7 +55,7 @@ def test_the_agent_reads_what_the_network_gave_in_training():
         if before is not None and before.header.status == Status.DEGRADING:
             earlier = before.posterior.log_lives
             passed = (belief.tracker.age - before.tracker.age) / np.exp(min(earlier[3], lives[3]))
-            lives += np.exp(-passed / 0.06) * (earlier - passed - lives)
+            lives += np.exp(-passed / 0.03) * (earlier - passed - lives)
         assert belief.posterior.log_lives == pytest.approx(lives, abs=1e-3)
         before = belief
 
@@ -79,12 +79,12 @@ def test_the_life_is_interpolated_between_the_quantiles():
 @twin_of("kinds.trend.training.examples._follow")
 def test_training_sees_the_features_that_the_agent_would_have():
     moments, table = np.array([250, 2, 40]), np.zeros((3, FEATURES + examples.LABELS), np.float32)
-    examples._follow(AGES, READINGS / 7, np.zeros(400), 400.0, moments, table)
+    examples._follow(AGES, READINGS / 7, np.zeros(400), 400.0 - np.arange(400), moments, table)
     beliefs = records(follow(MODEL, AGES, READINGS))
     assert np.isnan(table[1, FEATURES])
     for row, at in zip(table[::2], moments[::2], strict=True):
         assert row[:FEATURES] == pytest.approx(features_of(beliefs[at]), abs=1e-4)
-        assert row[FEATURES] == pytest.approx((400 - AGES[at]) / (AGES[at] - AGES[0]))
+        assert row[FEATURES] == pytest.approx((400 - int(AGES[at])) / (AGES[at] - AGES[0]))
 
 
 @twin_of("kinds.trend.training.examples._peaks")

@@ -15,7 +15,7 @@ from lifeleft_filters.kinds.trend.network import Network, infer
 from lifeleft_filters.kinds.trend.tracker import WARM_UP
 
 FORMER_WIDTH = 504
-_TRACKED, _NOISE, _FIRST_LEVEL, _FIRST_BLOCK, _BLOCK_COUNT, _BLOCKS = 10, 12, 13, 16, 17, 152
+_TRACKED, _NOISE, _FIRST_BLOCK, _BLOCK_COUNT, _BLOCKS = 10, 12, 16, 17, 152
 _RECENT_BLOCKS = 9  # which are mostly single readings
 
 
@@ -34,7 +34,7 @@ def converted(former: Floats, limit: float, network: Network) -> Floats | None:
     tracker, recent = belief.tracker, slice(-_RECENT_BLOCKS, None)
     tracker.age, tracker.level, tracker.noise = ages[-1], former[_TRACKED], former[_NOISE]
     tracker.interval = np.ptp(ages[recent]) / counts[recent][1:].sum() or np.ptp(ages) / counts.sum()
-    belief.bank.count, belief.wearing, belief.healthy = counts.sum(), 1.0, min(former[_FIRST_LEVEL], means[0])
+    belief.bank.count, belief.wearing = counts.sum(), 1.0
     infer(belief, limit, network)
     belief["posterior"] = network[2][0]
     return row

@@ -56,9 +56,7 @@ class Belief:
     unconfirmed: float  # readings until a step may change the status
     past_limit: float  # the readings in a row that were
     wearing: float
-    healthy: float  # the level before the wear
     saved_wearing: float
-    saved_healthy: float
 
 
 BELIEF = record_dtype(Belief)

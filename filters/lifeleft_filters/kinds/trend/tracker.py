@@ -77,7 +77,7 @@ def _save_and_restart(belief: Belief, reading: float) -> None:
     bank, saved, tracker = belief.bank, belief.saved, belief.tracker
     if bank.elapsed > saved.elapsed or tracker.age > saved.origin + 2.0 * saved.elapsed:
         copy(bank, saved)
-        belief.saved_wearing, belief.saved_healthy = belief.wearing, belief.healthy
+        belief.saved_wearing = belief.wearing
     tracker.age, tracker.rate, belief.wearing = belief.header.age, 0.0, 0.0
     restart(bank, tracker.age, reading)
 
@@ -97,7 +97,7 @@ def _restore(belief: Belief) -> None:
     saved, tracker = belief.saved, belief.tracker
     copy(saved, belief.bank)
     tracker.age, tracker.rate, saved.elapsed = saved.origin + saved.elapsed, 0.0, 0.0
-    belief.wearing, belief.healthy = belief.saved_wearing, belief.saved_healthy
+    belief.wearing = belief.saved_wearing
 
 
 @kernel

@@ -16,7 +16,7 @@ from lifeleft_filters.kinds.trend.tracker import WARM_UP, track
 _HYSTERESIS = 4.0  # `degrading` begins at a wear score of 0, and ends this far below
 _READINGS_TO_FAIL = 3.0
 _NEAR_LIMIT, _NEARER = 0.5, 0.3  # of the margin; over the second, the hysteresis closes
-_SMOOTHING = 0.06  # of the median life
+_SMOOTHING = 0.03  # of the median life
 _READINGS_TO_CONFIRM = 2.0
 # The network runs again after so many readings, or once this share of the life or of the gap has gone.
 _EVERY_WHILE_STEADY, _EVERY_WHILE_WEARING, _STALE = 16.0, 4.0, 0.03
@@ -99,12 +99,11 @@ def _decide(belief: Belief, limit: float) -> tuple[float, float]:
     failed = tracked - limit > (0.0 if was_failed else 2.0 * max(scatter(belief), belief.tracker.noise))
     level = tracked if failed and level < limit else level
     failed |= level >= limit and (was_failed or belief.past_limit >= _READINGS_TO_FAIL)
-    if not belief.wearing:
-        belief.healthy = lowest_mean(belief.bank)
+    healthy = lowest_mean(belief.bank)
     # Damaged bearings fall back for a while, and sensors top out. Neither is a return to health.
-    near = limit - level < _NEAR_LIMIT * (limit - belief.healthy)
+    near = limit - level < _NEAR_LIMIT * (limit - healthy)
     if belief.wearing:
-        back = level < belief.healthy + belief.tracker.noise
+        back = level < healthy + belief.tracker.noise
         belief.wearing = failed or near or posterior.wear_score > (0.0 if back else -_HYSTERESIS)
     else:
         # Silence is worst close to the limit, so less evidence will do there.

@@ -22,7 +22,7 @@ _ANY_MOMENTS, _WORN_MOMENTS, _PEAK_MOMENTS = 4, 9, 6  # of each device, at most
 MOST_ROWS = _ANY_MOMENTS + 2 * _WORN_MOMENTS
 _STRETCHES = np.linspace(0, 1, 49) ** 2.5  # of a healthy record, in each of which a peak is looked for
 _JUMPS = 16
-_COST_OF_FALSE_ALERT, _READINGS_TO_ACT = 4.0, 3
+_COST_OF_FALSE_ALERT, _COST_OF_LAST_CHANCE, _READINGS_TO_ACT = 4.0, 8.0, 10
 _PAST_THE_LIMIT = 1.04  # of the wear phase
 
 
@@ -43,7 +43,7 @@ _LIFE, _LEVEL_SHIFT, _COST, _CHOICE, _DEVICE = range(FEATURES, FEATURES + LABELS
 
 @kernel
 def _follow(
-    ages: Floats, readings: Floats, levels: Floats, life: float, moments: Ints, table: Singles
+    ages: Floats, readings: Floats, levels: Floats, left: Floats, moments: Ints, table: Singles
 ) -> None:
     """Write the features, life and level shift of each moment. The life is NaN if there is no forecast."""
     belief, order, done = belief_of(np.zeros(WIDTH)), np.argsort(moments), 0
@@ -55,7 +55,7 @@ def _follow(
             row[_LIFE] = math.nan
             if belief.bank.count >= WARM_UP - 2 and belief.tracker.age == age:
                 fill_features(belief, 1.0, row)
-                row[_LIFE] = (life - age) / belief.bank.elapsed
+                row[_LIFE] = left[int(age)] / belief.bank.elapsed
                 shift = (levels[int(age)] - present_level(belief)) / scatter(belief)
                 row[_LEVEL_SHIFT] = min(max(shift, -4.0), 4.0)
 
@@ -88,7 +88,7 @@ def _table(device: Device, record: Record, even: Floats, others: Floats, choice:
     """A row for the last reading before each of these ages."""
     moments = np.maximum(np.searchsorted(record.ages, np.append(even, others), side="right") - 1, 0)
     table = np.zeros((len(moments), FEATURES + LABELS), np.float32)
-    _follow(*record, device.levels, device.life, moments, table)
+    _follow(*record, device.levels, device.left, moments, table)
     table[len(even) :, _CHOICE] = choice
     if choice == PEAK:
         table[:, _COST] = _COST_OF_FALSE_ALERT
@@ -98,10 +98,12 @@ def _table(device: Device, record: Record, even: Floats, others: Floats, choice:
 
 
 def _cost_of_silence(device: Device, ages: Floats, moments: Ints) -> Floats:
-    """It grows with the share of the margin that has gone, and of the wear phase in a few readings' time."""
-    soon = ages[np.minimum(moments + _READINGS_TO_ACT, len(ages) - 1)]
-    progress = np.clip(2 * (soon - device.onset) / (device.life - device.onset), 0, 1.5)
-    return np.asarray(progress**2 * np.clip(2 * device.wear[ages[moments].astype(np.int64)], 0, 1) ** 0.5)
+    """It grows as the wear phase passes, as the margin is used up, and as the readings run out."""
+    progress = np.clip(2 * (ages[moments] - device.onset) / (device.life - device.onset), 0, 1.5)
+    worn = np.clip(2 * device.wear[ages[moments].astype(np.int64)], 0, 1)
+    to_come = np.maximum(np.searchsorted(ages, device.life) - moments, 0)
+    last_chances = _COST_OF_LAST_CHANCE * np.exp(-to_come / _READINGS_TO_ACT) * worn**1.5
+    return np.asarray(progress**2 * worn**0.4 + last_chances)
 
 
 def _usable(rows: Singles) -> Singles:

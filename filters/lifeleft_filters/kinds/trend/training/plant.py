@@ -113,9 +113,10 @@ def cycle(draws: Draws, count: int, size: float) -> Floats:
     """That of a day or a batch, where readings come often enough to show it."""
     if count < 40 or draws.chance(0.35):
         return np.zeros(count)
-    return min(size * draws.scale(0.3, 4), 0.25) * _wave(
-        draws, count, draws.scale(6 if draws.chance(0.7) else count / 6, count)
-    )
+    period = draws.scale(6 if draws.chance(0.7) else count / 6, count)
+    if draws.chance(0.4):  # a day, at about a reading an hour
+        period = draws.scale(12, 50)
+    return min(size * draws.scale(0.3, 4), 0.25) * _wave(draws, count, period)
 
 
 def sensed(draws: Draws, signal: Floats) -> Floats:
@@ -143,14 +144,20 @@ def archived(draws: Draws, errors: Floats) -> Floats:
 
 
 def running_steps(draws: Draws, count: int) -> Flags:
-    """When a machine runs that has shifts, weekends and shutdowns."""
+    """When a machine runs that has shifts and weekends."""
     day, steps = draws.scale(8, max(count / 10, 9)), np.arange(count)
     running = steps % day < (draws.between(0.3, 0.8) if draws.chance(0.6) else 1.0) * day
     if draws.chance(0.6):
         running &= steps % (7 * day) < 5 * day
-    for start in draws.random.integers(1, count, size=draws.random.poisson(1.5)):
-        running[start : start + int(draws.scale(0.005, 0.12) * count)] = False
     return np.asarray(running)
+
+
+def open_steps(draws: Draws, count: int) -> Flags:
+    """All but the plant's shutdowns."""
+    is_open = np.ones(count, np.bool_)
+    for start in draws.random.integers(1, count, size=draws.random.poisson(1.5)):
+        is_open[start : start + int(draws.scale(0.005, 0.15) * count)] = False
+    return is_open
 
 
 def sampled_steps(draws: Draws, count: int) -> Flags:

@@ -26,6 +26,7 @@ class Device(NamedTuple):
     levels: Floats  # at each whole age, without the noise
     wear: Floats  # the part of the level that is wear
     life: float  # infinite if it is healthy
+    left: Floats  # of its life at each whole age, without the shutdowns, which no signal foretells
     onset: float  # of its wear
     visible: float  # the age from which that shows
 
@@ -48,9 +49,10 @@ def _attempt(draws: Draws, wears: bool) -> Device:
     if draws.chance(0.15 if tested else 0.4):
         calm = min(steps * draws.scale(0.1, 10 if draws.chance(0.6) else 500), draws.scale(3000, 20_000))
     count = int(calm + OVERRUN * steps) + 2
-    running = (
-        plant.running_steps(draws, count) if count > 100 and draws.chance(0.35) else np.ones(count, bool)
-    )
+    stops = count > 100 and draws.chance(0.1 if tested else 0.45)
+    always = np.ones(count, np.bool_)
+    is_open = plant.open_steps(draws, count) if stops else always
+    running = is_open & plant.running_steps(draws, count) if stops else always
 
     if tested:
         size = draws.scale(3e-4, 0.03)
@@ -77,28 +79,34 @@ def _attempt(draws: Draws, wears: bool) -> Device:
             roughness += min(draws.scale(0.5, 6), 0.1 / size) * np.clip(worn, 0, 1)
         if draws.chance(0.2):
             levels += plant.recoveries(draws, count)
-        life = lasting_crossing(ages, levels - 1.0)
+        if draws.chance(0.08):  # a new duty, or a sensor that was mounted again
+            levels[int(calm + draws.between(0, steps)) :] += draws.sign() * draws.scale(0.04, 0.3)
+        # A test goes on until the part stays past its limit, but a plant's machine has failed at once.
+        life = lasting_crossing(ages, (levels if tested else np.maximum.accumulate(levels)) - 1.0)
     else:
         if calm and not tested and draws.chance(0.5):
             levels += plant.benign_event(draws, count, int(calm), steps)
         levels *= min(1.0, draws.between(0.6, 1) * _HIGHEST_HEALTHY / max(levels.max(), 1e-9))
 
+    life = life or math.inf
+    closed = np.cumsum(~is_open)
+    truth = levels, worn, life, life - ages - (closed[int(min(life, count - 1))] - closed), calm, visible
     if not running.all() and draws.chance(0.15):  # it is read at rest, and nothing screens those readings out
         errors = np.where(running, errors, 0.2 * errors - levels - draws.scale(0.2, 2))
-        record = _record(draws, np.ones(count, np.bool_), levels + errors)
-        return Device(record, record, levels, worn, life or math.inf, calm, visible)
-    first = _record(draws, running, levels + errors * roughness)
+        record = _record(draws, always, levels + errors)
+        return Device(record, record, *truth)
+    read, read_by_other = (running, always) if draws.chance(0.55) else (always, running)
+    first = _record(draws, read, levels + errors * roughness)
     # The same machine as another logger might have seen it.
     other = errors[::-1] if draws.chance(0.5) else errors
     if wears and count > 1000 and draws.chance(0.5):
         other = plant.archived(draws, other)
-    second = _record(draws, running, levels + other * roughness) if wears and size > _CLEAN else first
-    return Device(first, second, levels, worn, life or math.inf, calm, visible)
+    second = _record(draws, read_by_other, levels + other * roughness) if wears and size > _CLEAN else first
+    return Device(first, second, *truth)
 
 
-def _record(draws: Draws, running: Flags, signal: Floats) -> Record:
+def _record(draws: Draws, read: Flags, signal: Floats) -> Record:
     count = len(signal)
-    read = running if draws.chance(0.55) else np.ones(count, np.bool_)
     if count > 20 and draws.chance(0.25):
         read = read & plant.sampled_steps(draws, count)
     return Record(np.flatnonzero(read).astype(np.float64), plant.sensed(draws, signal[read]))

@@ -61,13 +61,13 @@ def _levelling(draws: Draws) -> Floats:
 
 
 _RATES = {
-    _constant: 0.19,
-    _power: 0.09,
-    _exponential: 0.14,
-    _crack: 0.19,
-    _knee: 0.17,
-    _three_stages: 0.15,
-    _levelling: 0.07,
+    _constant: 0.32,
+    _power: 0.08,
+    _exponential: 0.12,
+    _crack: 0.18,
+    _knee: 0.15,
+    _three_stages: 0.12,
+    _levelling: 0.03,
 }
 
 
@@ -75,9 +75,9 @@ def wear_curve(draws: Draws, progress: Floats) -> Floats:
     """The level at these shares of the time from the onset to the limit."""
     law = list(_RATES)[np.searchsorted(np.cumsum(list(_RATES.values())), draws.between(0, 0.9999))]
     rates, count = law(draws), len(_MIDDLES)
-    if draws.chance(0.7):  # no material is even, and no duty
-        process = draws.correlated if draws.chance(0.5) else draws.smooth
-        rates = rates * np.exp(draws.scale(0.08, 0.7) * process(count, draws.scale(0.03, 1.0) * count))
+    if draws.chance(0.55):  # no material is even, and no duty
+        process = draws.correlated if draws.chance(0.7) else draws.smooth
+        rates = rates * np.exp(draws.scale(0.08, 0.7) * process(count, draws.scale(0.02, 0.4) * count))
     if draws.chance(0.33):  # near the end, a weakened part gives way faster than its law says
         rates = rates * (
             1 + draws.scale(0.7, 6) * np.exp(np.minimum(_MIDDLES - 1, 0) / draws.scale(0.03, 0.2))
@@ -86,8 +86,8 @@ def wear_curve(draws: Draws, progress: Floats) -> Floats:
         rates = rates * (draws.random.gamma(draws.scale(0.02, 1.0), size=count) + 1e-3)
     levels = np.append(0.0, np.cumsum(rates))
     levels /= levels[_AT_LIMIT]
-    if draws.chance(0.15):  # a part settles, which may also improve it
-        size = draws.scale(0.02, 0.3) if draws.chance(0.4) else -draws.scale(0.01, 0.15)
+    if draws.chance(0.3):  # a part settles, which may also improve it
+        size = draws.scale(0.02, 0.3) if draws.chance(0.22) else -draws.scale(0.01, 0.12)
         levels = (1 - size) * levels - size * np.expm1(-_PROGRESS / draws.scale(0.01, 0.2))
     if draws.chance(0.015):  # it breaks before the level would have reached the limit
         levels = np.where(_PROGRESS < 1, levels * draws.between(0.2, 0.9), levels + 0.2)
