@@ -32,13 +32,13 @@ def said(gateway):
 
 
 def test_devices_at_risk_are_rebuilt_first_though_readings_come_meanwhile(tmp_path, monkeypatch):
-    fleet = {"healthy": (0,), "rough": (0, 4.0), "worn": (1.9,), "warned": (4.5,), "failed": (6,)}
+    fleet = {"healthy": (0,), "rough": (0, 4.0), "worn": (2.6,), "warned": (4.5,), "failed": (6,)}
     with Gateway(tmp_path, config(7.1)) as gateway:
         gateway.take(each for device, path in fleet.items() for each in readings(device, range(100), *path))
         gateway.pipeline.snapshot(force=True)
     monkeypatch.setattr(processing, "_BUDGET", processing._COST_OF_A_DEVICE)
     with Gateway(tmp_path, config(12)) as gateway:
-        gateway.take(readings("worn", [100], 1.9) + readings("rough", [100], 0, 4.0))
+        gateway.take(readings("worn", [100], 2.6) + readings("rough", [100], 0, 4.0))
         state, order = gateway.pipeline.engine.monitors["wear"], []
         for _ in fleet:
             gateway.pipeline.apply(Rebuild(0.0))
