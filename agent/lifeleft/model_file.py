@@ -8,6 +8,7 @@ from lifeleft.errors import InputError
 from lifeleft.text import read_text
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.model import Model
+from lifeleft_filters.stressed_model import model_from_document
 
 
 def read_model(path: Path) -> Model:
@@ -18,7 +19,7 @@ def read_model(path: Path) -> Model:
     if not isinstance(document, dict):
         raise InputError(f"{path} is not a model file: it should hold one JSON object")
     try:
-        return Model.from_document(document)
+        return model_from_document(document)
     except ModelError as error:
         raise InputError(f"{path}: {error}") from None
 

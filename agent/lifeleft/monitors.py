@@ -9,9 +9,12 @@ from lifeleft.config.section import SECONDS_IN
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.model_file import read_model
+from lifeleft_filters.core.document import checked
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.kinds.registry import DEFAULT_KIND
 from lifeleft_filters.model import Model, limit_model
+from lifeleft_filters.stress.laws import Stress
+from lifeleft_filters.stressed_model import with_stresses
 
 
 def load_monitors(config: Config) -> list[MonitorSpec]:
@@ -62,8 +65,16 @@ def _model_of(monitor: Monitor) -> Model:
         if len(model.signals) > 1:
             raise InputError(f"{monitor.model} names its own {len(model.signals)} signals; remove signal")
         model = dataclasses.replace(model, signals=(monitor.signal,))
-    if monitor.age in (*model.signals, *model.conditions):
-        raise InputError(f'"{monitor.age}" cannot be both the age and a signal')
+    if monitor.stresses:
+        if model.stress_fields:
+            raise InputError(f"{monitor.model} brings its own stress; remove [[monitor.stress]]")
+        given = (checked(Stress, each.model_dump(), f'stress "{each.field}"') for each in monitor.stresses)
+        model = with_stresses(model, tuple(given))
+    if monitor.scenarios and not model.stress_fields:
+        raise InputError("a scenario needs a stress: add [[monitor.stress]], or fit the model with --stress")
+    if monitor.age in model.columns:
+        role = "a stress" if monitor.age in model.stress_fields else "a signal"
+        raise InputError(f'"{monitor.age}" cannot be both the age and {role}')
     if model.age_unit and not _is_same_unit(model.age_unit, monitor):
         raise InputError(
             f'{monitor.model} counts age in "{model.age_unit}"; set age_unit = "{model.age_unit}"'

@@ -94,6 +94,15 @@ class Model:
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
+    def stress_fields(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All that it reads. A condition may be a stress too."""
+        return tuple(dict.fromkeys(self.signals + self.conditions + self.stress_fields))
+
+    @property
     def width(self) -> int:
         return self.filter.width
 
@@ -198,6 +207,10 @@ class Model:
         assert self.history_range is not None
         horizon = getattr(self.filter, "horizon", _AGES_IN_HORIZON * max(self.history_range.latest))
         return self.calibration or Calibration(horizon=horizon)
+
+    def out_of_range(self, beliefs: Floats) -> Flags:
+        """Whether a device has lately run at a stress at which its law is not known to hold."""
+        return np.zeros(len(beliefs), np.bool_)
 
     def details(self, beliefs: Floats) -> dict[str, Floats]:
         return self.filter.details(beliefs)

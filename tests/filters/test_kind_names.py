@@ -24,6 +24,16 @@ OTHER_SENSES = {
     "simulators/lifeleft_sim/field.py": {"exponential"},  # a shape of wear
     f"{KINDS_FOLDER}fleet/bank_fit.py": {"power", "exponential"},  # shapes of wear
     f"{KINDS_FOLDER}fleet/fit.py": {"power", "exponential"},
+    **{
+        f"filters/lifeleft_filters/{module}.py": {"power", "exponential"}  # laws of stress
+        for module in (
+            "core/stress",
+            "stress/laws",
+            "selection/stress_checks",
+            "selection/stress_data",
+            "selection/stress_suggestions",
+        )
+    },
 }
 # Words for the user, on which no behaviour depends.
 MESSAGES = {

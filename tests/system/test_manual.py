@@ -7,7 +7,7 @@ import shlex
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from lifeleft.config import monitor, network, schema
+from lifeleft.config import monitor, network, schema, stress
 from lifeleft.config.load import load_config
 from lifeleft.durations import parse_duration
 from lifeleft.engine.flags import FLAGS
@@ -49,6 +49,8 @@ def blocks(path, language):
         ("[log]", schema.Log),
         ("[[monitor]]", monitor.Monitor),
         ("[[monitor.alert]]", monitor.AlertRule),
+        ("[[monitor.stress]]", stress.StressLaw),
+        ("[[monitor.scenario]]", stress.Scenario),
     ],
 )
 def test_every_config_key_is_listed_with_its_default(heading, table):
@@ -58,7 +60,10 @@ def test_every_config_key_is_listed_with_its_default(heading, table):
     for key, field in fields.items():
         if isinstance(field.default, str | int | float):
             written = rows[key].strip(" `")
-            assert written == str(field.default).lower() or parse_duration(written) == field.default, key
+            assert (
+                written == f"{field.default}".lower().removesuffix(".0")
+                or parse_duration(written) == field.default
+            ), key
 
 
 def test_every_topic_key_alert_route_and_reason_is_listed():
@@ -73,7 +78,8 @@ def test_every_topic_key_alert_route_and_reason_is_listed():
     harness = EngineHarness(planned_cost=1, failure_cost=5)
     harness.wear(range(110))
     estimate, alert = estimate_document(harness.estimate()), alert_document(harness.alerts("limit-passed")[0])
-    assert listed("outputs.md", "Estimates").keys() == {*estimate, "state_probabilities", "ignored_sensors"}
+    optional = "state_probabilities", "ignored_sensors", "acceleration_factor", "scenarios"
+    assert listed("outputs.md", "Estimates").keys() == {*estimate, *optional}
     assert listed("outputs.md", "Alerts").keys() == alert.keys() - estimate.keys() | {"time"}
     assert tuple(listed("outputs.md", "Flags")) == FLAGS
     assert tuple(listed("alerts.md", "Built-in alerts")) == monitor.BUILT_IN_ALERTS

@@ -9,6 +9,7 @@ from lifeleft.durations import SECONDS_IN
 from lifeleft.errors import InputError
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.spelling import option
+from lifeleft_filters.core.stress import StressRequest
 
 
 class UsageError(InputError):
@@ -30,6 +31,7 @@ class ModelArguments:
     start: float | None = None
     entry_age: str | None = None  # these two name columns of `lifetimes`
     failed_between: tuple[str, ...] = ()
+    stresses: tuple[StressRequest, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lifeleft.api.arguments import Messages, ModelArguments, UsageError, unit_in_name
-from lifeleft.api.loading import fit_options, load_for_model, load_history
+from lifeleft.api.loading import fit_options, load_for_model, load_history, with_stress_columns
 from lifeleft.evaluation.predictions import (
     Evaluation,
     Settings,
@@ -50,7 +50,7 @@ def evaluate(
         model, loaded = load_for_model(history, layout, model_file, given, messages, with_failures=True)
         found = evaluate_along_lives(model, loaded.history, settings, limit_given=given.limit is not None)
     else:
-        loaded = load_history(history, layout, messages)
+        loaded = load_history(history, with_stress_columns(layout, given), messages)
         options = fit_options(given, layout, loaded, messages)
         found = cross_validate(loaded.history, options, settings, messages.progress)
     summary = summarise(found, history.name, loaded.age_unit or unit_in_name(loaded.age_column))

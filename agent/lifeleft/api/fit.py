@@ -5,12 +5,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lifeleft.api.arguments import Messages, ModelArguments, UsageError
-from lifeleft.api.loading import fit_options, load_history
+from lifeleft.api.loading import fit_options, load_history, with_stress_columns
+from lifeleft.errors import InputError
+from lifeleft.files.history import Loaded, read_history
 from lifeleft.files.layout import Layout
 from lifeleft_filters.core.phrases import counted
 from lifeleft_filters.core.spelling import limit_options, option
+from lifeleft_filters.data.history import History
+from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.model import Model
-from lifeleft_filters.selection.fitting import fit_model
+from lifeleft_filters.selection.stress_suggestions import suggested_stress
+from lifeleft_filters.selection.stressed import fit_with_stress
 
 
 class FitResult(NamedTuple):
@@ -19,6 +24,7 @@ class FitResult(NamedTuple):
     dated: bool  # whether ages were counted from dates
     notes: list[str]
     warnings: list[str]
+    history: History | None
 
 
 def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: Messages) -> FitResult:
@@ -27,6 +33,7 @@ def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: M
             f"give a HISTORY file, or else {option('lifetimes')} with one name in {option('signals')} and "
             + limit_options()
         )
+    layout = with_stress_columns(layout, given)
     loaded = load_history(history, layout, messages) if history else None
     options, past = fit_options(given, layout, loaded, messages), loaded.history if loaded else None
     if past:
@@ -37,7 +44,11 @@ def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: M
     if lives := options.lifetimes:
         running = (~lives.failed).sum()
         messages.show(f"Read {counted(len(lives.ages), 'lifetime')}, {running:,} of units still running.")
-    model, report, warnings = fit_model(past, options, messages.progress)
+    model, report, warnings = fit_with_stress(past, options, messages.progress)
+    if history and loaded and not options.stresses:
+        warnings = warnings + _suggestions(
+            history, layout, loaded, replace(options, signals=model.signals, conditions=model.conditions)
+        )
     model = replace(
         model,
         device_column=loaded.device_column if loaded else layout.usual_device,
@@ -45,4 +56,17 @@ def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: M
         age_unit=loaded.age_unit if loaded else layout.age_unit,
         grades=layout.notation.grades,
     )
-    return FitResult(model, report, bool(loaded and loaded.dated), messages.notes, warnings)
+    return FitResult(model, report, bool(loaded and loaded.dated), messages.notes, warnings, past)
+
+
+def _suggestions(path: Path, layout: Layout, loaded: Loaded, options: FitOptions) -> list[str]:
+    """Where the signals were named, the other columns have not been read yet."""
+    try:
+        history = (
+            read_history(path, replace(layout, signals=())).history if layout.signals else loaded.history
+        )
+    except InputError:
+        history = loaded.history
+    return suggested_stress(
+        history if set(options.signals) <= set(history.columns) else loaded.history, options
+    )

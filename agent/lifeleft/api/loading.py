@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from lifeleft.api.arguments import Messages, ModelArguments, UsageError, unit_in_name
 from lifeleft.errors import InputError
 from lifeleft.files.history import Loaded, read_history
@@ -12,15 +14,47 @@ from lifeleft.model_file import read_model
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.phrases import listed
 from lifeleft_filters.core.spelling import command, limit_options, option
+from lifeleft_filters.core.stress import StressRequest
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.kinds.registry import DEFAULT_KIND, kind_named
 from lifeleft_filters.model import Model, limit_model
+from lifeleft_filters.stress.laws import Stress
+from lifeleft_filters.stressed_model import with_stresses
+
+_VALUES_FOR_REFERENCE = 3
 
 
 def load_history(path: Path, layout: Layout, messages: Messages, with_failures: bool = True) -> Loaded:
     loaded = read_history(path, layout, with_failures)
     messages.note(*loaded.notes)
     return loaded
+
+
+def with_stress_columns(layout: Layout, given: ModelArguments) -> Layout:
+    fields = tuple(each.field for each in given.stresses)
+    if len(set(fields)) < len(fields):
+        raise UsageError("names one column twice", "stress")
+    return replace(layout, stresses=fields)
+
+
+def _requests(given: ModelArguments, columns: Loaded | Layout) -> tuple[StressRequest, ...]:
+    """A column that was given by its number goes by its name."""
+    if len(columns.stresses) < len(given.stresses):
+        raise UsageError("names one column twice", "stress")
+    return tuple(
+        each._replace(field=name) for each, name in zip(given.stresses, columns.stresses, strict=True)
+    )
+
+
+def _known_stress(request: StressRequest, loaded: Loaded) -> Stress:
+    """A model that has only a limit works at any reference, so the first load will do."""
+    if request.coefficient is None:
+        example = option("stress", f"{request.field}:{request.law}=0.7")
+        raise UsageError(f"give the coefficient, as in {example}, or learn it with {command('fit')}")
+    values = loaded.history.pick([request.field])[:, 0]
+    usable = values[(values > 0) & np.isfinite(values)]
+    reference = float(np.median(usable[:_VALUES_FOR_REFERENCE])) if len(usable) else 1.0
+    return Stress(field=request.field, law=request.law, reference=reference, coefficient=request.coefficient)
 
 
 def fit_options(
@@ -41,6 +75,7 @@ def fit_options(
         fusion=given.fusion,
         offset=given.offset,
         start=given.start,
+        stresses=_requests(given, columns),
     )
 
 
@@ -67,12 +102,18 @@ def load_for_model(
             )
         if given.limit is None:
             raise UsageError(f"give {option('model')}, or else a limit with {limit_options()}")
-        loaded = load_history(path, layout, messages, with_failures)
-        if len(names := loaded.history.columns) > 1:
+        loaded = load_history(path, with_stress_columns(layout, given), messages, with_failures)
+        names = loaded.signals or tuple(
+            name for name in loaded.history.columns if name not in loaded.stresses
+        )
+        if len(names) > 1:
             raise InputError(
                 f"a limit belongs to one signal; name one of {listed(names)} with {option('signals')}"
             )
-        return limit_model(kind.name, names[0], given.limit, bool(given.rising), given.offset), loaded
+        model = limit_model(kind.name, names[0], given.limit, bool(given.rising), given.offset)
+        return with_stresses(
+            model, tuple(_known_stress(each, loaded) for each in _requests(given, loaded))
+        ), loaded
     model = read_model(model_file)
     others = replace(given, kind=AUTO, limit=None, rising=None)
     if (
@@ -85,9 +126,9 @@ def load_for_model(
         messages.note(f"the model corrects for no condition, so {listed(layout.conditions)} is not used")
         layout = replace(layout, conditions=())
     loaded = load_history(path, _layout_for(layout, model), messages, with_failures)
-    if len(loaded.history.columns) != len(model.signals + model.conditions):
+    if len(loaded.history.columns) != len(model.columns):
         raise UsageError(f"{option('signals')} and {option('conditions')} name one column twice")
-    return model, replace(loaded, history=replace(loaded.history, columns=model.signals + model.conditions))
+    return model, replace(loaded, history=replace(loaded.history, columns=model.columns))
 
 
 def _layout_for(layout: Layout, model: Model) -> Layout:
@@ -97,7 +138,13 @@ def _layout_for(layout: Layout, model: Model) -> Layout:
     if layout.age_unit and model.age_unit and layout.age_unit != model.age_unit:
         raise UsageError(f"the model counts age in {model.age_unit}", "age_unit")
     unit = model.age_unit or layout.age_unit or unit_in_name(model.age_column)
-    layout = replace(layout, signals=signals, conditions=conditions, age_unit=unit)
+    layout = replace(
+        layout,
+        signals=signals,
+        conditions=conditions,
+        stresses=model.columns[len(signals + conditions) :],
+        age_unit=unit,
+    )
     return replace(
         with_grades(layout, model.grades), usual_device=model.device_column, usual_age=model.age_column
     )

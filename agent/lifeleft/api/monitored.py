@@ -8,6 +8,7 @@ import numpy as np
 
 from lifeleft.api.arguments import Messages, UsageError
 from lifeleft.api.loading import with_grades
+from lifeleft.config.when import parse_when
 from lifeleft.durations import SECONDS_IN
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
@@ -94,15 +95,26 @@ def _supplied(
         name = quoted(spec.config.name)
         if problem:
             messages.note(f"left out monitor {name}, which stays as it is: {problem}")
-        elif absent := [signal for signal in spec.model.signals if signal not in columns]:
+        elif absent := [field for field in _optional(spec) if field not in columns]:
             messages.note(f"{path} has no {listed(absent)}, so monitor {name} does without")
     return [spec for spec, problem in zip(specs, problems, strict=True) if not problem]
+
+
+def _optional(spec: MonitorSpec) -> tuple[str, ...]:
+    """The signals, and the stresses that serve nothing else."""
+    model, tested = (
+        spec.model,
+        [test.field for test in parse_when(spec.config.when)] if spec.config.when else [],
+    )
+    return model.signals + tuple(
+        each for each in model.stress_fields if each not in (*model.conditions, *tested)
+    )
 
 
 def _lack(path: Path, spec: MonitorSpec, columns: Sequence[str]) -> str:
     """Without its counter, a condition or a field of `when`, a monitor would misread the signal."""
     monitor = spec.config
-    field = next((each for each in spec.fields if each not in (*columns, *spec.model.signals)), None)
+    field = next((each for each in spec.fields if each not in (*columns, *_optional(spec))), None)
     if field is None:
         return ""
     role, advice = f"for when = {quoted(monitor.when or '')}", ""

@@ -1,6 +1,6 @@
 """What the agent would have said after each reading of a file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from lifeleft.api.monitored import load_for_monitors
 from lifeleft.config.load import load_config
 from lifeleft.engine.backtest import Backtest, backtest, backtest_monitor, last_rows
 from lifeleft.engine.inputs import Readings
+from lifeleft.engine.scenarios import stress_values
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.evaluation.outcomes import describe_outcomes
@@ -22,16 +23,21 @@ from lifeleft.monitors import load_monitors
 from lifeleft.store.learning import model_name, read_learning, with_learnt
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import listed, quoted
 from lifeleft_filters.core.spelling import option
 from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
+from lifeleft_filters.stress.plans import Plan
+from lifeleft_filters.stressed_model import stresses_of
 
 _MIDNIGHT = 1654 * 7 * 86400.0  # stands for age 0 in a file without dates, and begins any window of `every`
 
 
 class PredictResult(NamedTuple):
-    columns: dict[str, NDArray[Any]]  # device, age, status, each percentile, and mean
+    columns: dict[
+        str, NDArray[Any]
+    ]  # device, age, status, each percentile, mean, and each scenario's percentiles
     notes: list[str]
 
 
@@ -44,14 +50,38 @@ def predict(
     last: bool = False,
     percents: Sequence[float] = (5, 50, 95),
     horizon: float | None = None,
+    future: Mapping[str, float] | None = None,
 ) -> PredictResult:
-    """A row a reading, or with `last` a row a device. `percents` rise."""
+    """A row a reading, or with `last` a row a device. `percents` rise.
+
+    `future` gives stresses that hold from each row on, in place of the recent duty.
+    """
     model, loaded = load_for_model(readings, layout, model_file, given, messages)
     history, probabilities = loaded.history, np.array(percents) / 100
+    plans = _future_plans(model, future, messages)
     at, result = _forecast(
-        lambda at: backtest(model, history, probabilities, horizon, at=at), model, history, last, messages
+        lambda at: backtest(model, history, probabilities, horizon, at=at, plans=plans),
+        model,
+        history,
+        last,
+        messages,
     )
     return _table(history, at, result, history.ages[at], percents, messages)
+
+
+def _future_plans(model: Model, future: Mapping[str, float] | None, messages: Messages) -> list[Plan]:
+    if not future:
+        return []
+    stresses = stresses_of(model)
+    try:
+        values = np.array(stress_values(stresses, future))
+    except ModelError as error:
+        raise UsageError(str(error), "future") from None
+    for stress, value in zip(stresses, values.tolist(), strict=True):
+        if stress.range and stress.beyond_range(stress.z(value)).any():
+            low, high = stress.range
+            messages.note(f"{stress.field} = {value:g} is outside the known range, {low:g} to {high:g}")
+    return [Plan.constant(values)]
 
 
 def predict_monitor(
@@ -64,6 +94,7 @@ def predict_monitor(
     last: bool = False,
     percents: Sequence[float] = (5, 50, 95),
     horizon: float | None = None,
+    future: Mapping[str, float] | None = None,
 ) -> PredictResult:
     """The same for a monitor of a config. Each row has its estimate's age, from which its lives count."""
     settings = load_config(config)
@@ -84,14 +115,19 @@ def predict_monitor(
     given = Readings(history.devices, stamps, np.nan_to_num(stamps), spec.fields, values, whole=True)
     first_ages = 0.0 if spec.config.age else history.ages[history.starts[:-1]]
     probabilities, horizon = np.array(percents) / 100, horizon or spec.horizon
+    plans = [*spec.plans.values(), *_future_plans(spec.model, future, messages)]
+    if not loaded.dated and (dated := [name for name, plan in spec.plans.items() if plan.needs_time]):
+        messages.note(f"{readings} has no dates, so the scenarios {listed(dated)} are left empty")
 
     def run(at: Ints) -> Backtest:
-        return backtest_monitor(spec, given, history.starts, probabilities, horizon, at, first_ages)
+        return backtest_monitor(spec, given, history.starts, probabilities, horizon, at, first_ages, plans)
 
     at, result = _forecast(run, spec.model, history, last, messages)
     # Sums of steps leave rounding errors in an age.
     ages = np.where(np.isnan(result.ages), history.ages[at], result.ages.round(7))
-    return _table(history, at, result, ages, percents, messages)
+    if not loaded.dated:
+        result.planned[:, np.array([plan.needs_time for plan in plans], np.bool_)] = np.nan
+    return _table(history, at, result, ages, percents, messages, list(spec.plans))
 
 
 def _chosen(specs: list[MonitorSpec], name: str | None) -> MonitorSpec:
@@ -128,9 +164,17 @@ def _forecast(
 
 
 def _table(
-    history: History, at: Ints, result: Backtest, ages: Floats, percents: Sequence[float], messages: Messages
+    history: History,
+    at: Ints,
+    result: Backtest,
+    ages: Floats,
+    percents: Sequence[float],
+    messages: Messages,
+    scenarios: Sequence[str] = (),
 ) -> PredictResult:
-    """A rejected reading has no forecast, and so no row."""
+    """A rejected reading has no forecast, and so no row. A plan after the `scenarios` is the future."""
+    if result.planned.shape[1] > len(scenarios):
+        result = result._replace(percentiles=result.planned[:, -1], means=np.full(len(at), np.nan))
     names = [f"p{'0' * (percent < 10)}{percent:.10g}" for percent in percents]
     columns = {
         "device": np.array(history.devices, object)[history.owners()[at]],
@@ -139,5 +183,10 @@ def _table(
         **dict(zip(names, result.percentiles.T, strict=True)),
         "mean": result.means,
     }
+    for number, scenario in enumerate(scenarios):
+        columns |= {
+            f"{scenario}_{name}": lives
+            for name, lives in zip(names, result.planned[:, number].T, strict=True)
+        }
     used = ~result.rejected[at]
     return PredictResult({name: column[used] for name, column in columns.items()}, messages.notes)

@@ -1,4 +1,4 @@
-"""Finding a running agent, and asking for its status."""
+"""Finding a running agent, and asking it."""
 
 import http.client
 import ipaddress
@@ -14,6 +14,7 @@ from lifeleft.api.arguments import UsageError
 from lifeleft.config.network import Http
 from lifeleft.config.secrets import read_secret
 from lifeleft.errors import InputError
+from lifeleft_filters.core.phrases import printable
 
 _TIMEOUT_SECONDS = 30
 _LOOPBACK_FOR = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}
@@ -83,8 +84,23 @@ def _is_loopback(host: str) -> bool:
 
 def fetch_status(target: Target, limit: int, matching: str = "") -> dict[str, Any]:
     """The answer of /api/status."""
-    query = urlencode({"limit": limit, "filter": matching}, errors="replace")
-    request = urllib.request.Request(f"{target.url}/api/status?{query}")
+    return _fetch(
+        target, "status", {"limit": limit, "filter": matching}, {"version", "monitors", "devices", "refusals"}
+    )
+
+
+def fetch_derating(target: Target, device: str, monitor: str, until: str, chance: str) -> dict[str, Any]:
+    """The answer of /api/derate."""
+    return _fetch(
+        target,
+        "derate",
+        {"device": device, "monitor": monitor, "until": until, "chance": chance},
+        {"stresses"},
+    )
+
+
+def _fetch(target: Target, route: str, query: dict[str, Any], keys: set[str]) -> dict[str, Any]:
+    request = urllib.request.Request(f"{target.url}/api/{route}?{urlencode(query, errors='replace')}")
     if target.token:
         request.add_unredirected_header("Authorization", f"Bearer {target.token}".encode().decode("latin-1"))
     opener = urllib.request.build_opener(
@@ -98,14 +114,16 @@ def fetch_status(target: Target, limit: int, matching: str = "") -> dict[str, An
         raise InputError(_explain(target, error)) from None
     except (ValueError, http.client.HTTPException):
         status = None
-    if not isinstance(status, dict) or not status.keys() >= {"version", "monitors", "devices", "refusals"}:
+    if not isinstance(status, dict) or not status.keys() >= keys:
         raise InputError(f"what answers at {target.url} is not a lifeleft agent; check the address")
     return status
 
 
 def _explain(target: Target, error: OSError) -> str:
     if isinstance(error, urllib.error.HTTPError):
-        error.close()
+        with error:
+            if error.code == http.HTTPStatus.BAD_REQUEST and error.headers.get_content_type() == "text/plain":
+                return printable(error.read(500).decode(errors="replace").strip())
         if error.code == http.HTTPStatus.UNAUTHORIZED:
             problem = "rejected the token" if target.token else "needs a token"
             return f"the agent at {target.url} {problem}; give its config with --config, or use --token-file"

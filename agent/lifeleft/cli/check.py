@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from lifeleft.config.schema import Config
     from lifeleft.engine.spec import MonitorSpec
 
+_HOTTEST_USUAL, _MOST_EV = 273.0, 5.0  # beyond these, the user may have meant kelvin or kJ/mol
+
 
 def command(
     config: ConfigFile = DEFAULT_CONFIG,
@@ -51,12 +53,38 @@ def _describe(spec: "MonitorSpec") -> list[str]:
     ]
     if not monitor.alerts:
         lines.append("  no [[monitor.alert]], so nothing will warn before the limit is passed")
-    lines += _about_alerts(monitor)
+    lines += _about_stress(spec) + _about_alerts(monitor)
     lines.append(f"  {_about_stops(spec)}")
     if not monitor.age and monitor.model and not model.age_unit:
         lines.append(
             f'  note: the model\'s ages ("{model.age_column}") are taken to be {monitor.age_unit}; '
             "if not, set age or age_unit"
+        )
+    return lines
+
+
+def _about_stress(spec: "MonitorSpec") -> list[str]:
+    from lifeleft_filters.stressed_model import stresses_of
+
+    lines, stresses = [], stresses_of(spec.model)
+    for each in stresses:
+        higher = each.reference + 10 if each.law == "arrhenius" else 1.1 * each.reference or 1.0
+        lines.append(
+            f'  stress "{each.field}" ({each.law}): wear at {higher:g} is '
+            f"{each.factor(higher)[0]:.3g} times as fast as at {each.reference:g}"
+        )
+        if each.law == "arrhenius" and (
+            each.reference > _HOTTEST_USUAL or not 0 < each.coefficient < _MOST_EV
+        ):
+            lines.append("  warning: the Arrhenius law takes degrees Celsius, and eV, often 0.3 to 1.5")
+    for name, plan in spec.plans.items():
+        beyond = (
+            each.beyond_range(each.z(column)).any()
+            for each, column in zip(stresses, plan.values.T, strict=True)
+        )
+        lines.append(
+            f'  scenario "{name}"'
+            + ": warning: outside the range in which the law is known to hold" * any(beyond)
         )
     return lines
 

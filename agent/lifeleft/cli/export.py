@@ -39,11 +39,15 @@ def command(
 
 
 def _fit_command(history: Path, export: "Export", any_failed: bool) -> str:
+    from lifeleft_filters.stressed_model import stresses_of
+
     model, (device, age, *_, failed) = export.spec.configured, export.header
     words = ["lifeleft", "fit", str(history), "--signals", ",".join(model.signals)]
     words += ["--age-unit", export.spec.config.age_unit]
     words += ["--device", device, "--age", age] if (device, age) != ("device", "age") else []
     words += ["--conditions", ",".join(model.conditions)] if model.conditions else []
+    for stress in stresses_of(model):
+        words += ["--stress", f"{stress.field}:{stress.law}={stress.coefficient:.4g}"]
     words += ["--failed", failed] if any_failed else []
     if model.limit is not None and len(model.signals) == 1 and not model.conditions:
         words += [f"--fails-{'above' if model.rising else 'below'}", f"{model.limit:g}"]

@@ -29,9 +29,18 @@ def command(
         Path | None,
         typer.Argument(metavar="HISTORY", help="Past readings: CSV, xlsx, Parquet or JSON Lines."),
     ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="With --stress: an HTML page of life against stress.")
+    ] = None,
 ) -> None:
     """Learn a model from past readings, or from the ages at which units failed."""
     check_output(out, "--out", history, given.lifetimes)
+    if report and not given.stresses:
+        raise typer.BadParameter(
+            "needs --stress; for the plots of a model, see `lifeleft evaluate`", param_hint="--report"
+        )
+    if report:
+        check_output(report, "--report", history, out)
     from lifeleft.api.fit import fit
     from lifeleft.model_file import write_model
 
@@ -40,6 +49,14 @@ def command(
     write_model(out, fitted.model)
     tell(*(f"- {line}" for line in fitted.report))
     tell(*fitted.warnings, label="warning")
+    if report and history and fitted.history:
+        from lifeleft.evaluation.report import render_stress_report
+
+        page = render_stress_report(
+            history.name, fitted.history, fitted.model, fitted.report, fitted.warnings
+        )
+        report.write_text(page, "utf-8", errors="replace")
+        tell(f"Wrote {report}.")
     tell(f"Wrote {out}. To use it, add these lines to the config:", "")
     results().write(_monitor(out, fitted.model, fitted.dated))
 
@@ -53,7 +70,7 @@ def _monitor(path: Path, model: "Model", dated: bool) -> str:
         age=None if dated else model.age_column,
         age_unit=unit,
     )
-    lines += f"# Messages must carry: {printable(', '.join(model.signals + model.conditions))}\n"
+    lines += f"# Messages must carry: {printable(', '.join(model.columns))}\n"
     if not dated and unit in SECONDS_IN:
         lines += "# Without the line `age`, age is the time since a device's first message.\n"
     elif unit == UNKNOWN_UNIT:

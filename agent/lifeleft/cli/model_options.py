@@ -1,5 +1,6 @@
 """The options that say which model to learn or to use."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ import typer
 from lifeleft.api.arguments import ModelArguments
 from lifeleft.cli.option_groups import comma_list, finite, positive
 from lifeleft_filters.core.kind import AUTO
+from lifeleft_filters.core.stress import LAWS, StressRequest
 from lifeleft_filters.kinds.registry import KINDS
 
 _KINDS = AUTO, *KINDS
@@ -45,6 +47,13 @@ def model_options(
     start: Annotated[
         float | None, _option("X", "A new unit's level, where no readings show it.", callback=finite)
     ] = None,
+    stress: Annotated[
+        list[str] | None,
+        _option(
+            "COL:LAW[=X]",
+            f"A column that speeds up wear: {', '.join(LAWS)}. X is its coefficient, if known.",
+        ),
+    ] = None,
 ) -> ModelArguments:
     if fails_above is not None and fails_below is not None:
         raise typer.BadParameter("give --fails-above or --fails-below, not both")
@@ -56,4 +65,29 @@ def model_options(
         raise typer.BadParameter("name two columns, as in start,end", param_hint="--failed-between")
     limit = fails_below if fails_above is None else fails_above
     rising = None if limit is None else fails_above is not None
-    return ModelArguments(kind, limit, rising, lifetimes, fusion, offset, start, entry_age, inspections)
+    stresses = tuple(map(_stress, stress or ()))
+    return ModelArguments(
+        kind, limit, rising, lifetimes, fusion, offset, start, entry_age, inspections, stresses
+    )
+
+
+def _stress(text: str) -> StressRequest:
+    column, _, rest = text.rpartition(":")
+    name, has_number, number = rest.partition("=")
+    law = next((law for law in LAWS if law == name.strip().lower()), None)
+    if not column.strip() or law is None:
+        raise typer.BadParameter(
+            f"write it like celsius:arrhenius or load:power=3; the laws are {', '.join(LAWS)}",
+            param_hint="--stress",
+        )
+    return StressRequest(column.strip(), law, number_in(number, text, "--stress") if has_number else None)
+
+
+def number_in(text: str, whole: str, flag: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise typer.BadParameter(f"{whole!r} should end in a number after =", param_hint=flag)
+    return number

@@ -8,7 +8,7 @@ import typer
 from lifeleft.api.arguments import Messages, ModelArguments
 from lifeleft.cli.console import results, tell
 from lifeleft.cli.file_options import Readings, TimeColumn, file_options
-from lifeleft.cli.model_options import Horizon, ModelFile, model_options
+from lifeleft.cli.model_options import Horizon, ModelFile, model_options, number_in
 from lifeleft.cli.option_groups import comma_list, with_groups
 from lifeleft.files.layout import Layout
 
@@ -28,9 +28,16 @@ def command(
     ] = None,
     monitor: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if it has several.")] = None,
     time: TimeColumn = None,
+    future: Annotated[
+        list[str] | None, typer.Option(metavar="COL=VALUE", help="A stress from now on. May be repeated.")
+    ] = None,
 ) -> None:
     """Print, as CSV, what the agent would have said after each reading of a file."""
     percents = _percents(percentiles)
+    pairs = [(text, *text.rpartition("=")[::2]) for text in future or ()]
+    stresses = {
+        name.strip(): number_in(value if name else "", text, "--future") for text, name, value in pairs
+    }
     if config and (model_file or given != ModelArguments()):
         raise typer.BadParameter(
             "a monitor has its own model and limit; leave those out", param_hint="--config"
@@ -42,10 +49,12 @@ def command(
 
     if config:
         result = predict_monitor(
-            readings, layout, time, config, monitor, Messages(tell), last, percents, horizon
+            readings, layout, time, config, monitor, Messages(tell), last, percents, horizon, stresses
         )
     else:
-        result = predict(readings, layout, given, Messages(tell), model_file, last, percents, horizon)
+        result = predict(
+            readings, layout, given, Messages(tell), model_file, last, percents, horizon, stresses
+        )
     columns = result.columns
     rows = (
         (device, age, status, *(float(f"{life:.6g}") for life in lives))

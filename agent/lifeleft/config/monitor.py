@@ -1,15 +1,14 @@
 """The [[monitor]] and [[monitor.alert]] tables."""
 
 import fnmatch
-import math
-import re
-from collections.abc import Iterable
-from typing import Annotated, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lifeleft.config.paths import ConfigPath
-from lifeleft.config.section import SECONDS_IN, Seconds, Section, parse_duration
+from lifeleft.config.section import SECONDS_IN, Seconds, Section
+from lifeleft.config.spans import AnySpan, Name, PositiveSpan, Span, refuse_repeats
+from lifeleft.config.stress import Scenario, StressLaw
 from lifeleft.config.when import parse_when
 from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS
 
@@ -26,54 +25,6 @@ BUILT_IN_ALERTS: tuple[BuiltInAlert, ...] = get_args(BuiltInAlert)
 _RESERVED_NAMES = BUILT_IN_ALERTS[:5]  # rules may already have the names of the later ones
 
 
-class Span(NamedTuple):
-    """A duration in seconds, or an amount of the monitor's age unit."""
-
-    amount: float
-    in_seconds: bool = False
-
-    def in_age(self, unit_seconds: float | None) -> "Span":
-        """The same span in the age unit, if that unit is a time."""
-        return Span(self.amount / unit_seconds) if self.in_seconds and unit_seconds else self
-
-
-def _span(value: object) -> Span:
-    if isinstance(value, Span):
-        return value
-    try:
-        amount = float(value) if isinstance(value, int | float | str) and value is not True else math.nan
-    except ValueError:
-        return Span(parse_duration(str(value)), in_seconds=True)
-    if not 0 <= amount < math.inf:
-        raise ValueError(
-            f'{value!r} should be a duration like "30d", or a number that counts in the age unit'
-        )
-    return Span(amount)
-
-
-def _positive(span: Span) -> Span:
-    if span.amount == 0:
-        raise ValueError("should be more than zero")
-    return span
-
-
-def _printable(name: str) -> str:
-    if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", name) or len(name) > 100:
-        raise ValueError(f"{name!r} should be 1 to 100 printable characters")
-    return name
-
-
-def refuse_repeats(names: Iterable[str], what: str) -> None:
-    seen = set()
-    for name in names:
-        if name in seen:
-            raise ValueError(f'two {what} are named "{name}"; give each its own name')
-        seen.add(name)
-
-
-AnySpan = Annotated[Span, PlainValidator(_span)]
-PositiveSpan = Annotated[AnySpan, AfterValidator(_positive)]
-Name = Annotated[str, AfterValidator(_printable)]
 Patterns = Annotated[tuple[str, ...], BeforeValidator(lambda one: (one,) if isinstance(one, str) else one)]
 
 
@@ -123,6 +74,8 @@ class Monitor(Section):
     forget_after: Seconds | None = Field(None, gt=0)
     built_in_alerts: tuple[BuiltInAlert, ...] = BUILT_IN_ALERTS
     alerts: tuple[AlertRule, ...] = Field((), alias="alert")
+    stresses: tuple[StressLaw, ...] = Field((), alias="stress")
+    scenarios: tuple[Scenario, ...] = Field((), alias="scenario")
 
     @property
     def unit_seconds(self) -> float | None:
@@ -192,4 +145,8 @@ class Monitor(Section):
         if self.planned_cost and self.failure_cost and self.failure_cost <= self.planned_cost:
             raise ValueError("failure_cost should be above planned_cost; otherwise, run to failure")
         refuse_repeats((rule.name for rule in self.alerts), "alerts")
+        refuse_repeats((scenario.name for scenario in self.scenarios), "scenarios")
+        spans = [step.lasts for scenario in self.scenarios for step in scenario.future if step.lasts]
+        if self.unit_seconds is None and any(span.in_seconds for span in spans):
+            raise ValueError(f"in a scenario, for should be a plain number of {self.age_unit}")
         return self

@@ -6,11 +6,12 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from lifeleft.config.cluster import Cluster
-from lifeleft.config.monitor import Monitor, refuse_repeats
+from lifeleft.config.monitor import Monitor
 from lifeleft.config.network import Http, Mqtt
 from lifeleft.config.paths import ConfigPath
 from lifeleft.config.section import Section
 from lifeleft.config.source import Source
+from lifeleft.config.spans import refuse_repeats
 
 
 class StateSettings(Section):

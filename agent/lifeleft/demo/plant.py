@@ -1,12 +1,16 @@
-"""The demo's plant: nine machines that wear out in about half a minute, and are then replaced.
+"""The demo's plant: ten machines that wear out in about half a minute, and are then replaced.
 
-Two of the pumps work in shifts. The config does not say so: the agent has to recognise their stops.
+Two of the pumps work in shifts. The config does not say so: the agent has to recognise their stops. A shaft
+wears faster when its load is raised in mid-life.
 """
 
 import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from lifeleft_sim import loaded, wear
 from lifeleft_sim.plant import EQUIPMENT, Device, Equipment, simulate_fleet
 
 STEP_SECONDS = 0.2
@@ -15,13 +19,18 @@ _SHARES_OF_LIFE_AT_START = {
     "pump": (0.82, 0.35, 0.05),
     "battery": (0.55, 0.25, 0.0),
     "crack": (0.45, 0.15, 0.02),
+    "shaft": (0.5,),
 }
 _WARNING_READINGS = 30
+_SHAFT = Equipment("shaft", "shaft_crack_mm", loaded.LIMIT, True, "h", 10.0, 0.0, wear.crack_length)
+_SHAFT_DUTY = loaded.stepped(100.0, 125.0, 1000.0)
+_SCENARIOS = {"rated": 100, "derated": 80}
 _ON_SHIFTS = ("pump-02", "pump-03")
 _STEPS_A_SHIFT = 8
 _NIGHT_READINGS = (0.1, 0.12, 0.09, 0.11)  # of a pump at rest, one for each step of the night
 
 # Made by `lifeleft fit` from `lifeleft simulate --devices 100 --seed 0`. The demo's units have other seeds.
+# For the shaft: `loaded.history_csv`, ten each at 70, 100 and 130%, with `--stress load_pct:power`.
 _MODELS = Path(__file__).parent / "models"
 
 
@@ -31,7 +40,7 @@ def config_text(broker_port: int, http_port: int) -> str:
         f'[http]\nlisten = "127.0.0.1:{http_port}"',
         '[[source]]\ntopic = "plant/{device}/data"',
     ]
-    for name, equipment in EQUIPMENT.items():
+    for name, equipment in (EQUIPMENT | {_SHAFT.name: _SHAFT}).items():
         model = json.dumps(str(_MODELS / f"{name}.json"), ensure_ascii=False)
         tables += [
             f'[[monitor]]\nname = "{name}"\nmodel = {model}\n'
@@ -39,6 +48,10 @@ def config_text(broker_port: int, http_port: int) -> str:
             '[[monitor.alert]]\nname = "plan-work"\nwithin = '
             f"{_WARNING_READINGS * equipment.interval}\nprobability = 0.1",
         ]
+    tables += [
+        f'[[monitor.scenario]]\nname = "{name}"\nfuture = {{ load_pct = {load} }}'
+        for name, load in _SCENARIOS.items()
+    ]
     return "\n\n".join(tables) + "\n"
 
 
@@ -52,11 +65,16 @@ class Machine:
     sent: int = 0  # readings of this unit
     worked: int = 0  # those of them at which it was running
     resting: bool = False
+    overloaded: bool = False
 
     def __post_init__(self) -> None:
         self.unit = self._new_unit()
 
     def _new_unit(self) -> Device:
+        if self.equipment is _SHAFT:
+            random = np.random.default_rng([self.generation, self.number])
+            run = loaded.run_to_failure(random, _SHAFT_DUTY, _SHAFT.interval, _STEPS_PAST_FAILURE // 3)
+            return Device(f"shaft-{self.number:02}", _SHAFT, run.life, run.ages, run.levels, run.readings)
         return simulate_fleet(self.equipment, self.number, self.generation, _STEPS_PAST_FAILURE)[-1]
 
     def step(self) -> tuple[str, bytes]:
@@ -72,6 +90,9 @@ class Machine:
         self.worked += not self.resting
         value = _NIGHT_READINGS[into_night] if self.resting else unit.readings[self.worked - 1]
         reading = {"age": unit.ages[self.worked - 1], self.equipment.signal: value}
+        if self.equipment is _SHAFT:
+            reading["load_pct"] = _SHAFT_DUTY(reading["age"] - _SHAFT.interval)
+            self.overloaded = reading["load_pct"] > loaded.RATED
         return f"plant/{unit.name}/data", json.dumps(reading).encode()
 
 
@@ -80,7 +101,7 @@ def start_plant() -> tuple[list[Machine], list[tuple[str, bytes]]]:
     machines, past = [], []
     for name, shares in _SHARES_OF_LIFE_AT_START.items():
         for number, share in enumerate(shares, 1):
-            machines.append(machine := Machine(EQUIPMENT[name], number))
+            machines.append(machine := Machine(EQUIPMENT.get(name, _SHAFT), number))
             while machine.unit.ages[machine.worked] < share * machine.unit.life:
                 past.append(machine.step())
     return machines, past

@@ -45,7 +45,7 @@ def _row(machine: Machine, estimate: Mapping[str, Any]) -> list[Text | str]:
         row[4] = _bar(rul["p05"], rul["p95"], truth, machine.unit.life)
     if estimate["alerts"]:
         return [*row, Text("alert", "bold red")]
-    return [*row, Text("night" if machine.resting else "", "dim")]
+    return [*row, Text("night" if machine.resting else "load" * machine.overloaded, "dim")]
 
 
 def render(machines: Sequence[Machine], estimates: Mapping[str, Mapping[str, Any]]) -> RenderableType:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lifeleft.config.monitor import AlertRule, Monitor
-from lifeleft.engine.estimates import lives_left
+from lifeleft.engine.estimates import lives_left, planned_lives
 from lifeleft.engine.history import History as KeptReadings
 from lifeleft.engine.inputs import Readings
 from lifeleft.engine.intake import Admission
@@ -23,6 +23,7 @@ from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Status
 from lifeleft_filters.data.history import History
 from lifeleft_filters.model import Model
+from lifeleft_filters.stress.plans import Plan
 
 SKIPPED = -1
 """The outcome of a row that never reached the model: it had no signal, or repeated the one before."""
@@ -44,6 +45,7 @@ class Backtest(NamedTuple):
     ignored: Ints  # a bit for each sensor that fusion ignores
     unconfirmed: Flags  # it jumped past the limit, and is the last row of its device
     ages: Floats  # of the estimate
+    planned: Floats  # the percentiles under each plan
     # A row for each row of the history:
     outcomes: Codes
     rejected: Flags  # by the engine or the model, so that no forecast belongs to this row's age
@@ -59,16 +61,17 @@ def backtest(
     horizon: float | None = None,
     rules: Sequence[AlertRule] = (),
     at: Ints | None = None,
+    plans: Sequence[Plan] = (),
 ) -> Backtest:
     """Feed `history` in order, forecasting after each of its rows `at`, or after all of them."""
     monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
-    values = np.column_stack([history.pick((*model.signals, *model.conditions)), history.ages])
+    values = np.column_stack([history.pick(model.columns), history.ages])
     size, spec = len(values), MonitorSpec(monitor, model)
     spec.enabled[:] = False
     readings = Readings(
         history.devices, np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True
     )
-    return backtest_monitor(spec, readings, history.starts, probabilities, horizon, at)
+    return backtest_monitor(spec, readings, history.starts, probabilities, horizon, at, plans=plans)
 
 
 def backtest_monitor(
@@ -79,6 +82,7 @@ def backtest_monitor(
     horizon: float | None = None,
     at: Ints | None = None,
     first_ages: Floats | float = 0.0,
+    plans: Sequence[Plan] = (),
 ) -> Backtest:
     """The same for any monitor. `readings` names each device once, and its rows begin at `starts`.
 
@@ -95,6 +99,7 @@ def backtest_monitor(
     levels, means = np.full((2, len(asked)), np.nan)
     flags, ignored, habits = np.zeros((3, len(asked)), np.int64)
     percentiles = np.full((len(asked), len(probabilities)), np.nan)
+    planned = np.full((len(asked), len(plans), len(probabilities)), np.nan)
     observed, outcomes = np.full(size, np.nan), np.full(size, SKIPPED, np.int8)
     transitions, admissions = np.zeros((size + 1, rules), np.int64), np.zeros(size, np.int8)
 
@@ -118,6 +123,8 @@ def backtest_monitor(
         )
         statuses[slots] = np.where(then.overrides == NO_OVERRIDE, health.statuses, then.overrides)
         percentiles[slots], means[slots] = (lives_left(lives, then) for lives in forecast)
+        for number, each in enumerate(planned_lives(spec, plans, then, probabilities, horizon)):
+            planned[slots, number] = each.lives
         levels[slots], ages[slots], flags[slots] = health.levels, then.ages, then.all_flags(model)
         ignored[slots], habits[slots] = then.ignored, records["habits"][last[known]]
 
@@ -127,10 +134,22 @@ def backtest_monitor(
     unconfirmed = (habits & UNCONFIRMED > 0) & is_last & (statuses != Status.FAILED)
     in_doubt = unconfirmed & (statuses == Status.STEADY)
     statuses[in_doubt], percentiles[in_doubt], means[in_doubt] = Status.LEARNING, np.nan, np.nan
+    planned[in_doubt] = np.nan
     sums = transitions.cumsum(axis=0)
     firing = sums[1:] - sums[starts[owners]] > 0
     merge_all(state, results)
-    columns = statuses, levels, observed[asked], percentiles, means, flags, ignored, unconfirmed, ages
+    columns = (
+        statuses,
+        levels,
+        observed[asked],
+        percentiles,
+        means,
+        flags,
+        ignored,
+        unconfirmed,
+        ages,
+        planned,
+    )
     asked_for: list[Any] = [column[order] for column in columns]
     return Backtest._make([*asked_for, outcomes, rejected, firing, results.rejections])
 

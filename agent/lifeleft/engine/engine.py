@@ -124,7 +124,7 @@ class Engine:
             rows, times = state.table.add(["warm-up"]), np.array([2e9, 1e9])
             values = np.ones((2, len(spec.fields)))
             engine.apply(Readings(["warm-up"] * 2, times, times[[0, 0]], spec.fields, values), results)
-            updates = empty_updates(1, len(spec.inputs))
+            updates = empty_updates(1, len(spec.basis.inputs))
             updates.rows[:], updates.ages[:], updates.values[:] = 0, 0.0, 1.0
             apply_updates(state, updates, results)
             state.ask_for(rows, Rebuilding.BELIEF)

@@ -1,19 +1,21 @@
 """From beliefs to the estimates that people read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.flags import BEYOND_HISTORY, FLAGS
+from lifeleft.engine.flags import BEYOND_HISTORY, FLAGS, STRESS_OUT_OF_RANGE
 from lifeleft.engine.records import NO_OVERRIDE
-from lifeleft.engine.results import Estimate
+from lifeleft.engine.results import Estimate, ScenarioLife
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft_filters import replacement
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import Settings
 from lifeleft_filters.model import Model
+from lifeleft_filters.stress.plans import Plan
+from lifeleft_filters.stressed_model import Planned, StressedModel
 
 
 class DeviceSnapshot(NamedTuple):
@@ -40,9 +42,11 @@ class DeviceSnapshot(NamedTuple):
         return own if model.limit is None else np.where(np.isnan(own), model.limit, own)
 
     def all_flags(self, model: Model) -> Ints:
-        """Those of the engine, and the one that the model gives to a forecast of its own."""
+        """Those of the engine, and those that the model gives to a forecast of its own."""
         beyond = model.beyond_history(self.beliefs, self.settings) & (self.overrides == NO_OVERRIDE)
-        return np.asarray(self.flags | BEYOND_HISTORY * beyond)
+        return np.asarray(
+            self.flags | BEYOND_HISTORY * beyond | STRESS_OUT_OF_RANGE * model.out_of_range(self.beliefs)
+        )
 
 
 def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floats:
@@ -55,6 +59,29 @@ def apply_overrides(figures: Floats, overrides: Codes, if_failed: float) -> Floa
 def lives_left(lives: Floats, snapshot: DeviceSnapshot) -> Floats:
     """From the lives that the beliefs give, with a row for each device."""
     return apply_overrides(np.maximum(lives.T - snapshot.elapsed, 0.0).T, snapshot.overrides, 0.0)
+
+
+def planned_lives(
+    spec: MonitorSpec,
+    plans: Iterable[Plan],
+    snapshot: DeviceSnapshot,
+    probabilities: Floats,
+    horizon: float | None,
+) -> list[Planned]:
+    if not (plans := list(plans)):
+        return []
+    model, paces = (
+        spec.model,
+        np.full(len(snapshot.paces), spec.fixed_pace) if spec.fixed_pace else snapshot.paces,
+    )
+    assert isinstance(model, StressedModel)
+    found = model.under_plans(
+        plans, snapshot.beliefs, probabilities, snapshot.times, paces, snapshot.settings
+    )
+    return [
+        Planned(lives_left(np.where(lives > (horizon or np.inf), np.inf, lives), snapshot), out_of_range)
+        for lives, out_of_range in found
+    ]
 
 
 def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot, refine: bool = True) -> list[Estimate]:
@@ -78,6 +105,11 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot, refine: bool = True) -
     readings, paces = snapshot.readings.tolist(), snapshot.paces.tolist()
     flags = snapshot.all_flags(model).tolist()
     limits, ignored = snapshot.limits(model).tolist(), snapshot.ignored.tolist()
+    planned = planned_lives(spec, spec.plans.values(), snapshot, PROBABILITIES, spec.horizon)
+    scenarios = {
+        name: list(map(ScenarioLife, map(tuple, each.lives.tolist()), each.out_of_range.tolist()))
+        for name, each in zip(spec.plans, planned, strict=True)
+    }
     rules = [rule.name for rule in monitor.alerts]
     return [
         Estimate(
@@ -100,6 +132,7 @@ def estimate(spec: MonitorSpec, snapshot: DeviceSnapshot, refine: bool = True) -
             [name for bit, name in enumerate(model.signals) if ignored[index] >> bit & 1]
             if ignored[index]
             else [],
+            {name: each[index] for name, each in scenarios.items()},
         )
         for index, device in enumerate(snapshot.devices)
     ]

@@ -4,8 +4,10 @@ import math
 
 from lifeleft.engine.records import (
     IMPLAUSIBLE,
+    MISSING_STRESS,
     NO_OVERRIDE,
     REJECTED,
+    STRESS_IGNORED,
     Devices,
     Rebuilding,
     Record,
@@ -21,12 +23,14 @@ FLAGS = (
     *("likely_maintenance", "missing_sensor", "stuck_sensor", "model_mismatch", "unknown_condition"),
     *("ignored_sensor", "implausible_signal", "readings_rejected", "rise_paused", "rebuilding"),
     *("stops_recognised", "routine_recoveries", "beyond_history"),
+    *("missing_stress", "stress_ignored", "stress_out_of_range"),
 )
 HABITS = ("stops_recognised", "routine_recoveries")
 """The flags that only inform. The others put the estimate in doubt."""
 
 LIKELY_MAINTENANCE, STUCK_SENSOR, MODEL_MISMATCH = 1, 4, 8
 BEYOND_HISTORY = 1 << FLAGS.index("beyond_history")  # the model says so, and no record holds it
+STRESS_OUT_OF_RANGE = 1 << FLAGS.index("stress_out_of_range")  # the same
 MISFIT_FIRES = 5.0
 IGNORED_SHARE = 0.5
 
@@ -67,6 +71,8 @@ def flags_of(track: Record, fields: Records, alerts: Records, signals: int) -> i
         + 512 * (track.rebuild >= Rebuilding.LATE.value)
         + 1024 * (track.habits & STOPS != 0)
         + 2048 * (track.habits & CYCLES != 0)
+        + 8192 * (track.habits & MISSING_STRESS != 0)
+        + 16384 * (track.habits & STRESS_IGNORED != 0)
     )
 
 

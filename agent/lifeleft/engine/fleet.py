@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lifeleft.engine.estimates import apply_overrides
+from lifeleft.engine.estimates import apply_overrides, planned_lives
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import FIRST_RULE, LIMIT, NO_OVERRIDE, SILENT
 from lifeleft.engine.silence import timeouts
-from lifeleft.engine.spec import MonitorSpec
+from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.stressed_model import Planned
 
 
 class FleetSnapshot(NamedTuple):
@@ -28,6 +29,7 @@ class FleetSnapshot(NamedTuple):
     firing: Flags  # a column for each of the monitor's alerts
     last_seen: Floats
     details: dict[str, Floats]
+    scenarios: list[Planned]
 
 
 def statuses_of(state: MonitorState, rows: Ints) -> Codes:
@@ -99,6 +101,7 @@ def _forecast_facts(state: MonitorState, rows: Ints) -> FleetSnapshot:
         state.firing(rows),
         snapshot.last_seen,
         model.details(snapshot.beliefs),
+        planned_lives(state.spec, state.spec.plans.values(), snapshot, PROBABILITIES, state.spec.horizon),
     )
 
 

@@ -12,6 +12,7 @@ from lifeleft.engine.clocks import GREATEST_AGE, note_pace, pass_time, recent_pa
 from lifeleft.engine.counters import pause_counter, running_age
 from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
 from lifeleft.engine.silence import note_gap, note_heard
+from lifeleft.engine.stress import close_stress, follow_stress
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.jit import kernel
 
@@ -91,6 +92,12 @@ def _signals_in(settings: Record, values: Floats) -> int:
 
 
 @kernel
+def _is_member(settings: Record, index: int) -> bool:
+    """A condition or the age. A frame waits for those, but not for a stress."""
+    return bool(settings.signals <= index < settings.needed or index >= settings.inputs)
+
+
+@kernel
 def _begins_next_frame(
     track: Record, fields: Records, settings: Record, arrival: float, values: Floats
 ) -> bool:
@@ -102,7 +109,7 @@ def _begins_next_frame(
             is_open = True
             stale = arrival - field.arrival > max(_STALE_SECONDS, 3.0 * track.usual_gap)
             over = over or stale or not math.isnan(values[index])
-        elif field.fresh:
+        elif field.fresh and _is_member(settings, index):
             over = over or not (math.isnan(values[index]) or values[index] == field.value)
     return is_open and over
 
@@ -113,7 +120,7 @@ def _is_complete(track: Record, fields: Records, settings: Record, whole: bool) 
     for index in range(settings.members):
         field: Record = fields[index]
         signals += field.fresh and index < settings.signals
-        waiting = waiting or (index >= settings.signals and field.awaited and not field.fresh)
+        waiting = waiting or (_is_member(settings, index) and field.awaited and not field.fresh)
     return signals > 0 and (whole or (not waiting and (signals == settings.signals or not track.piecemeal)))
 
 
@@ -151,7 +158,7 @@ def _close_frame(track: Record, fields: Records, settings: Record, frame: Floats
         field: Record = fields[index]
         if index < settings.inputs:
             frame[index] = field.value if field.fresh or index >= settings.signals else math.nan
-        if index >= settings.signals and math.isnan(field.value):
+        if _is_member(settings, index) and math.isnan(field.value):
             admission = Admission.MISSING_FIELD.value
         field.awaited, field.fresh = field.fresh, False
     if admission:
@@ -224,11 +231,19 @@ def _write_frame(track: Record, update: Record, accepted: bool, earlier_age: flo
 
 
 @kernel
-def admit(config: KernelConfig, devices: Devices, batch: Batch, frames: Updates, counts: Ints) -> int:
+def admit(
+    config: KernelConfig,
+    devices: Devices,
+    batch: Batch,
+    frames: Updates,
+    counts: Ints,
+    stresses: Records | None,
+) -> int:
     """Return the number of frames written; `frames` needs room for two a reading, and one more.
 
     Under `every`, a reading that completes no frame gives one with only its time, which may close a window.
     `counts` gets each admission's count in its first row, and the index of an example in its second.
+    Where `stresses` is None, their code is not even compiled.
     """
     settings: Record = config.monitor[0]
     when, tracks, all_fields, touched = config.when, devices.tracks, devices.fields, devices.touched
@@ -256,7 +271,11 @@ def admit(config: KernelConfig, devices: Devices, batch: Batch, frames: Updates,
         # A reading may first end the frame before it, and then complete its own.
         for own in (False, True):
             if own:
+                seconds = track.seconds_passed
                 pass_time(track, settings, stamp, arrival, stamps[source])
+                if stresses is not None:
+                    seconds, read = track.seconds_passed - seconds, _signals_in(settings, values) > 0
+                    follow_stress(track, fields, settings, stresses, seconds, values, read)
                 admission = _take_in(track, fields, settings, when, stamp, values)
                 closing = _is_complete(track, fields, settings, whole)
             else:
@@ -279,5 +298,9 @@ def admit(config: KernelConfig, devices: Devices, batch: Batch, frames: Updates,
             if accepted or (own and settings.every > 0.0):
                 out_rows[count], out_ages[count], out_records[count]["source"] = row, track.frame_age, source
                 _write_frame(track, out_records[count], accepted, earlier_age)
+                if stresses is not None and accepted:
+                    out_records[count]["habits"] = close_stress(
+                        track, fields, settings, stresses, out_values[count]
+                    )
                 count += 1
     return count

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lifeleft.engine.clocks import recent_pace
+from lifeleft.engine.effective_age import follow_points, rates_of, with_rates
 from lifeleft.engine.frames import admit_batch
 from lifeleft.engine.intake import Admission, Batch
 from lifeleft.engine.monitor_state import LateReadings, MonitorState
@@ -77,12 +78,13 @@ def merge_late(state: MonitorState, row: int, results: Results) -> None:
         results.rejections.append(Rejection(Admission(admission).name.lower(), detail, number=number))
 
 
-def _placed(points: Floats, ages: Floats, earlier: float) -> Floats:
+def _placed(points: Floats, ages: Floats, earlier: float, signals: int) -> Floats:
     """At their ages in the life. No model has seen them, so outliers are found by their neighbours."""
     placed = make_points(earlier, ages, points[:, TIME], inputs_of(points))
     placed[:, GAP_START : GAP_END + 1] = points[:, GAP_START : GAP_END + 1]
     if len(points) > 5:
-        departures = np.abs(inputs_of(points) - running_median(inputs_of(points)))
+        values = inputs_of(points)[:, :signals]
+        departures = np.abs(values - running_median(values))
         usual = np.quantile(departures, 0.75, axis=0)
         placed[:, COUNT] = ~(departures > np.where(usual > 0, 5 * usual, np.inf)).any(axis=1)
     return placed
@@ -166,7 +168,7 @@ class _Merge:
         found = scratch.table["track"][0]
         new = points_of(part_of(updates, updates.records["held"] == 0))
         if found["window_count"]:
-            tail = empty_updates(1, len(spec.inputs))
+            tail = empty_updates(1, len(spec.basis.inputs))
             close_window(found, spec.kernel_config.monitor[0], scratch.table["window"][0], tail, 0)
             new = np.concatenate([new, points_of(tail)])
         new = with_summary(new)
@@ -179,19 +181,25 @@ class _Merge:
         right = _Anchor(*self.points[after, [TIME, AGE]]) if after < len(self.points) else self._now()
         place = self._by_counter if spec.config.age else self._by_clock
         ages, shift = place(scratch, new, first, left, right)
-        new = _placed(new, ages, left.age if left else np.nan)
+        stressed = bool(spec.model.stress_fields)
+        rates = np.insert(rates_of(self.points), after, rates_of(new)) if stressed else None
+        new = _placed(
+            new, ages, left.age if left else np.nan, len(spec.model.signals + spec.model.conditions)
+        )
         rests = [(max(found["signal_time"], gap[0]), gap[1])] + [(gap[0], first)] * (not len(new))
         self._narrow(gap, max(rests, key=lambda rest: rest[1] - rest[0]))
         self.points[after:, AGE] += shift
         merged = np.concatenate([self.points[:after], new, self.points[after:]])
-        if before < after:
-            merged = merged[np.argsort(merged[:, TIME], kind="stable")]
+        order = np.argsort(merged[:, TIME], kind="stable") if before < after else slice(None)
+        merged = merged[order]
         merged[:, AGE] = np.maximum.accumulate(merged[:, AGE])
-        self.points = merged
+        self.points = merged if rates is None else with_rates(merged, rates[order])
         if self._present:
             if left and self._track["watched_from"] <= left.age:
                 self._track["watched_from"] -= shift  # it is before the gap, so `_note` must not move it
             self._note(scratch, int(counts[0, Admission.ACCEPTED]), len(new), shift, is_first=not before)
+            if stressed:
+                follow_points(self._track, self.points)
             for at in np.flatnonzero(updates.records["restart"] == Restart.STOPS).tolist():
                 self.points = corrected(spec, self.points, updates.records[at], 0.0)
 

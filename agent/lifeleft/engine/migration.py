@@ -164,7 +164,7 @@ def _convert_beliefs(state: MonitorState, rows: Ints, beliefs: Floats, old: Layo
 
 def _change_model(state: MonitorState, rows: Ints, old: Layout) -> None:
     model, screens = state.spec.model, state.table["screen"]
-    if old.basis.inputs != state.spec.inputs or model.fusion or old.rising not in (None, model.rising):
+    if old.basis.inputs != state.spec.basis.inputs or model.fusion or old.rising not in (None, model.rising):
         screens[rows] = SCREEN
     elif model.limit is not None and model.limit != old.limit:
         # The ratio is from the limit under which the last readings came, if there were none since.

@@ -34,6 +34,7 @@ from lifeleft.rejections import Rejection
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.filter import DEVICE_SETTINGS, Settings
+from lifeleft_filters.stressed_model import StressedModel
 
 STORED = ("track", "fields", "alarms", "belief", "window", "screen", "checkpoints")
 """The columns that are state. The others follow from them."""
@@ -69,7 +70,7 @@ class MonitorState:
                 "alarms": np.full(len(spec.alert_names), ALERT),
                 "screen": SCREEN,
                 "belief": spec.model.prior(),
-                "window": np.zeros((len(spec.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
+                "window": np.zeros((len(spec.basis.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
                 "checkpoints": CHECKPOINTS if history.has_track_record else CHECKPOINTS[:0],
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
                 "failure_ages": np.full(len(PROBABILITIES), np.nan),
@@ -269,6 +270,8 @@ class MonitorState:
         """The last reading of each device that has one, marked as a possible repeat."""
         rows = rows[~np.isnan(self.table["track"]["belief_age"][rows])]
         tracks, used = self.table["track"][rows], self.table["fields"]["used"][rows, : len(self.spec.inputs)]
+        if isinstance(model := self.spec.model, StressedModel):
+            used = np.column_stack([used, tracks["mean_factor"], model.factors(used)])
         points = make_points(np.nan, tracks["belief_age"], tracks["belief_time"], used)
         points[:, REACH] = np.nan
         return Points(self.name, self.spec.basis, self.names(rows), tracks["life"], points)

@@ -132,14 +132,14 @@ def evenly_thinned(points: Floats) -> Floats:
     return _keeping(points, points[:, REACH] > (points[-1, AGE] - points[0, AGE]) / _EVEN_POINTS)
 
 
-def expanded(points: Floats, has_conditions: bool) -> tuple[Floats, Floats, Floats]:
+def expanded(points: Floats, signals: int, has_conditions: bool) -> tuple[Floats, Floats, Floats]:
     """The ages, times and values of readings like those that the points stand for.
 
     Those of a point lie in turn above and below their mean, as far as the point's own value does. Grades
     and operating conditions have no mean, so with those each point gives only itself.
     """
     values, counts = inputs_of(points), np.maximum(points[:, COUNT], 1).astype(np.int64)
-    graded = (values % 1 == 0).all() and len(np.unique(values)) <= _MOST_GRADES
+    graded = (values[:, :signals] % 1 == 0).all() and len(np.unique(values[:, :signals])) <= _MOST_GRADES
     if has_conditions or graded or not (counts > 1).any():
         return points[:, AGE], points[:, TIME], values
     ends = np.cumsum(counts)
@@ -156,6 +156,7 @@ def expanded(points: Floats, has_conditions: bool) -> tuple[Floats, Floats, Floa
     residuals = np.minimum(residuals, 4 * np.median(residuals[counts > 1], axis=0))
     signs = 1 - 2 * (np.arange(len(numbers))[:, None] % 2)
     values = np.where(many, means_of(own) + signs * residuals[owners], inputs_of(own))
+    values[:, signals:] = inputs_of(own)[:, signals:]
     order = np.argsort(ages, kind="stable")
     return ages[order], own[order, TIME], values[order]
 

@@ -6,6 +6,7 @@ earlier readings to have been misread.
 
 import numpy as np
 
+from lifeleft.engine.effective_age import follow_points, mean_factors_at, under_present_laws, with_idle_end_at
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.points import (
     AGE,
@@ -17,11 +18,12 @@ from lifeleft.engine.points import (
     means_of,
     without_summary,
 )
-from lifeleft.engine.records import Held, Rebuilding, Record, Restart, Updates, empty_updates
+from lifeleft.engine.records import STRESS_IGNORED, Held, Rebuilding, Record, Restart, Updates, empty_updates
 from lifeleft.engine.results import Results
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.engine.updating import apply_updates, run_model
 from lifeleft_filters.core.arrays import Floats
+from lifeleft_filters.stressed_model import MEAN_FACTOR, StressedModel
 
 _OF_THE_RISE = (
     "level",
@@ -47,7 +49,8 @@ _OF_THE_BELIEF = (
 
 def usable_points(spec: MonitorSpec, points: Floats) -> Floats:
     """Those that have what this model needs; an earlier model may have read other fields."""
-    absent, signals = np.isnan(inputs_of(points)), len(spec.model.signals)
+    signals = len(spec.model.signals)
+    absent = np.isnan(inputs_of(points)[:, : signals + len(spec.model.conditions)])
     return np.asarray(points[~absent[:, :signals].all(axis=1) & ~absent[:, signals:].any(axis=1)])
 
 
@@ -60,6 +63,16 @@ def life_so_far(state: MonitorState, row: int) -> Floats:
     if not state.history.complete:
         return usable_points(state.spec, state.latest_points(np.array([row])).points)
     return usable_points(state.spec, state.history.load(state.key(row), state.spec.basis))
+
+
+def readings_of(spec: MonitorSpec, points: Floats) -> tuple[Floats, Floats, Floats]:
+    """The ages, times and values that the model would be given for these points."""
+    model = spec.model
+    ages, times, values = expanded(points, len(model.signals), bool(model.conditions))
+    if model.stress_fields and len(points):
+        values = np.array(values)
+        values[:, MEAN_FACTOR] = mean_factors_at(points, ages)
+    return ages, times, values
 
 
 def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> Floats:
@@ -80,6 +93,8 @@ def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> 
         points = points.copy()
         means_of(points)[keep], points[keep, LAG], points[keep, COUNT] = inputs_of(points)[keep], 0.0, 1.0
         keep |= ages < first - 1.25 * period
+    elif restart == Restart.CLOCK:
+        return with_idle_end_at(points, argument)
     elif restart == Restart.RESCALE:
         points = points.copy()
         inputs_of(points)[:, 0] *= argument
@@ -95,7 +110,7 @@ def corrected(spec: MonitorSpec, points: Floats, update: Record, age: float) -> 
 def _replay(state: MonitorState, row: int, points: Floats, belief_too: bool = True) -> int:
     """Return the number of readings replayed."""
     scratch = state.scratch(row)
-    ages, times, values = expanded(points, bool(state.spec.model.conditions))
+    ages, times, values = readings_of(state.spec, points)
     for start in range(0, len(ages), state.chunk):
         part = slice(start, start + state.chunk)
         updates = empty_updates(len(ages[part]), values.shape[1])
@@ -116,6 +131,12 @@ def _replay(state: MonitorState, row: int, points: Floats, belief_too: bool = Tr
 def restart(state: MonitorState, updates: Updates, at: int) -> None:
     """Correct the history and rebuild, just before the update that calls for it."""
     row, update = int(updates.rows[at]), updates.records[at]
+    if (
+        update["restart"] == Restart.CLOCK
+        and update["habits"] & STRESS_IGNORED
+        and not state.history.complete
+    ):
+        return  # the belief is worth more than one point, and takes the effective age that it missed as a gap
     points = corrected(state.spec, life_so_far(state, row), update, updates.ages[at])
     state.history.rewrite(state.key(row), state.spec.basis, points)
     _replay(state, row, points)
@@ -136,6 +157,10 @@ def rebuild(state: MonitorState, row: int, results: Results) -> int:
     replayed = 0
     if why != Rebuilding.ALERTS:
         points = life_so_far(state, row)
+        if why == Rebuilding.BELIEF and isinstance(model := state.spec.model, StressedModel):
+            points = under_present_laws(model, points)
+            state.history.rewrite(state.key(row), state.spec.basis, points)
+            follow_points(track, points)
         replayed = _replay(state, row, points, belief_too=why != Rebuilding.LEVELS)
         if np.isnan(screen["level"]):
             screen["level"] = track["level"]
@@ -152,7 +177,7 @@ def rebuild(state: MonitorState, row: int, results: Results) -> int:
 
 
 def _no_reading(state: MonitorState, row: int, present: bool) -> Updates:
-    updates, now = empty_updates(1, len(state.spec.inputs)), state.snapshot(np.array([row]))
+    updates, now = empty_updates(1, len(state.spec.basis.inputs)), state.snapshot(np.array([row]))
     updates.rows[0], updates.ages[0], updates.values[0] = row, now.ages[0], np.nan
     update = updates.records[0]
     update["time"], update["pace"], update["elapsed"] = now.times[0], now.paces[0], now.elapsed[0]

@@ -61,6 +61,17 @@ TRACK = _blank(
     # The recent pace of ageing, as two fading sums.
     pace_age=0.0,
     pace_seconds=0.0,
+    # The acceleration factor, summed since the last complete reading over time and over a counter's steps.
+    factor_by_time=0.0,
+    factor_seconds=0.0,
+    factor_by_use=0.0,
+    factor_use=0.0,
+    mean_factor=np.nan,  # of the life up to `stress_age`
+    stress_age=np.nan,
+    busy_factor=np.nan,  # that mean, and the signal's level, when the effective age last moved
+    busy_level=np.nan,
+    stress_value=np.nan,  # the last signal, and the usual size of its steps
+    stress_noise=0.0,
     # The last complete reading.
     frame_age=np.nan,
     frame_time=np.nan,
@@ -129,8 +140,10 @@ TRACK = _blank(
     worn=np.False_,  # was degrading, and the signal has not come back since
     stalled=np.False_,  # is degrading, but the signal has long stood still far along its way
     rejection=np.int8(0),  # the last intake.Admission that was one
-    habits=np.int8(0),  # the flags that screening gave the last reading
-    window_habits=np.int8(0),
+    ignores_stress=np.False_,  # the signal wore on while the effective age stood still
+    idle_rises=np.int8(0),  # readings in a row that showed so
+    habits=np.int16(0),  # the flags that screening gave the last reading
+    window_habits=np.int16(0),
     rebuild=np.int8(0),  # a Rebuilding
     status_before=np.int8(0),  # when it began to wait for that; `DEGRADING` at least, if it was worn
 )
@@ -206,6 +219,12 @@ FIELD = _blank(
     run=np.int32(0),  # updates in a row with the same value
     changes=np.float32(0),  # earlier updates with a new value, and with the same one
     repeats=np.float32(0),
+    # Of a stress: its greatest factor, how often it came, and the complete readings since it last did.
+    greatest=np.float32(0),
+    arrivals=np.int32(0),
+    absent=np.int32(0),
+    most_absent=np.int32(0),
+    absurd=np.False_,  # its last value was
     fresh=np.False_,  # came since the last complete reading
     awaited=np.True_,  # an age or a condition that came with the last complete reading
     stuck=np.False_,
@@ -235,15 +254,16 @@ UPDATE = _blank(
     elapsed=0.0,  # for a held reading, the age since the last that was not
     argument=0.0,  # of `restart`
     held=np.int8(0),
-    habits=np.int8(0),
+    habits=np.int16(0),
     restart=np.int8(0),
     override=np.int8(0),
     present=np.False_,  # alerts follow this update at once, whatever came before
 )
 
 MONITOR = _blank(
-    signals=0,  # the fields are the signals, then conditions, then the age, then the rest of `when`
-    inputs=0,  # signals and conditions
+    signals=0,  # the fields are the signals, then conditions, other stresses, the age, and the rest of `when`
+    needed=0,  # signals and conditions
+    inputs=0,  # those and the stresses
     members=0,  # those and the age
     counted=np.False_,  # age is the field at `inputs`
     unit_seconds=np.nan,
@@ -259,6 +279,8 @@ MONITOR = _blank(
 )
 
 COMPARISON = _blank(alternative=0, field=0, value=0.0, below=np.False_, equal=np.False_, above=np.False_)
+
+MISSING_STRESS, STRESS_IGNORED = 64, 128  # bits of an update's `habits`, beside those of screening
 
 RULE = _blank(
     probability=0.0,
@@ -280,6 +302,7 @@ AGES = {
         "counter_offset",
         "earlier_offset",
         "watched_from",
+        "stress_age",
     ),
     "screen": ("first_age", "passed_age", "cycle_age", "last_cycle_age", "low_age", "last_low_age"),
 }
@@ -315,6 +338,7 @@ class Restart(IntEnum):
     CYCLES = 2  # since the age `argument`, only the peaks count
     RESCALE = 3  # the readings are in another unit: multiply by `argument`, or drop them if that is NaN
     AGES = 4  # those of a greater age than this update came from a wrong counter
+    CLOCK = 5  # where the effective age last stood still or was unknown, it ran at the rate `argument`
 
 
 class Rebuilding(IntEnum):

@@ -9,6 +9,11 @@ from lifeleft.rejections import Rejection
 from lifeleft_filters.core.codes import Status
 
 
+class ScenarioLife(NamedTuple):
+    percentiles: tuple[float, ...]
+    out_of_range: bool  # it has a stress at which the law is not known to hold
+
+
 class Estimate(NamedTuple):
     """One device now. Lives are in the age unit: NaN if unknown, infinite beyond the horizon."""
 
@@ -29,6 +34,7 @@ class Estimate(NamedTuple):
     replace_in: float | None  # None without costs
     details: dict[str, list[float] | float]
     ignored_sensors: list[str]
+    scenarios: dict[str, ScenarioLife]
 
     def date_after(self, life: float) -> float:
         """When so much life will be used up at the recent pace; not finite if that cannot be said."""

@@ -212,7 +212,7 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
                 values[index, :], update.held, marked = math.nan, Held.LOW.value, marked + 1
                 continue
             low = _is_moving(screen, limit, value) or _is_low(screen, settings, limit, value)
-            update.habits = _follow_rest(screen, settings, low, age, update.time)
+            update.habits |= _follow_rest(screen, settings, low, age, update.time)
             jumped = not value - screen.level <= noise_band(screen) or not math.isnan(screen.unconfirmed)
             if not low:
                 screen.unconfirmed = observed[index] if value >= limit and jumped else math.nan
@@ -233,7 +233,9 @@ def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, obser
             if low and settings.holds_low:
                 update.held = Held.LOW.value
             elif screen.recoveries or screen.follows_peaks:
-                passes = _follow_peaks(screen, all_fields[rows[index]], limit, values[index], ended)
+                passes = _follow_peaks(
+                    screen, all_fields[rows[index]], limit, values[index, : settings.inputs], ended
+                )
                 if screen.follows_peaks and not passes:
                     update.held = Held.IN_CYCLE.value
             if update.held:

@@ -11,10 +11,12 @@ from lifeleft.config.monitor import BUILT_IN_ALERTS, AlertRule, Monitor
 from lifeleft.config.when import parse_when
 from lifeleft.engine.points import Basis
 from lifeleft.engine.records import COMPARISON, MONITOR, RULE, KernelConfig, Records, record
+from lifeleft.engine.scenarios import plan_of
 from lifeleft.engine.windows import MAX, MEDIAN, MIN
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.filter import Settings
 from lifeleft_filters.model import Model
+from lifeleft_filters.stressed_model import CLOCK_COLUMNS, StressedModel, stresses_of
 
 PROBABILITIES = np.array([0.05, 0.5, 0.95])
 
@@ -28,7 +30,7 @@ class MonitorSpec:
         self.is_learnt = configured is not None
         # The limit of a health index is only an estimate, so passing it is not a failure.
         self.failure_limit = self.configured.limit if len(model.signals) == 1 else None
-        self.inputs = (*model.signals, *model.conditions)
+        self.inputs, stresses = model.columns, stresses_of(model)
         members = (*self.inputs, *([monitor.age] if monitor.age else []))
         when = parse_when(monitor.when) if monitor.when else []
         self.fields = (*members, *dict.fromkeys(test.field for test in when if test.field not in members))
@@ -44,13 +46,16 @@ class MonitorSpec:
         )
         self.sign = 1.0 if model.rising else -1.0
         unit = monitor.unit_seconds
-        self.basis = Basis(self.inputs, *((None, unit) if monitor.age else (unit, None)))
+        self.basis = Basis(
+            self.inputs + CLOCK_COLUMNS * bool(stresses), *((None, unit) if monitor.age else (unit, None))
+        )
         self.horizon = monitor.horizon.in_age(unit).amount if monitor.horizon else None
         # A machine that never stops and ages by the clock needs no measured pace.
         self.fixed_pace = 1 / unit if unit and not monitor.age and not monitor.when else None
         settings = record(
             MONITOR,
             signals=len(model.signals),
+            needed=len(model.signals + model.conditions),
             inputs=len(self.inputs),
             members=len(members),
             counted=monitor.age is not None,
@@ -71,6 +76,8 @@ class MonitorSpec:
         comparisons = np.array(tests, dtype=COMPARISON.dtype)
         rules = np.array([_rule(rule, unit) for rule in monitor.alerts], dtype=RULE.dtype)
         self.kernel_config = KernelConfig(settings, comparisons, rules)
+        self.stresses = model.laws if isinstance(model, StressedModel) else None
+        self.plans = {each.name: plan_of(each, stresses, unit) for each in monitor.scenarios}
         spans = [rule.within.in_age(unit) for rule in monitor.alerts]
         self._within = np.array([span.amount for span in spans])
         self._by_calendar = [index for index, span in enumerate(spans) if span.in_seconds]
@@ -78,7 +85,8 @@ class MonitorSpec:
     @functools.cached_property
     def forecast_digest(self) -> str:
         """Changes when the same readings would give other forecasts."""
-        return digest(self.model.fingerprint, self.model.to_document(), self.horizon)
+        scenarios = [(each.name, each.future, each.start) for each in self.config.scenarios]
+        return digest(self.model.fingerprint, self.model.to_document(), self.horizon, *scenarios)
 
     @functools.cached_property
     def configured_digest(self) -> str:
@@ -86,9 +94,9 @@ class MonitorSpec:
         config = self.config
         if config.model:
             return digest(self.configured.to_document())
-        return digest(
-            self.configured.kind, config.signal, config.fails_above, config.fails_below, config.offset
-        )
+        limit = config.fails_above, config.fails_below, config.offset
+        laws = (each.plain() for each in stresses_of(self.configured))
+        return digest(self.configured.kind, config.signal, *limit, *laws)
 
     def failure_probabilities(
         self, beliefs: Floats, paces: Floats, settings: Settings = None, elapsed: Floats | None = None

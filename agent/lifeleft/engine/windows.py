@@ -58,7 +58,7 @@ def _add(track: Record, settings: Record, window: Floats, frame: Record, values:
         if slot == 0:
             track.window_extreme = extreme if not math.isnan(extreme) else -math.inf
     if slot >= 0:
-        for index in range(settings.inputs):
+        for index in range(len(values)):
             window[index, slot] = values[index]
     if frame.gap_end - frame.gap_start > track.window_gap_end - track.window_gap_start:
         track.window_gap_start, track.window_gap_end = frame.gap_start, frame.gap_end
@@ -73,7 +73,7 @@ def _add(track: Record, settings: Record, window: Floats, frame: Record, values:
 def close_window(track: Record, settings: Record, window: Floats, updates: Updates, at: int) -> None:
     update: Record = updates.records[at]
     count = track.window_count if settings.statistic == MEDIAN else 1
-    for index in range(settings.inputs):
+    for index in range(len(window)):
         updates.values[at, index] = median(window[index], count)
     updates.ages[at], update.time, update.readings = track.window_age, track.window_time, track.readings
     update.gap_start, update.gap_end = track.window_gap_start, track.window_gap_end

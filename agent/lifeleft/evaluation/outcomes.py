@@ -31,6 +31,9 @@ _FLAG_NOTES = {
         "the signal is implausibly far from its healthy level, and was not followed; "
         "unless the machine was stopped, check the sensor and its unit"
     ),
+    "missing_stress": "a stress is missing or absurd, so the device's usual one was assumed",
+    "stress_ignored": "the signal wore on while the stress showed no load, so plain age was used",
+    "stress_out_of_range": "a stress is outside the range for which its law is known to hold",
     "ignored_sensor": "a sensor is ignored, since the others disagree with it",
     "beyond_history": (
         "the forecast is flagged beyond_history and is less sure, since the model's history had no such age, "

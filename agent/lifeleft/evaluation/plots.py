@@ -14,8 +14,8 @@ from lifeleft_filters.core.filter import Forecast
 from lifeleft_filters.scoring.coverage import Coverage
 from lifeleft_filters.scoring.scores import FRACTIONS, HIGH, LOW, MEDIAN, PROBABILITIES, reliability, score
 
-_MODEL, _BASELINE, _TRUTH, _DANGER, _FAINT = "#1f6fb2", "#d08a1e", "#1c2430", "#c0392b", "#9aa5b1"
-_RUNNING = "#5f6f7f"
+MODEL, _BASELINE, _TRUTH, DANGER, _FAINT = "#1f6fb2", "#d08a1e", "#1c2430", "#c0392b", "#9aa5b1"
+RUNNING = "#5f6f7f"
 _QUARTILES = (4, 14)
 _MOST_SIGNALS, _MOST_LINES, _MOST_NOISY_LINES, _MOST_FANS, _MOST_DOTS = 6, 30, 8, 9, 300
 STYLE = {
@@ -40,7 +40,7 @@ STYLE = {
 }
 
 
-def _panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
+def new_panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
     across = min(count, across)
     down = math.ceil(count / across)
     figure = Figure(figsize=(9.6, down * height + 0.6), layout="constrained")
@@ -51,7 +51,7 @@ def _panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]
     return figure, panels
 
 
-def _legend(figure: Figure) -> None:
+def add_legend(figure: Figure) -> None:
     entries = {
         label: handle
         for panel in figure.axes
@@ -60,7 +60,7 @@ def _legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside upper left", ncols=len(entries))
 
 
-def _title(text: str) -> str:
+def short_title(text: str) -> str:
     shown = "".join(each if each.isprintable() else " " for each in text)
     return shown if len(shown) <= 32 else shown[:31] + "…"
 
@@ -70,8 +70,8 @@ def _evenly_spaced(count: int, most: int) -> Ints:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
-def _in_unit(label: str, unit: str | None) -> str:
-    return f"{label} ({_title(unit)})" if unit else label
+def in_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({short_title(unit)})" if unit else label
 
 
 def drawn_devices(evaluation: Evaluation) -> Ints:
@@ -84,7 +84,7 @@ def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
     history, model = evaluation.history, evaluation.models[0]
     fused = model.fusion is not None
     shown = model.signals[: _MOST_SIGNALS - fused]
-    figure, panels = _panels(len(shown) + fused, 3, 2.3 if fused else 3.0)
+    figure, panels = new_panels(len(shown) + fused, 3, 2.3 if fused else 3.0)
     readings = history.pick(model.signals + model.conditions)
     traced_owners = history.owners()[evaluation.traced]
     for device in drawn_devices(evaluation):
@@ -101,26 +101,26 @@ def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
             _draw_life(panels[0], history.ages[evaluation.traced[own]], evaluation.observed[own], ended)
     index = "Health index" if len(model.signals) > 1 else "Corrected for conditions"
     for panel, name in zip(panels, [index] * fused + list(shown), strict=True):
-        panel.set_title(_title(name))
+        panel.set_title(short_title(name))
     if limits := [each.limit for each in evaluation.models if each.limit is not None]:
         panels[0].axhline(
-            float(np.median(limits)), color=_DANGER, linestyle="--", linewidth=1.2, label="limit"
+            float(np.median(limits)), color=DANGER, linestyle="--", linewidth=1.2, label="limit"
         )
-    figure.supxlabel(_in_unit("Age", unit), fontsize=9)
-    _legend(figure)
+    figure.supxlabel(in_unit("Age", unit), fontsize=9)
+    add_legend(figure)
     return figure
 
 
 def _draw_life(panel: Axes, ages: Floats, values: Floats, ended: bool) -> None:
     read = ~np.isnan(values)
-    colour = _MODEL if ended else _RUNNING
+    colour = MODEL if ended else RUNNING
     label = "a device that failed" if ended else "a device still running at its last reading"
     panel.plot(ages[read], values[read], color=colour, linewidth=0.7, alpha=0.55, label=label)
 
 
 def plot_fans(evaluation: Evaluation, unit: str | None) -> Figure:
     devices, ranks, count = _best_to_worst(evaluation)
-    figure, panels = _panels(len(devices), 2 if len(devices) == 4 else 3, 2.2 if len(devices) > 4 else 2.8)
+    figure, panels = new_panels(len(devices), 2 if len(devices) == 4 else 3, 2.2 if len(devices) > 4 else 2.8)
     owners = evaluation.history.owners()[evaluation.traced]
     for panel, device, rank in zip(panels, devices, ranks, strict=True):
         own, life = owners == device, evaluation.lives.ages[device]
@@ -128,25 +128,23 @@ def plot_fans(evaluation: Evaluation, unit: str | None) -> Figure:
         top = 1.6 * (life - ages[0]) or 1.0
         forecast = np.minimum(evaluation.model.traced[own], 2 * top)
         for ends, alpha, label in (((LOW, HIGH), 0.16, "90% interval"), (_QUARTILES, 0.3, "50% interval")):
-            panel.fill_between(
-                ages, *forecast[:, ends].T, color=_MODEL, alpha=alpha, linewidth=0, label=label
-            )
-        panel.plot(ages, forecast[:, MEDIAN], color=_MODEL, linewidth=1.4, label="median forecast")
+            panel.fill_between(ages, *forecast[:, ends].T, color=MODEL, alpha=alpha, linewidth=0, label=label)
+        panel.plot(ages, forecast[:, MEDIAN], color=MODEL, linewidth=1.4, label="median forecast")
         by_age = evaluation.age_only.traced[own, MEDIAN]
         panel.plot(ages, by_age, ":", color=_BASELINE, linewidth=1.1, label="age alone")
         truth = [ages[0], life], [life - ages[0], 0]
         panel.plot(*truth, "--", color=_TRUTH, linewidth=1.2, label="true life left")
         span = evaluation.history.span(device)
         if len(fired := evaluation.history.ages[span][evaluation.model.firing[span]]) and fired[0] < life:
-            panel.plot(fired[0], life - fired[0], "v", color=_DANGER, markersize=7, label="first alert")
+            panel.plot(fired[0], life - fired[0], "v", color=DANGER, markersize=7, label="first alert")
         panel.set_ylim(0, top)
         name = evaluation.history.devices[device]
-        panel.set_title(_title(f"Device {name}" if name.isdecimal() else name))
+        panel.set_title(short_title(f"Device {name}" if name.isdecimal() else name))
         place = "" if count == 1 else {0: "best", count - 1: "worst"}.get(rank, f"{rank + 1} of {count}")
         panel.text(0.98, 0.97, place, transform=panel.transAxes, ha="right", va="top", color="#5b6673")
-    figure.supxlabel(_in_unit("Age", unit), fontsize=9)
-    figure.supylabel(_in_unit("Life left", unit), fontsize=9)
-    _legend(figure)
+    figure.supxlabel(in_unit("Age", unit), fontsize=9)
+    figure.supylabel(in_unit("Life left", unit), fontsize=9)
+    add_legend(figure)
     return figure
 
 
@@ -163,7 +161,7 @@ def _best_to_worst(evaluation: Evaluation) -> tuple[Ints, Ints, int]:
 
 def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
     staged = evaluation.method != "true-lives"
-    figure, (scatter, curve, *rest) = _panels(2 + staged, 3, 3.4)
+    figure, (scatter, curve, *rest) = new_panels(2 + staged, 3, 3.4)
     if staged:
         _draw_coverage(rest[0], evaluation)
     shown = _evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
@@ -171,16 +169,16 @@ def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
     top = 1.5 * evaluation.points.truths.max() or 1.0
     low, median, high = np.minimum(evaluation.model.uncut.percentiles[shown][:, [LOW, MEDIAN, HIGH]], top).T
     outside = (truths < low) | (truths > high)
-    for chosen, colour, label in ((~outside, _MODEL, "the interval held"), (outside, _DANGER, "it missed")):
+    for chosen, colour, label in ((~outside, MODEL, "the interval held"), (outside, DANGER, "it missed")):
         scatter.vlines(truths[chosen], low[chosen], high[chosen], color=colour, alpha=0.25, linewidth=1)
         scatter.plot(truths[chosen], median[chosen], "o", color=colour, markersize=2.8, label=label)
     scatter.plot([0, top / 1.4], [0, top / 1.4], color=_TRUTH, linewidth=1, linestyle="--")
-    scatter.set(xlim=(0, top / 1.4), ylim=(0, 1.02 * top), xlabel=_in_unit("True life left", unit))
-    scatter.set(ylabel=_in_unit("Forecast", unit), title="Median and 90% interval")
+    scatter.set(xlim=(0, top / 1.4), ylim=(0, 1.02 * top), xlabel=in_unit("True life left", unit))
+    scatter.set(ylabel=in_unit("Forecast", unit), title="Median and 90% interval")
     scatter.legend(loc="upper left")
 
     curve.plot([0, 1], [0, 1], color=_TRUTH, linewidth=1, linestyle="--", label="ideal")
-    forecasters = (evaluation.age_only, _BASELINE, "age alone"), (evaluation.model, _MODEL, "model")
+    forecasters = (evaluation.age_only, _BASELINE, "age alone"), (evaluation.model, MODEL, "model")
     for predictions, colour, label in forecasters:
         shares = reliability(predictions.uncut.percentiles, evaluation.points.truths)
         curve.plot(PROBABILITIES, shares, "o-", color=colour, markersize=3, linewidth=1.3, label=label)
@@ -202,7 +200,7 @@ def _draw_coverage(panel: Axes, evaluation: Evaluation) -> None:
         part = Forecast(forecast.percentiles[own], forecast.means[own])
         if (scores := score(part, points.truths[own], evaluation.horizon)).answered:
             coverage = Coverage(scores.coverage, scores.answered)
-            colour = _DANGER if coverage.too_low else _MODEL
+            colour = DANGER if coverage.too_low else MODEL
             panel.vlines(fraction, *coverage.bounds, color=colour, linewidth=1.3)
             panel.plot(fraction, coverage.share, "o", color=colour, markersize=5)
     panel.axhline(0.9, color=_TRUTH, linewidth=1, linestyle="--")
@@ -213,22 +211,22 @@ def _draw_coverage(panel: Axes, evaluation: Evaluation) -> None:
 
 
 def plot_leads(evaluation: Evaluation, unit: str | None) -> Figure:
-    figure, (panel,) = _panels(1, 1, 1.5)
+    figure, (panel,) = new_panels(1, 1, 1.5)
     within = evaluation.rule.within.amount
-    for height, predictions, colour in ((1, evaluation.model, _MODEL), (0, evaluation.age_only, _BASELINE)):
+    for height, predictions, colour in ((1, evaluation.model, MODEL), (0, evaluation.age_only, _BASELINE)):
         scores = evaluation.alerts(predictions)
         leads = scores.leads[scores.due]
         leads = leads[_evenly_spaced(len(leads), _MOST_DOTS)]
         heights = height + np.linspace(-0.28, 0.28, len(leads) + 2)[1:-1]
         panel.plot(leads, heights, "o", color=colour, markersize=4, alpha=0.7)
         if (missed := np.isnan(leads)).any():
-            panel.plot(np.zeros(missed.sum()), heights[missed], "x", color=_DANGER, label="no warning")
+            panel.plot(np.zeros(missed.sum()), heights[missed], "x", color=DANGER, label="no warning")
     panel.axvline(within, color=_TRUTH, linewidth=1, linestyle="--", label="the rule's span")
     panel.axvline(
-        TOO_SOON * within, color=_DANGER, linewidth=1, linestyle=":", label="a false alarm beyond here"
+        TOO_SOON * within, color=DANGER, linewidth=1, linestyle=":", label="a false alarm beyond here"
     )
     panel.set_yticks([0, 1], ["Age alone", "Model"])
-    panel.set(ylim=(-0.5, 1.5), xlabel=_in_unit("Warning given before each failure", unit))
+    panel.set(ylim=(-0.5, 1.5), xlabel=in_unit("Warning given before each failure", unit))
     panel.set_xlim(left=-0.02 * panel.get_xlim()[1])
-    _legend(figure)
+    add_legend(figure)
     return figure

@@ -22,8 +22,10 @@ from lifeleft_filters.model import Model
 from lifeleft_filters.scoring.age_only import AgeOnly
 from lifeleft_filters.scoring.folds import split_devices
 from lifeleft_filters.scoring.scores import PROBABILITIES, Checkpoints, checkpoints
-from lifeleft_filters.selection.fitting import fit_model, history_lives
+from lifeleft_filters.selection.fitting import history_lives
 from lifeleft_filters.selection.search import Progress
+from lifeleft_filters.selection.stress_data import without_stresses
+from lifeleft_filters.selection.stressed import fit_with_stress
 
 Method = Literal["cross-validation", "model", "true-lives"]
 
@@ -126,7 +128,7 @@ def cross_validate(
     history: History, options: FitOptions, settings: Settings, progress: Progress
 ) -> Evaluation:
     """Each fold's devices are forecast by a model fitted, with all its choices, to the others alone."""
-    lives = _with_failures(history_lives(history, options), options.limit)
+    lives = _with_failures(history_lives(without_stresses(history, options), options), options.limit)
     points = checkpoints(history, lives)
     evaluation = Evaluation("cross-validation", history, lives, settings, points, options.lifetimes)
     if (count := len(evaluation.folds)) < 2:
@@ -137,7 +139,7 @@ def cross_validate(
             progress(f"fold {number + 1} of {count}: {doing}", (number + share) / count)
 
         try:
-            model = fit_model(history.subset(fold.training), options, report).model
+            model = fit_with_stress(history.subset(fold.training), options, report, check=False).model
         except ModelError as error:
             raise InputError(
                 f"cannot fit to {len(fold.training)} of the {len(history.devices)} devices, "
@@ -168,7 +170,7 @@ def _without_history(history: History, options: FitOptions) -> Model:
             f"one device cannot be both learnt from and tested on; give more devices, or {option('model')}, "
             f"or {option('kind', DEFAULT_KIND)}, which needs no history"
         )
-    return fit_model(None, replace(options, signals=options.signals or history.columns)).model
+    return fit_with_stress(None, replace(options, signals=options.signals or history.columns)).model
 
 
 def _own_lives(model: Model, history: History, limit_given: bool) -> Lifetimes:

@@ -11,12 +11,14 @@ from importlib.resources import files
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from lifeleft.evaluation import plots
+from lifeleft.evaluation import plots, stress_plot
 from lifeleft.evaluation.findings import Finding, amount, describe_method, describe_rule, findings
 from lifeleft.evaluation.predictions import Evaluation
 from lifeleft.evaluation.summary import Summary
 from lifeleft.evaluation.text import ScoreTable, score_tables
 from lifeleft_filters.core.spelling import option
+from lifeleft_filters.data.history import History
+from lifeleft_filters.model import Model
 
 _SYMBOLS = {"good": "✓", "fair": "!", "poor": "✕"}
 _MOST_LISTED = 2_000
@@ -24,15 +26,10 @@ _MOST_LISTED = 2_000
 
 def render_report(evaluation: Evaluation, summary: Summary, notes: Sequence[str]) -> str:
     def figure(heading: str, caption: str, plot: Callable[[Evaluation, str | None], Figure]) -> str:
-        return (
-            f"<section><h2>{heading}</h2><p>{escape(caption)}</p>"
-            '<figure role="img" '
-            f'aria-label="{heading}">{_svg(plot, evaluation, summary.age_unit)}</figure></section>'
-        )
+        return _figure(heading, caption, lambda: plot(evaluation, summary.age_unit))
 
-    title = escape(f"How well remaining life can be forecast: {summary.file}")
     body = [
-        f"<h1>{title}</h1><p>{escape(describe_method(summary))}</p>",
+        f"<p>{escape(describe_method(summary))}</p>",
         f'<ul class="findings">{"".join(map(_finding, findings(summary)))}</ul>',
         figure(
             "Forecasts against the truth",
@@ -59,14 +56,50 @@ def render_report(evaluation: Evaluation, summary: Summary, notes: Sequence[str]
         )
         if summary.model.alert["due"]
         else "",
+        _stress_figure(evaluation.history, evaluation.models[0], summary.age_unit),
         figure("Signals", _signals_caption(evaluation), plots.plot_signals),
         "<section><h2>Scores</h2><p>Age alone is a Weibull or log-normal table of the other devices' lives: "
         "the forecast to be had with no sensor.</p>",
         *map(_table, score_tables(summary)),
         f"</section><details><summary>Each forecast</summary>{_table(_each_forecast(summary))}</details>",
         _remarks([*notes, *evaluation.warnings]),
-        f"<footer>Written by lifeleft {version('lifeleft')}.</footer>",
     ]
+    return _page(f"How well remaining life can be forecast: {summary.file}", body)
+
+
+def render_stress_report(
+    file: str, history: History, model: Model, notes: Sequence[str], warnings: Sequence[str]
+) -> str:
+    """What `fit` found of the stresses."""
+    doubts = (Finding("fair", "Warning", f"{text[0].upper()}{text[1:]}.") for text in warnings)
+    body = [
+        f'<ul class="findings">{"".join(map(_finding, doubts))}</ul>',
+        _stress_figure(history, model, model.age_unit or model.age_column),
+        f"<section><h2>The fit</h2>{_list(notes)}</section>",
+    ]
+    return _page(f"How stress changes life: {file}", body)
+
+
+def _figure(heading: str, caption: str, plot: Callable[[], Figure]) -> str:
+    return (
+        f"<section><h2>{heading}</h2><p>{escape(caption)}</p>"
+        f'<figure role="img" aria-label="{heading}">{_svg(plot)}</figure></section>'
+    )
+
+
+def _stress_figure(history: History, model: Model, unit: str | None) -> str:
+    if not model.stress_fields:
+        return ""
+    return _figure(
+        stress_plot.HEADING,
+        stress_plot.CAPTION,
+        lambda: stress_plot.plot_life_against_stress(history, model, unit),
+    )
+
+
+def _page(title: str, body: list[str]) -> str:
+    title = escape(title)
+    body = [f"<h1>{title}</h1>", *body, f"<footer>Written by lifeleft {version('lifeleft')}.</footer>"]
     style = files("lifeleft.evaluation").joinpath("report.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
@@ -77,13 +110,11 @@ def render_report(evaluation: Evaluation, summary: Summary, notes: Sequence[str]
     )
 
 
-def _svg(plot: Callable[[Evaluation, str | None], Figure], evaluation: Evaluation, unit: str | None) -> str:
+def _svg(plot: Callable[[], Figure]) -> str:
     drawing = io.StringIO()
     with matplotlib.style.context(["default", plots.STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
-        plot(evaluation, unit).savefig(
-            drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        )
+        plot().savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     inner = drawing.getvalue().partition("<svg")[2]
     box = re.findall(r'viewBox="[^"]*"', inner)[0]
     return f"<svg {box}>{re.sub(r'<[^>]*>', _shorter, inner.partition('>')[2])}"
@@ -136,5 +167,8 @@ def _each_forecast(summary: Summary) -> ScoreTable:
 
 
 def _remarks(notes: Sequence[str]) -> str:
-    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
-    return f"<details><summary>How the file was read</summary><ul>{items}</ul></details>" if notes else ""
+    return f"<details><summary>How the file was read</summary>{_list(notes)}</details>" if notes else ""
+
+
+def _list(notes: Sequence[str]) -> str:
+    return f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>"

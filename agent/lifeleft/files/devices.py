@@ -47,7 +47,7 @@ def read_devices(table: Table, layout: Layout, roles: Roles, path: Path) -> tupl
 
 def _sole_device(table: Table, layout: Layout, roles: Roles, path: Path) -> str:
     """A file is one device's only if nothing in it suggests several."""
-    asked = set(map(bare_key, layout.signals + layout.conditions))
+    asked = set(map(bare_key, layout.signals + layout.conditions + layout.stresses))
     groups = {
         column: column.distinct()[0]
         for column in roles.others

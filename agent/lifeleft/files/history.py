@@ -33,6 +33,7 @@ class Loaded:
     dated: bool  # whether ages were counted from dates
     signals: tuple[str, ...]  # those of the layout, with a column's number turned into its name
     conditions: tuple[str, ...]
+    stresses: tuple[str, ...]
     appearance: tuple[str, ...]  # the devices in the order of the file
     notes: tuple[str, ...]
 
@@ -45,7 +46,8 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
     ages, dated = read_ages(table, roles.age, owners)
     signals = _find_all(table, roles, layout.signals, "--signals")
     conditions = _find_all(table, roles, layout.conditions, "--conditions")
-    columns, values = _read_values(table, roles, signals, conditions)
+    stresses = _find_all(table, roles, layout.stresses, "--stress")
+    columns, values = _read_values(table, roles, signals, conditions | stresses)
     failed = roles.failed if with_failures or layout.split_lives else None
     failures = read_failures(table, failed) if failed else np.zeros(len(ages), np.int8)
     if failed and not layout.failed:
@@ -67,6 +69,7 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
         dated,
         tuple(signals),
         tuple(conditions),
+        tuple(stresses),
         tuple(dict.fromkeys(rows.names[owner] for owner in rows.owners[np.argsort(rows.origins)].tolist())),
         tuple(dict.fromkeys(table.notes)),
     )

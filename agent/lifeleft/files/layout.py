@@ -27,6 +27,7 @@ class Layout:
     age: str | None = None
     signals: tuple[str, ...] = ()  # none: every numeric column
     conditions: tuple[str, ...] = ()
+    stresses: tuple[str, ...] = ()
     failed: str | None = None  # "all", or a column
     age_unit: str | None = None
     tag: str | None = None

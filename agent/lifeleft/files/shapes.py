@@ -29,7 +29,9 @@ _Part = tuple[str | None, str]  # the device that a tag names, if any, and the s
 def reshape(table: Table, layout: Layout, roles: Roles) -> Roles:
     if long := _tag_and_value(table, layout, roles):
         return _from_long(table, layout, roles, *long)
-    if not layout.notation.grades and "quality" not in map(name_key, layout.signals + layout.conditions):
+    if not layout.notation.grades and "quality" not in map(
+        name_key, layout.signals + layout.conditions + layout.stresses
+    ):
         quality = table.find("quality", among=roles.others)
         roles = replace(roles, others=_without_bad_values(table, quality, roles.others))
     return _from_wide(table, layout, roles)
@@ -125,7 +127,7 @@ def _from_long(table: Table, layout: Layout, roles: Roles, tag: Column, value: C
 
 
 def _conditions(layout: Layout, columns: list[Column], rows: Ints) -> list[Column]:
-    wanted = set(map(name_key, layout.conditions))
+    wanted = set(map(name_key, layout.conditions + layout.stresses))
     return [column.take(rows) for column in columns if name_key(column.name) in wanted]
 
 

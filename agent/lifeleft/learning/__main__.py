@@ -29,16 +29,16 @@ def answer(job: Job) -> Answer:
     from lifeleft.learning.decision import decide
     from lifeleft.learning.lives import read_lives
     from lifeleft.store.learning import LearningState, Learnt
-    from lifeleft_filters.model import Model
+    from lifeleft_filters.stressed_model import model_from_document
 
-    spec = MonitorSpec(job.monitor, Model.from_document(job.configured))
+    spec = MonitorSpec(job.monitor, model_from_document(job.configured))
     try:
         found = decide(spec, LearningState.load(job.state), read_lives(spec, job), job.unseen)
     except InputError as error:
         return Answer(problem=str(error))
     if found.adopted:
         # The agent could not take readings while it compiled a new kind.
-        model = Model.from_document(Learnt.load(found.adopted).model)
+        model = model_from_document(Learnt.load(found.adopted).model)
         compile_for_agent([MonitorSpec(spec.config, model, spec.configured)])
     return found
 

@@ -16,6 +16,7 @@ from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import counted, listed
 from lifeleft_filters.data.options import FitOptions
 from lifeleft_filters.model import Model
+from lifeleft_filters.stressed_model import model_from_document, stresses_of, with_stresses
 
 _FOLDS = 5
 
@@ -94,7 +95,7 @@ def fit(spec: MonitorSpec, lives: Sequence[Life]) -> Model:
     if (model.signals, model.conditions) != (own.signals, own.conditions):
         raise ModelError(f"it could use only {listed(model.signals + model.conditions)}")
     columns = {key: getattr(own, key) for key in ("device_column", "age_column", "age_unit", "grades")}
-    return replace(model, **columns)
+    return with_stresses(replace(model, **columns), stresses_of(own))
 
 
 def _split(lives: Sequence[Life]) -> list[tuple[list[Life], list[Life]]]:
@@ -113,7 +114,7 @@ def _scoring_models(
     """For each life, the model in force as it is without that life, or None if there is no such model."""
     if (learnt := state.in_force) is None:
         return lambda life: spec.configured if not spec.config.model or life.name in unseen else None
-    whole, without = Model.from_document(learnt.model), {}
+    whole, without = model_from_document(learnt.model), {}
     for fold in learnt.folds:
-        without.update(dict.fromkeys(fold.held_out, Model.from_document(fold.model)))
+        without.update(dict.fromkeys(fold.held_out, model_from_document(fold.model)))
     return lambda life: without.get(life.name, whole)

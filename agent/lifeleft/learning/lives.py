@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lifeleft.engine.effective_age import mean_factors_at, under_present_laws
 from lifeleft.engine.points import AGE, evenly_thinned, inputs_of
 from lifeleft.engine.rebuild import usable_points
 from lifeleft.engine.reports import limit_crossing
@@ -18,6 +19,7 @@ from lifeleft.store.lives import KeptLife, Lives
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.data.history import History
 from lifeleft_filters.data.series import FEWEST_AGES
+from lifeleft_filters.stressed_model import StressedModel
 
 
 class Life(NamedTuple):
@@ -60,6 +62,8 @@ def _example(spec: MonitorSpec, kept: KeptLife, is_settled: bool) -> Life | None
     points = usable_points(spec, kept.points)
     if not len(points):
         return None
+    if isinstance(spec.model, StressedModel):
+        points = under_present_laws(spec.model, points)
     end, failed = points[-1, AGE] if kept.end_age is None else kept.end_age, kept.failed
     if crossing := limit_crossing(spec, points, np.nan if spec.failure_limit is None else spec.failure_limit):
         if crossing.lasting or is_settled:
@@ -72,13 +76,18 @@ def _example(spec: MonitorSpec, kept: KeptLife, is_settled: bool) -> Life | None
 
 
 def history_of(spec: MonitorSpec, lives: Sequence[Life]) -> History:
-    """As `fit` would read it from `export`."""
-    parts = []
+    """As `fit` would read it from `export`, but in effective age if the monitor has stresses."""
+    parts, columns = [], spec.model.signals + spec.model.conditions
+    width = len(columns)
     for life in lives:
-        rows = np.column_stack([life.points[:, AGE], inputs_of(life.points)])
+        rows = np.column_stack([life.points[:, AGE], inputs_of(life.points)[:, :width]])
         if life.failed and life.end > rows[-1, 0]:
-            rows = np.vstack([rows, [life.end, *[np.nan] * len(spec.inputs)]])
+            rows = np.vstack([rows, [life.end, *[np.nan] * width]])
+        if spec.model.stress_fields:
+            rows[:, 0] = np.maximum.accumulate(
+                rows[:, 0] * np.nan_to_num(mean_factors_at(life.points, rows[:, 0]), nan=1.0)
+            )
         parts.append(rows)
     rows, starts = np.concatenate(parts), np.cumsum([0, *map(len, parts)])
     names, failed = tuple(life.name for life in lives), np.array([life.failed for life in lives])
-    return History(names, starts, rows[:, 0].copy(), spec.inputs, rows[:, 1:].copy(), failed)
+    return History(names, starts, rows[:, 0].copy(), columns, rows[:, 1:].copy(), failed)

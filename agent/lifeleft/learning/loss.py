@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lifeleft.engine.points import expanded
+from lifeleft.engine.rebuild import readings_of
 from lifeleft.engine.spec import PROBABILITIES, MonitorSpec
 from lifeleft.learning.lives import Life
 from lifeleft_filters.data.history import History
@@ -20,9 +20,9 @@ def loss(spec: MonitorSpec, model: Model, life: Life) -> float:
     least so long, and charges only the percentiles that are shorter.
     """
     # As many readings as the agent would give it, where the fit saw only the kept ones.
-    ages, _, values = expanded(life.points, bool(model.conditions))
+    ages, _, values = readings_of(spec, life.points)
     starts = np.array([0, len(ages)])
-    history = History((life.name,), starts, np.array(ages), spec.inputs, np.array(values, order="C"))
+    history = History((life.name,), starts, np.array(ages), spec.basis.inputs, np.array(values, order="C"))
     moments = ages[0] + _STAGES * (life.end - ages[0])
     rows, of_stage = np.unique(history.rows_at(0, moments), return_inverse=True)
     beliefs = replay(model.prior(), model.update, history, rows).beliefs

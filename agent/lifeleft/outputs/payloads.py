@@ -41,6 +41,12 @@ def estimate_document(estimate: Estimate) -> dict[str, Any]:
         document["replace_by"] = iso_time(estimate.date_after(wait) // 1)
     if estimate.ignored_sensors:
         document["ignored_sensors"] = estimate.ignored_sensors
+    if estimate.scenarios:
+        document["scenarios"] = {
+            name: dict(zip(("p05", "p50", "p95"), map(figure, lives), strict=True))
+            | ({"out_of_range": True} if out_of_range else {})
+            for name, (lives, out_of_range) in estimate.scenarios.items()
+        }
     for name, values in estimate.details.items():
         document[name] = list(map(figure, values)) if isinstance(values, list) else figure(values)
     return document

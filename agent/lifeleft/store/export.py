@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.points import AGE, FIRST_INPUT, TIME, evenly_thinned, without_summary
+from lifeleft.engine.points import AGE, FIRST_INPUT, TIME, evenly_thinned
 from lifeleft.engine.rebuild import life_so_far, usable_points
 from lifeleft.phrases import iso_time
 from lifeleft.store.lives import KeptLife, Lives
@@ -31,7 +31,7 @@ def kept_lives(state: MonitorState, lives: Lives) -> Iterator[KeptLife]:
     )
     for life in chain(lives.finished(state.name, state.spec.basis), present):
         if (points := evenly_thinned(usable_points(state.spec, life.points))).size:
-            yield life._replace(points=without_summary(points))
+            yield life._replace(points=points[:, : FIRST_INPUT + len(state.spec.inputs)])
 
 
 def rows_of(life: KeptLife) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from lifeleft.engine.spec import MonitorSpec, digest
 from lifeleft.store import database
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import counted
-from lifeleft_filters.model import Model
+from lifeleft_filters.stressed_model import model_from_document
 
 FEWEST_FAILURES = 3
 _MOST_MODELS = 2  # the one in force, and the one before
@@ -101,7 +101,7 @@ def with_learnt(spec: MonitorSpec, state: LearningState) -> MonitorSpec:
     if not (spec.config.learn and state.in_force):
         return MonitorSpec(spec.config, spec.configured) if spec.is_learnt else spec
     try:
-        return MonitorSpec(spec.config, Model.from_document(state.in_force.model), spec.configured)
+        return MonitorSpec(spec.config, model_from_document(state.in_force.model), spec.configured)
     except ModelError as error:
         raise ModelError(
             f'monitor "{spec.config.name}": its learnt model cannot be used ({error}); '

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from lifeleft_filters.core.kind import AUTO
+from lifeleft_filters.core.stress import StressRequest
 from lifeleft_filters.data.history import Lifetimes
 
 
@@ -19,3 +20,4 @@ class FitOptions:
     fusion: str | None = None  # "snr" or "lifetime"
     offset: float | None = None  # of a logarithmic signal
     start: float | None = None  # the level of a new unit, where no readings show it
+    stresses: tuple[StressRequest, ...] = ()

@@ -7,6 +7,7 @@ from lifeleft_filters.core.kind import Kind
 from lifeleft_filters.kinds import ensemble, exponential, fleet, hmm, power, regression, trend, wiener
 
 KINDS: dict[str, Kind] = {}
+PATH_KIND = "power"  # for units that were read only once
 DEFAULT_KIND = trend.KIND.name
 """The kind of a monitor that has only a limit."""
 LIFETIMES_KIND = wiener.KIND.name

@@ -53,7 +53,7 @@ def prepare(history: History, options: FitOptions) -> Inputs:
         warnings.append(
             f"did not correct for {listed(stresses)}: the history does not show that it shifts a "
             "reading. It may be a stress that speeds up wear, "
-            f"and a correction would move the limit {options.limit:g}"
+            f"and a correction would move the limit {options.limit:g}; see {option('stress')}"
         )
     inputs = _assemble(history, signals, options)
     if lost := len(history.ages) - len(inputs.history.ages):

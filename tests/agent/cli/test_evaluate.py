@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from lifeleft.evaluation import predictions
+from lifeleft_filters.selection import stressed
 from tests.fixtures.command_line import PUMP_MODEL, run_command
 
 
@@ -30,9 +31,9 @@ def plant(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_no_fold_learns_from_a_device_that_it_is_tested_on(plant, monkeypatch):
     learnt, tested = [], []
-    fit_model, backtest = predictions.fit_model, predictions.backtest
+    fit_model, backtest = stressed.fit_model, predictions.backtest
     monkeypatch.setattr(
-        predictions,
+        stressed,
         "fit_model",
         lambda part, *rest: learnt.append(set(part.devices)) or fit_model(part, *rest),
     )

@@ -54,3 +54,9 @@ def test_pumps_that_rest_at_night_raise_alerts_for_wear_alone(played):
         names = {name for step, device, name in alerts if device == pump and step > 0}
         assert names == {"plan-work", "limit-passed"}
         assert "stops_recognised" in flags[pump]
+
+
+def test_the_shaft_is_warned_of_once_its_load_has_been_raised(played):
+    alerts, flags, _ = played
+    assert [name for _, device, name in alerts if device == "shaft-01"][:2] == ["plan-work", "limit-passed"]
+    assert not any("stress" in flag for flag in flags["shaft-01"])

@@ -9,17 +9,19 @@ import pytest
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.learning import decision
 from lifeleft.learning.__main__ import answer
-from lifeleft.learning.lives import read_lives
+from lifeleft.learning.lives import history_of, read_lives
 from lifeleft.learning.loss import loss
 from lifeleft.service.learner import Learner
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.model import Model
 from lifeleft_filters.selection import fitting
+from lifeleft_filters.stressed_model import with_stresses
 from tests.agent.service.test_track_record import backfill
 from tests.fixtures.agent import MODEL, MONITOR, SOURCE, wearing
 from tests.fixtures.command_line import run_command
 from tests.fixtures.gateway import STATES_MODEL, Gateway
 from tests.fixtures.learning import LEARNS, model_with, settle
+from tests.fixtures.stress import STRESS, messages
 
 SLOW = model_with(rate=0.005, rate_sd=0.0001, diffusion_sd=0.001)  # promises ten times the life
 
@@ -240,3 +242,19 @@ def test_a_model_of_several_signals_on_a_counter_is_refitted_from_reported_failu
         )
         found = json.loads(gateway.get("/api/devices"))[-1]
     assert found["rul"]["p50"] == pytest.approx(31, rel=0.25)
+
+
+def test_lives_under_stress_are_learnt_in_effective_age(tmp_path):
+    with Gateway(tmp_path, LEARNS + STRESS) as gateway:
+        for device, load in (("a", 100.0), ("b", 140.0), ("c", 70.0)):
+            hours = np.arange(112 / (load / 100) ** 2 // 1)
+            gateway.take(messages(hours, np.full(len(hours), load), device))
+        settle(gateway)
+        spec = gateway.pipeline.engine.monitors["wear"].spec
+        lives = read_lives(spec, Learner(gateway.pipeline, gateway.statistics).job("wear"))
+    history = history_of(spec, lives)
+    assert sorted(life.end for life in lives) == pytest.approx([51, 100, 204], rel=0.03)
+    paces = history.ages[history.starts[1:] - 1] / [life.points[-1, 0] for life in lives]
+    assert sorted(paces) == pytest.approx([0.49, 1, 1.96])
+    model = with_stresses(Model.from_document(MODEL), spec.model.stresses)
+    assert max(loss(spec, model, life) for life in lives) < 0.1

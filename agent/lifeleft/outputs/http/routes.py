@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.resources import files
 from typing import NamedTuple
 
+from lifeleft.errors import InputError
+from lifeleft.outputs.http.derating import USUAL_CHANCE, answer
 from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.document import render_page
 from lifeleft.outputs.http.view import View
 from lifeleft.outputs.payloads import encode, estimate_document
+from lifeleft_filters.core.phrases import listed, quoted
 
 _TEXT, _JSON = "text/plain; charset=utf-8", "application/json"
 _STALLED_AFTER_SECONDS = 120.0
@@ -66,6 +69,25 @@ def _status(view: View, query: Query) -> Response:
     return Response(encode(view.status(int(limit), query.get("filter", ""))), _JSON)
 
 
+def _derate(view: View, query: Query) -> Response:
+    device, monitor = query.get("device", ""), query.get("monitor", "")
+    found = [each for each in view.followers(device) if monitor in ("", each.entry.estimate.monitor)]
+    found = [each for each in found if each.entry.spec.model.stress_fields] or found[:1]
+    try:
+        if not found:
+            raise InputError(
+                f"no device {quoted(device)} is followed" + f" by {quoted(monitor)}" * bool(monitor)
+            )
+        if len(found) > 1:
+            raise InputError(
+                f"name one of its monitors: {listed(each.entry.estimate.monitor for each in found)}"
+            )
+        given = query.get("until", ""), query.get("chance", USUAL_CHANCE)
+        return Response(encode(answer(found[0], *given, time.time())), _JSON)
+    except InputError as error:
+        return Response(f"{error}\n".encode(errors="replace"), code=400)
+
+
 ROUTES: dict[str, Callable[[View, Query], Response]] = {
     "/": _page,
     "/metrics": _metrics,
@@ -73,6 +95,7 @@ ROUTES: dict[str, Callable[[View, Query], Response]] = {
     "/readyz": _readiness,
     "/api/devices": _devices,
     "/api/status": _status,
+    "/api/derate": _derate,
     "/page.css": _file("page.css", "text/css; charset=utf-8"),
     "/page.js": _file("page.js", "text/javascript; charset=utf-8"),
     "/icon.svg": _file("icon.svg", "image/svg+xml"),

@@ -61,10 +61,21 @@ class Detail(NamedTuple):
     """A device in full."""
 
     entry: Entry
-    belief: Floats
-    elapsed: float  # the age since the last update of the belief
-    settings: Settings
+    snapshot: DeviceSnapshot
     points: Floats  # the kept readings of this life, in the columns of engine.history
+
+    @property
+    def belief(self) -> Floats:
+        return np.asarray(self.snapshot.beliefs[0])
+
+    @property
+    def elapsed(self) -> float:
+        """The age since the last update of the belief."""
+        return float(self.snapshot.elapsed[0])
+
+    @property
+    def settings(self) -> Settings:
+        return self.snapshot.settings
 
 
 class _Copy(NamedTuple):
@@ -201,8 +212,11 @@ class View:
                 return None
             points = readings_so_far(state, row)
             copy = self._copy(state, np.array([row]))
-        then = copy.snapshot
-        return Detail(next(copy.entries()), then.beliefs[0], float(then.elapsed[0]), then.settings, points)
+        return Detail(next(copy.entries()), copy.snapshot, points)
+
+    def followers(self, device: str) -> list[Detail]:
+        """The device as each of its monitors sees it."""
+        return [detail for state in self._monitors() if (detail := self.device(state.name, device))]
 
     def summary(self) -> dict[str, Any]:
         """The agent's health, its monitors, and why it rejected things."""

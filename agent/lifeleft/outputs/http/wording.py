@@ -32,6 +32,12 @@ FLAG_MEANINGS = {
         "The model's history had no device with this age, level or rate of wear, or it had too few failures. "
         "The interval is wider for that reason, and may still be wrong."
     ),
+    "missing_stress": "A stress is missing or absurd, so the forecast assumes the device's usual one.",
+    "stress_ignored": (
+        "The signal wears on while the stress shows no load, so the forecast counts plain age. "
+        "Check the stress's tag."
+    ),
+    "stress_out_of_range": "It runs at a stress for which the law is not known to hold.",
 }
 
 

@@ -17,6 +17,10 @@ from lifeleft_filters.core.codes import Status
 MEANINGS = {
     "lifeleft_rul_seconds": "A percentile of the remaining life, where age is time in service.",
     "lifeleft_rul_usage": "A percentile of the remaining life, where age counts use.",
+    "lifeleft_scenario_rul_seconds": "A percentile of the remaining life in a scenario, where age is time.",
+    "lifeleft_scenario_rul_usage": "A percentile of the remaining life in a scenario, where age counts use.",
+    "lifeleft_scenario_out_of_range": "1 if a scenario has a stress at which the law is not known to hold.",
+    "lifeleft_acceleration_factor": "The recent pace of wear, as a multiple of that at the reference stress.",
     "lifeleft_age_seconds": "The time in service of the present life.",
     "lifeleft_age_usage": "The use counted in the present life.",
     "lifeleft_failure_probability": "The chance of failure within an alert rule's span.",
@@ -44,6 +48,12 @@ def _series(fleet: FleetSnapshot) -> Iterator[Series]:
     unit = _label("unit", spec.config.age_unit) if kind == "usage" else ""
     for name, lives in zip(_PERCENTILES, fleet.percentiles.T, strict=True):
         yield f"lifeleft_rul_{kind}", _label("percentile", name) + unit, lives * scale
+    for scenario, (percentiles, out_of_range) in zip(spec.plans, fleet.scenarios, strict=True):
+        own = _label("scenario", scenario)
+        for name, lives in zip(_PERCENTILES, percentiles.T, strict=True):
+            yield f"lifeleft_scenario_rul_{kind}", own + _label("percentile", name) + unit, lives * scale
+        yield "lifeleft_scenario_out_of_range", own, np.where(out_of_range, 1.0, np.nan)
+    yield "lifeleft_acceleration_factor", "", fleet.details.get("acceleration_factor", np.zeros(0))
     yield f"lifeleft_age_{kind}", unit, fleet.ages * scale
     for rule, probabilities in zip(spec.config.alerts, fleet.probabilities.T, strict=True):
         yield "lifeleft_failure_probability", _label("alert", rule.name), probabilities

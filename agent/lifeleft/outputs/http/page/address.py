@@ -15,6 +15,8 @@ class Address(NamedTuple):
     page: int = 0  # counted from 0
     monitor: str = ""
     device: str = ""
+    until: str = ""  # these two ask how hard the device may run
+    chance: str = ""
 
     @classmethod
     def read(cls, query: Mapping[str, str]) -> Self:
@@ -25,6 +27,8 @@ class Address(NamedTuple):
             int(page) if page.isdecimal() and len(page) < 9 else 0,
             query.get("monitor", ""),
             query.get("device", ""),
+            query.get("until", "")[:_LONGEST_FILTER],
+            query.get("chance", "")[:_LONGEST_FILTER],
         )
 
     @property

@@ -9,10 +9,12 @@ from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.figures import figures, signal_name
 from lifeleft.outputs.http.page.fleet import alert_badge, badges
 from lifeleft.outputs.http.page.markup import Content, Html, tag
+from lifeleft.outputs.http.page.scenarios import what_if
 from lifeleft.outputs.http.staleness import REASONS
 from lifeleft.outputs.http.view import Detail, Entry
 from lifeleft.outputs.http.wording import ago, doubts, explain_flag, life_left, no_forecast, not_updated
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.stressed_model import stresses_of
 
 
 def device_panel(detail: Detail | None, address: Address, now: float) -> Content:
@@ -34,6 +36,7 @@ def device_panel(detail: Detail | None, address: Address, now: float) -> Content
             (tag("div", "", tag("dt", "", term), tag("dd", "", fact)) for term, fact in _facts(entry, now)),
         ),
         figures(detail),
+        what_if(detail, address, now),
         _alerts(entry, now),
     ]
 
@@ -81,6 +84,9 @@ def _facts(entry: Entry, now: float) -> Iterator[tuple[str, Content]]:
     if math.isfinite(estimate.level):
         limit = "" if estimate.limit is None else f"limit {estimate.limit:.4g}"
         yield signal_name(entry), _aside(phrases.number(estimate.level), limit)
+    if isinstance(factor := estimate.details.get("acceleration_factor"), float):
+        references = ", ".join(f"{each.field} = {each.reference:g}" for each in stresses_of(spec.model))
+        yield "Pace of wear", _aside(f"{factor:.3g} times", f"that at {references}")
     if math.isfinite(estimate.age):
         yield "Age", phrases.amount(estimate.age, *unit)
     yield "Readings", f"{estimate.readings:,}"

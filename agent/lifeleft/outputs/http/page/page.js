@@ -20,11 +20,12 @@ function refreshIn(milliseconds, asked = false) {
   timer = setTimeout(() => refresh(asked), milliseconds);
 }
 
-// A swap under the reader's hand would swallow a click, or drop the text being copied.
+// A swap under the reader's hand would swallow a click, or drop the text being copied or typed.
 function inUse(region) {
   const selection = getSelection();
   const selected = selection.type === "Range" && selection.toString() && region.contains(selection.anchorNode);
-  return (pressing && region.matches(":hover")) || selected;
+  const typing = region.querySelector("form")?.contains(document.activeElement);
+  return (pressing && region.matches(":hover")) || selected || typing;
 }
 
 function show(page, asked) {

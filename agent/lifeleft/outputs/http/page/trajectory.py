@@ -31,7 +31,7 @@ def trajectory_of(detail: Detail) -> Trajectory:
     """Each estimate uses only the readings before it, and the last is the live one as of its last update."""
     spec, live = detail.entry.spec, detail.entry.estimate
     ages, values = np.array(detail.points[:, AGE]), np.array(detail.points[:, FIRST_INPUT:], order="C")
-    history = History((live.device,), np.array([0, len(ages)]), ages, spec.inputs, values)
+    history = History((live.device,), np.array([0, len(ages)]), ages, spec.basis.inputs, values)
     earlier = len(ages) - 1
     chosen = np.linspace(0, earlier - 1, min(earlier, _MOST_FORECASTS)).round().astype(np.int64)
     update = functools.partial(spec.model.update, settings=detail.settings)
