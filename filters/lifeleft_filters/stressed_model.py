@@ -173,7 +173,7 @@ class StressedModel(Model):
         return beliefs[:, self.filter.width + _RATE]
 
     def out_of_range(self, beliefs: Floats) -> Flags:
-        return np.asarray(self._beyond(self._z(beliefs, RECENT_Z)).any(axis=1))
+        return np.asarray(self._beyond(self._z(beliefs, RECENT_Z), measured=True).any(axis=1))
 
     def under_plans(
         self,
@@ -210,8 +210,10 @@ class StressedModel(Model):
     def _z(self, beliefs: Floats, which: int) -> Floats:
         return beliefs[:, self.filter.width + DUTY_WIDTH + which :: 2]
 
-    def _beyond(self, z: Floats) -> Floats:
-        return np.stack([stress.beyond_range(z[..., at]) for at, stress in enumerate(self.stresses)], axis=-1)
+    def _beyond(self, z: Floats, measured: bool = False) -> Floats:
+        return np.stack(
+            [stress.beyond_range(z[..., at], measured) for at, stress in enumerate(self.stresses)], axis=-1
+        )
 
     def _coefficient_errors(self, beliefs: Floats, z: Floats) -> Floats:
         """Of ln A, for each device and step. It grows away from the stress at which the wear was seen."""

@@ -18,7 +18,7 @@ _KELVIN, _KELVIN_PER_EV = 273.15, 11604.5
 _COLDEST = -100.0  # °C; below it are only the codes of broken sensors
 _NOISE_AT_NO_LOAD = 0.05  # of the reference
 _LOG_LEAST_FACTOR, _LOG_GREATEST_FACTOR = math.log(1e-9), math.log(1e6)
-_RANGE_TOLERANCE = 0.05  # of its width
+_RANGE_TOLERANCE = 0.05  # of its width, for a stress that was measured and so has noise
 
 
 class Stress(Part):
@@ -54,12 +54,12 @@ class Stress(Part):
             return 1 / (1 / (self.reference + _KELVIN) - z / _KELVIN_PER_EV) - _KELVIN
         return self.reference * np.exp(z) if self.law == "power" else self.reference + z
 
-    def beyond_range(self, z: Floats) -> Floats:
+    def beyond_range(self, z: Floats, measured: bool = False) -> Floats:
         """How far outside the range, in z. No load is not: it causes no wear by any exponent."""
         if self.range is None:
             return np.zeros(z.shape)
         low, high = self.z(np.array(self.range))
-        slack = _RANGE_TOLERANCE * (high - low if low > -math.inf else 1.0) + 1e-9
+        slack = measured * _RANGE_TOLERANCE * (high - low if low > -math.inf else 1.0) + 1e-9
         beyond = np.maximum(low - z, z - high, where=np.isfinite(z), out=np.zeros(z.shape))
         return np.where(beyond > slack, beyond, 0.0)
 

@@ -156,3 +156,10 @@ def test_a_model_file_keeps_its_stresses():
 def test_a_bad_stress_in_a_model_file_is_named(change, message):
     with pytest.raises(ModelError, match=message):
         model_from_document(MODEL | {"stresses": [LOAD.plain() | change]})
+
+
+def test_only_a_measured_stress_may_be_a_little_outside_its_range():
+    stress = LOAD.model_copy(update={"range": (40, 150)})
+    z = stress.z(np.array([150.0, 155.0, 200.0]))
+    assert (stress.beyond_range(z) > 0).tolist() == [False, True, True]
+    assert (stress.beyond_range(z, measured=True) > 0).tolist() == [False, False, True]
