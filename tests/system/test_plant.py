@@ -13,8 +13,8 @@ from tests.fixtures.brokers import Client, Mosquitto
 from tests.fixtures.command_line import run_command
 from tests.fixtures.endpoints import Mailbox
 from tests.fixtures.engine import bearing
+from tests.fixtures.manual import blocks
 from tests.fixtures.tools import LIFELEFT, ROOT, wait_for
-from tests.system.test_manual import blocks
 
 pytestmark = pytest.mark.slow
 PAGE = ROOT / "docs/plant.md"

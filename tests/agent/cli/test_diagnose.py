@@ -7,9 +7,9 @@ import pytest
 from scipy.io import savemat, wavfile
 
 from tests.fixtures.command_line import run_command
+from tests.fixtures.manual import blocks
 from tests.fixtures.tools import ROOT
 from tests.fixtures.waveforms import RATE, waveform
-from tests.system.test_manual import blocks
 
 SAMPLES, TIMES = waveform("inner", unbalance=3.0), np.arange(RATE) / RATE
 BEARING = "--bearing", "elements=9,ball_diameter=7.94,pitch_diameter=39.04"

@@ -1,29 +1,23 @@
-"""The manual is kept in step with the code, and its quick start is run."""
+"""The reference pages list every config key, topic, payload key, route, metric and command."""
 
-import json
 import re
-import shlex
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from docs.tools import commands
 from lifeleft.config import assets, monitor, network, notify, schema, stress, waveform
-from lifeleft.config.load import load_config
 from lifeleft.durations import parse_duration
 from lifeleft.engine.flags import FLAGS
 from lifeleft.engine.rejections import REASONS
-from lifeleft.monitors import load_monitors
 from lifeleft.mqtt.topics import Topics
 from lifeleft.outputs.http.routes import ROUTES
 from lifeleft.outputs.payloads import alert_document, estimate_document
 from lifeleft.outputs.prometheus import device_metrics
 from lifeleft.outputs.prometheus.agent_metrics import render_agent
 from lifeleft.outputs.statistics import AgentStatistics
-from tests.fixtures.agent import Agent
 from tests.fixtures.engine import EngineHarness
-from tests.fixtures.tools import ROOT, lifeleft
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from tests.fixtures.tools import ROOT
 
 
 def section(page, heading):
@@ -33,10 +27,6 @@ def section(page, heading):
 def listed(page, heading):
     """The first two cells of each row that starts with a name."""
     return dict(re.findall(r"^\| `([^`]+)` \|([^|]*)\|", section(page, heading), re.MULTILINE))
-
-
-def blocks(path, language):
-    return re.findall(rf"```{language}\n(.*?)```", path.read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -101,46 +91,14 @@ def test_every_metric_is_listed():
     assert listed("outputs.md", "Metrics").keys() == own | device_metrics.MEANINGS.keys()
 
 
-def test_every_link_leads_somewhere_and_the_readme_names_every_page():
-    for page in PAGES:
-        for target, anchor in re.findall(
-            r"\]\((?!http)([^)#]*)#?([^)]*)\)", re.sub(r"(?s)```.*?```", "", page.read_text())
-        ):
-            path = page.parent / target if target else page
-            assert path.exists(), (page.name, target)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
-                    page.name,
-                    anchor,
-                )
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+def test_the_command_reference_is_current():
+    assert commands.PAGE.read_text("utf-8") == commands.render(), "run `python -m docs.tools.commands`"
 
 
-def test_the_readmes_config_is_valid(tmp_path):
-    (tmp_path / "lifeleft.toml").write_text(blocks(PAGES[0], "toml")[0])
-    (spec,) = load_monitors(load_config(tmp_path / "lifeleft.toml"))
-    assert (spec.model.kind, spec.model.limit) == ("trend", 7.1)
-
-
-@pytest.mark.slow
-def test_the_quick_start_gives_each_kind_of_user_a_forecast(nats, tmp_path):
-    page = ROOT / "docs/quick-start.md"
-    (tmp_path / "docs").symlink_to(ROOT / "docs")
-    tables = "\n".join(blocks(page, "toml"))
-    with Agent(tmp_path, nats.url, tables[tables.index("[[source]]") :]) as agent:
-        for line in "".join(blocks(page, "sh")).splitlines():
-            arguments = shlex.split(line)[1:]
-            if arguments == ["run"]:
-                agent.start()
-            else:
-                done = lifeleft(*arguments, cwd=tmp_path)
-                assert done.returncode == 0, (line, done.stderr)
-        agent.wait_for(lambda: "replaced" in agent.log)
-        estimates = json.loads(agent.get("/api/devices")[1])
-    assert {each["monitor"] for each in estimates if each["rul"]["p50"]} == {
-        "bearing",
-        "from-ages",
-        "belts",
-        "pumps",
-    }
+def test_the_command_reference_has_every_option_under_its_command():
+    for name, command in commands.leaves(commands.program()):
+        text = section("commands.md", f"lifeleft {name}")
+        text += "".join(section("commands.md", title) for title in re.findall(r"\[([^]]+)\]\(#", text))
+        for parameter in command.params:
+            for word in commands.names(parameter):
+                assert re.search(rf"[`>]{re.escape(word)}[ `<]", text), (name, word)
