@@ -3,13 +3,16 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lifeleft.durations import SECONDS_IN
 from lifeleft.errors import InputError
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.spelling import option
 from lifeleft_filters.core.stress import StressRequest
+
+if TYPE_CHECKING:
+    from lifeleft.files.frames import Source
 
 
 class UsageError(InputError):
@@ -25,7 +28,7 @@ class ModelArguments:
     kind: str = AUTO
     limit: float | None = None
     rising: bool | None = None
-    lifetimes: Path | None = None
+    lifetimes: "Source | None" = None
     fusion: str | None = None
     offset: float | None = None
     start: float | None = None

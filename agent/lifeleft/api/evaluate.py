@@ -19,11 +19,13 @@ from lifeleft.evaluation.predictions import (
     evaluate_at_last_rows,
 )
 from lifeleft.evaluation.summary import Summary, summarise
+from lifeleft.files.frames import Source
 from lifeleft.files.layout import Layout
 from lifeleft.files.lives import read_true_lives
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.spelling import option
 from lifeleft_filters.kinds.registry import kind_named
+from lifeleft_filters.model import Model
 
 
 class EvaluateResult(NamedTuple):
@@ -31,16 +33,17 @@ class EvaluateResult(NamedTuple):
     summary: Summary
     notes: list[str]
     warnings: list[str]
+    device_column: str
 
 
 def evaluate(
-    history: Path,
+    history: Source,
     layout: Layout,
     given: ModelArguments,
     messages: Messages,
     settings: Settings,
-    model_file: Path | None = None,
-    truth: Path | None = None,
+    model_file: Path | Model | None = None,
+    truth: Source | None = None,
 ) -> EvaluateResult:
     """Cross-validates the fit, unless a model file or the true lives are given."""
     if truth and not model_file and (given.kind == AUTO or kind_named(given.kind).needs_history):
@@ -61,4 +64,10 @@ def evaluate(
         options = fit_options(given, layout, loaded, load_lifetimes(given, layout, loaded, messages))
         found = cross_validate(loaded.history, options, settings, messages.progress)
     summary = summarise(found, history.name, loaded.age_unit or unit_in_name(loaded.age_column))
-    return EvaluateResult(found, summary, messages.notes, found.warnings)
+    return EvaluateResult(found, summary, messages.notes, found.warnings, loaded.device_column)
+
+
+def write_report(path: Path, result: EvaluateResult) -> None:
+    from lifeleft.evaluation.report import render_report
+
+    path.write_text(render_report(result.evaluation, result.summary, result.notes), "utf-8", errors="replace")

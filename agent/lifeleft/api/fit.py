@@ -1,12 +1,12 @@
 """Learns a model from past readings, or from the ages at which units failed."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from lifeleft.api.arguments import Messages, ModelArguments, UsageError
 from lifeleft.api.loading import fit_options, layout_for_arguments, load_history, load_lifetimes
 from lifeleft.errors import InputError
+from lifeleft.files.frames import Source
 from lifeleft.files.history import Loaded, read_history
 from lifeleft.files.layout import Layout
 from lifeleft_filters.core.phrases import counted
@@ -27,10 +27,10 @@ class FitResult(NamedTuple):
     history: History | None
 
 
-def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: Messages) -> FitResult:
+def fit(history: Source | None, layout: Layout, given: ModelArguments, messages: Messages) -> FitResult:
     if history is None and not (given.lifetimes and len(layout.signals) == 1 and given.limit is not None):
         raise UsageError(
-            f"give a HISTORY file, or else {option('lifetimes')} with one name in {option('signals')} and "
+            f"give a history, or else {option('lifetimes')} with one name in {option('signals')} and "
             + limit_options()
         )
     layout = layout_for_arguments(layout, given, messages)
@@ -61,7 +61,7 @@ def fit(history: Path | None, layout: Layout, given: ModelArguments, messages: M
     return FitResult(model, report, dated, messages.notes, warnings, past)
 
 
-def _suggestions(path: Path, layout: Layout, loaded: Loaded, options: FitOptions) -> list[str]:
+def _suggestions(path: Source, layout: Layout, loaded: Loaded, options: FitOptions) -> list[str]:
     """Where the signals were named, the other columns have not been read yet."""
     try:
         history = (

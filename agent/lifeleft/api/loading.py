@@ -7,6 +7,7 @@ import numpy as np
 
 from lifeleft.api.arguments import Messages, ModelArguments, UsageError, unit_in_name
 from lifeleft.errors import InputError
+from lifeleft.files.frames import Source
 from lifeleft.files.history import Loaded, read_history
 from lifeleft.files.layout import Layout, Records
 from lifeleft.files.lifetimes import LoadedLifetimes, read_lifetimes
@@ -26,7 +27,7 @@ from lifeleft_filters.stressed_model import with_stresses
 _VALUES_FOR_REFERENCE = 3
 
 
-def load_history(path: Path, layout: Layout, messages: Messages, with_failures: bool = True) -> Loaded:
+def load_history(path: Source, layout: Layout, messages: Messages, with_failures: bool = True) -> Loaded:
     loaded = read_history(path, layout, with_failures)
     messages.note(*loaded.notes)
     return loaded
@@ -116,9 +117,9 @@ def fit_options(
 
 
 def load_for_model(
-    path: Path,
+    path: Source,
     layout: Layout,
-    model_file: Path | None,
+    model_file: Path | Model | None,
     given: ModelArguments,
     messages: Messages,
     with_failures: bool = False,
@@ -150,7 +151,7 @@ def load_for_model(
         return with_stresses(
             model, tuple(_known_stress(each, loaded) for each in _requests(given, loaded))
         ), loaded
-    model = read_model(model_file)
+    model = read_model(model_file) if isinstance(model_file, Path) else model_file
     others = replace(given, kind=AUTO, limit=None, rising=None)
     if (
         given.kind not in (AUTO, model.kind)

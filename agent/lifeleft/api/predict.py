@@ -18,6 +18,7 @@ from lifeleft.engine.scenarios import stress_values
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.evaluation.outcomes import describe_outcomes
+from lifeleft.files.frames import Source
 from lifeleft.files.layout import Layout
 from lifeleft.monitors import load_monitors
 from lifeleft.store.learning import model_name, read_learning, with_learnt
@@ -39,14 +40,15 @@ class PredictResult(NamedTuple):
         str, NDArray[Any]
     ]  # device, age, status, each percentile, mean, and each scenario's percentiles
     notes: list[str]
+    device_column: str = "device"
 
 
 def predict(
-    readings: Path,
+    readings: Source,
     layout: Layout,
     given: ModelArguments,
     messages: Messages,
-    model_file: Path | None = None,
+    model_file: Path | Model | None = None,
     last: bool = False,
     percents: Sequence[float] = (5, 50, 95),
     horizon: float | None = None,
@@ -66,7 +68,8 @@ def predict(
         last,
         messages,
     )
-    return _table(history, at, result, history.ages[at], percents, messages)
+    table = _table(history, at, result, history.ages[at], percents, messages)
+    return table._replace(device_column=loaded.device_column)
 
 
 def _future_plans(model: Model, future: Mapping[str, float] | None, messages: Messages) -> list[Plan]:

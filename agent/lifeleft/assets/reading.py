@@ -17,51 +17,46 @@ from lifeleft.files.csv_out import unescape_formula
 from lifeleft.files.dates import from_numbers, holds_dates, read_dates
 from lifeleft.files.layout import Notation
 from lifeleft.files.opening import read_table
-from lifeleft.files.table import Column
+from lifeleft.files.table import Column, NoRowsError
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import Spelling, Value, spelled
 from lifeleft_filters.model import Model
 
-_KEY_OF_OPTION = {
-    "--decimal-comma": "decimal_comma = true",
-    "--decimal-point": "decimal_comma = false",
-    "--day-first": "day_first = true",
-    "--month-first": "day_first = false",
-    **{f"--{key}": key for key in ("sheet", "encoding", "timezone")},
-}
-_OTHER_OPTION = re.compile(r",? or (else name the right separator with|pass) --.*")
 _CONTROL, _BETWEEN_ALIASES = re.compile(r"[\x00-\x1f\x7f-\x9f]"), re.compile(r"[,;|\n]")
 _LONGEST_LABEL = 200
 _ROUNDED_BY_A_SPREADSHEET = re.compile(r"\d[.,]\d+E\+\d\d")
 _YEARS, _SPREADSHEET_DAYS = (1900, 2200), (10_000, 110_000)
 
 
+class _ConfigKeys(Spelling):
+    def option(self, name: str, value: Value) -> str:
+        written = str(value).lower() if isinstance(value, bool) else value
+        return f"[assets] {name}" + ("" if value is None else f" = {written}")
+
+    def offers(self, name: str) -> bool:
+        return name in Assets.model_fields
+
+
 def read_assets(settings: Assets, monitors: Sequence[tuple[Monitor, Model]]) -> AssetList:
     try:
-        return _read(settings, monitors)
+        with spelled(_ConfigKeys()):
+            return _read(settings, monitors)
     except OSError as error:
         raise InputError(f"cannot read the asset list {settings.file}: {error.strerror}") from None
     except ImportError:  # on a reload, this must not end the agent
         raise InputError(
             f"{settings.file} needs the fit extra; save it as CSV, or run: pip install 'lifeleft[fit]'"
         ) from None
-    except InputError as error:
-        # The readers of files name a command's options.
-        said = re.sub(
-            "|".join(_KEY_OF_OPTION), lambda flag: f"[assets] {_KEY_OF_OPTION[flag[0]]}", str(error)
-        )
-        raise InputError(_OTHER_OPTION.sub("", said)) from None
 
 
 def _read(settings: Assets, monitors: Sequence[tuple[Monitor, Model]]) -> AssetList:
     notation = Notation(**settings.model_dump(exclude={"file"}), is_list=True)
     try:
         table = read_table(settings.file, notation, OF_ASSET[:1])
-    except InputError as error:
-        if not str(error).endswith("has no rows of data"):
-            raise
+    except NoRowsError:
         return AssetList(str(settings.file), notes=[f"{settings.file} lists no asset yet"])
     columns = Columns(table, [monitor.name for monitor, _ in monitors])
     index = _devices(columns)

@@ -6,10 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TextIO
 
-from lifeleft.errors import InputError
 from lifeleft_filters.core.phrases import printable
 
 _QUIET_SECONDS = 5.0
@@ -56,13 +54,3 @@ def progress() -> Iterator[Callable[[str, float], None]]:
             tell(f"{share:4.0%} {doing}")
 
     yield say
-
-
-def check_output(path: Path, option: str, *inputs: Path | None) -> None:
-    """Reject before the work what would fail after it, or would overwrite what it reads."""
-    if path.is_dir():
-        raise InputError(f"{option} {path} is a folder; name a file")
-    if not path.parent.is_dir():
-        raise InputError(f"{option} {path}: there is no folder {path.parent}")
-    if path.is_file() and any(each and each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{option} {path} would overwrite a file that this command reads; name another")

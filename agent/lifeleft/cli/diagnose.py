@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lifeleft import phrases
-from lifeleft.cli.console import check_output, results, tell
+from lifeleft.api.outputs import check_output
+from lifeleft.cli.console import results, tell
 from lifeleft_filters.core.phrases import printable
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def command(
     if as_json and as_csv:
         raise UsageError("choose either it or --json", "csv")
     if report:
-        check_output(report, "--report", *recordings)
+        check_output(report, "report", *recordings)
     orders = None if bearing is None else diagnose.read_orders(bearing)
     notation = Notation(encoding=encoding, decimal_comma=decimal_comma)
     request = diagnose.Request(rate, rpm, orders, unit, scale, channel or (), iso, notation)

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from lifeleft.api.arguments import Messages, ModelArguments
-from lifeleft.cli.console import check_output, progress, results, tell
+from lifeleft.api.outputs import check_output
+from lifeleft.cli.console import progress, results, tell
 from lifeleft.cli.file_options import file_options, record_options
 from lifeleft.cli.model_options import Horizon, ModelFile, model_options
 from lifeleft.cli.option_groups import positive, with_groups
@@ -49,8 +50,8 @@ def command(
 ) -> None:
     """Show how well lives would have been predicted, on devices that the model did not learn from."""
     if report:
-        check_output(report, "--report", history, model_file, truth, given.lifetimes)
-    from lifeleft.api.evaluate import evaluate
+        check_output(report, "report", history, model_file, truth, given.lifetimes)
+    from lifeleft.api.evaluate import evaluate, write_report
     from lifeleft.evaluation.predictions import Settings
     from lifeleft.evaluation.text import format_summary
 
@@ -64,8 +65,5 @@ def command(
     else:
         results().write(format_summary(found.summary))
     if report:
-        from lifeleft.evaluation.report import render_report
-
-        page = render_report(found.evaluation, found.summary, found.notes)
-        report.write_text(page, "utf-8", errors="replace")
+        write_report(report, found)
         tell(f"Wrote {report}.")

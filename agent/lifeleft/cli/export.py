@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lifeleft.cli.console import check_output, tell
+from lifeleft.api.outputs import check_output
+from lifeleft.cli.console import tell
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile, open_output
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def command(
 
     with open_export(config, monitor) as export:
         if out:
-            check_output(out, "--out", config, export.database, export.spec.config.model)
+            check_output(out, "out", config, export.database, export.spec.config.model)
         with open_output(out) as stream:
             failures = export.write(stream)
     tell(

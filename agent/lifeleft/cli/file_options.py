@@ -5,12 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
-from lifeleft.cli.option_groups import comma_list, with_groups
-from lifeleft.files.layout import REDUCTIONS, Layout, Notation, Records, Where
+from lifeleft.api.options import Options, layout_of, records_of
+from lifeleft.cli.option_groups import with_groups
+from lifeleft.files.layout import REDUCTIONS, Layout, Records
 
 Readings = Annotated[Path, typer.Argument(metavar="READINGS", help="A file of readings, or - for stdin.")]
-
-_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
 def _column(metavar: str, text: str) -> Any:
@@ -56,56 +55,8 @@ def _notation_options(
     unit: Annotated[
         list[str] | None, _unusual("--unit", "COL=UNIT", "Convert a column, as in vib=mm/s. May be repeated.")
     ] = None,
-) -> Notation:
-    separator = _SEPARATORS.get(separator or "", separator)
-    if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
-        raise typer.BadParameter("should be one character, or tab or space", param_hint="--separator")
-    return Notation(
-        encoding=encoding,
-        separator=separator,
-        sheet=sheet,
-        columns=tuple(name.strip() for name in columns.split(",")) if columns else (),
-        decimal_comma=decimal_comma,
-        day_first=day_first,
-        date_format=date_format,
-        timezone=timezone,
-        missing=tuple(missing or ()),
-        grades=comma_list(grades),
-        table=table,
-        units=tuple(_named(text, "--unit", "vib=mm/s") for text in unit or ()),
-    )
-
-
-def _named(text: str, flag: str, example: str) -> tuple[str, str]:
-    """COL=VALUE, or only VALUE for any column."""
-    name, _, value = map(str.strip, text.rpartition("="))
-    if not value:
-        raise typer.BadParameter(f"write it like {example}", param_hint=flag)
-    return name, value
-
-
-def _where(tests: list[str]) -> tuple[Where, ...]:
-    found: dict[tuple[str, bool], tuple[str, ...]] = {}
-    for text in tests:
-        name, sign, values = text.partition("=")
-        if not (sign and name.removesuffix("!").strip()):
-            raise typer.BadParameter("write it like State=D, or State!=R,C", param_hint="--where")
-        key = name.removesuffix("!").strip(), name.endswith("!")
-        found[key] = (*found.get(key, ()), values.strip(), *comma_list(values))
-    return tuple(Where(name, texts, negated) for (name, negated), texts in found.items())
-
-
-def _reductions(text: str | None) -> tuple[tuple[str, str], ...]:
-    pairs = [_named(each, "--reduce", "max, or max,temp=mean") for each in comma_list(text)]
-    pairs = [(name, method.lower()) for name, method in pairs]
-    if any(
-        method not in REDUCTIONS or (method == "none" and (name or len(pairs) > 1)) for name, method in pairs
-    ):
-        raise typer.BadParameter(
-            f"should be {', '.join(REDUCTIONS[:-1])} or none, or a list such as max,temp=mean",
-            param_hint="--reduce",
-        )
-    return tuple(pairs)
+) -> Options:
+    return locals()
 
 
 def record_options(
@@ -124,14 +75,12 @@ def record_options(
         _of_records("--cumulative/--no-cumulative", None, "Whether a unit's rows read one meter."),
     ] = None,
 ) -> Records:
-    if len(comma_list(life_span)) > 2:
-        raise typer.BadParameter("name one column or two, as in installed,removed", param_hint="--life-span")
-    return Records(count, comma_list(life_span), as_of, cumulative)
+    return records_of(locals())
 
 
 @with_groups(notation=_notation_options)
 def file_options(
-    notation: Notation,
+    notation: Options,
     device: Annotated[str | None, _column("COL", 'The column of device names. Default: "device".')] = None,
     age: Annotated[str | None, _column("COL", 'The column of ages or dates. Default: "age".')] = None,
     signals: Annotated[str | None, _column("A,B", "The sensors. Default: the numeric columns.")] = None,
@@ -166,26 +115,4 @@ def file_options(
         str | None, _unusual("--good-quality", "A,B", "The words or codes of a good value. Any other is bad.")
     ] = None,
 ) -> Layout:
-    if device and one_device:
-        raise typer.BadParameter("give --device or --one-device, not both")
-    if both := set(comma_list(signals)) & set(comma_list(conditions)):
-        raise typer.BadParameter(f"{min(both)} is in both --signals and --conditions")
-    return Layout(
-        device=device,
-        age=age,
-        signals=comma_list(signals),
-        conditions=comma_list(conditions),
-        failed="all" if (failed or "").lower() == "all" else failed,
-        age_unit=age_unit,
-        tag=tag,
-        value=value,
-        tag_pattern=tag_pattern,
-        one_device=one_device,
-        fill_down=fill_down,
-        split_lives=split_lives,
-        where=_where(where or []),
-        quality=comma_list(quality),
-        good_quality=comma_list(good_quality),
-        reduce=_reductions(reduce),
-        notation=notation,
-    )
+    return layout_of({**locals(), **notation})

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lifeleft.api.arguments import Messages, ModelArguments
+from lifeleft.api.outputs import check_output
 from lifeleft.cli.config_lines import UNKNOWN_UNIT, age_keys, toml_table
-from lifeleft.cli.console import check_output, progress, results, tell
+from lifeleft.cli.console import progress, results, tell
 from lifeleft.cli.file_options import file_options, record_options
 from lifeleft.cli.model_options import model_options
 from lifeleft.cli.option_groups import with_groups
@@ -36,13 +37,13 @@ def command(
     ] = None,
 ) -> None:
     """Learn a model from past readings, or from the ages at which units failed."""
-    check_output(out, "--out", history, given.lifetimes)
+    check_output(out, "out", history, given.lifetimes)
     if report and not given.stresses:
         raise typer.BadParameter(
             "needs --stress; for the plots of a model, see `lifeleft evaluate`", param_hint="--report"
         )
     if report:
-        check_output(report, "--report", history, out)
+        check_output(report, "report", history, out)
     from lifeleft.api.fit import fit
     from lifeleft.model_file import write_model
 

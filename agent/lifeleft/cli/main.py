@@ -12,9 +12,10 @@ from typing import Annotated
 import typer
 
 from lifeleft.api.arguments import UsageError
+from lifeleft.api.extras import missing_extra
 from lifeleft.errors import InputError
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.spelling import Spelling, spelled
+from lifeleft_filters.core.spelling import Spelling, Value, spelled
 
 # Each is `command` in the module of the same name: a function, or a Typer of subcommands.
 COMMANDS = {
@@ -35,21 +36,15 @@ COMMANDS = {
     "Learn from history": ("fit", "predict", "evaluate"),
     "Feed a broker": ("simulate", "replay"),
 }
-_EXTRA_OF = {
-    "scipy": "fit",
-    "matplotlib": "fit",
-    "openpyxl": "fit",
-    "pyarrow": "fit",
-    "apprise": "notify",
-    "google": "sparkplug",
-    "quixstreams": "cluster",
-    "confluent_kafka": "cluster",
-}
+_OPPOSITES = {"decimal_comma": "decimal_point", "day_first": "month_first", "cumulative": "no_cumulative"}
 
 
 class Flags(Spelling):
-    def option(self, name: str, value: str | None) -> str:
-        return f"--{name.replace('_', '-')}" + (f" {value}" if value else "")
+    def option(self, name: str, value: Value) -> str:
+        if isinstance(value, list):
+            return " ".join(self.option(name, each) for each in value)
+        flag = "--" + (_OPPOSITES[name] if value is False else name).replace("_", "-")
+        return flag if value is None or isinstance(value, bool) else f"{flag} {value}"
 
     def command(self, name: str) -> str:
         return f"`lifeleft {name}`"
@@ -109,11 +104,8 @@ def main() -> None:
         where = f"{error.filename}: " if error.filename else ""
         sys.exit(f"lifeleft: {where}{error.strerror or error}")
     except Exception as error:
-        missing = (error.name or "").partition(".")[0] if isinstance(error, ImportError) else ""
-        if extra := _EXTRA_OF.get(missing):
-            sys.exit(
-                f"lifeleft: this needs the {extra} extra; install it with: pip install 'lifeleft[{extra}]'"
-            )
+        if advice := missing_extra(error):
+            sys.exit(f"lifeleft: {advice}")
         if os.environ.get("LIFELEFT_DEBUG"):
             raise
         sys.exit(

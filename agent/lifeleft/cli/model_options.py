@@ -1,19 +1,18 @@
 """The options that say which model to learn or to use."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from lifeleft.api.arguments import ModelArguments
-from lifeleft.cli.option_groups import comma_list, finite, positive
+from lifeleft.api.options import model_arguments_of
+from lifeleft.cli.option_groups import positive
 from lifeleft_filters.core.kind import AUTO
-from lifeleft_filters.core.stress import LAWS, StressRequest
+from lifeleft_filters.core.stress import LAWS
 from lifeleft_filters.kinds.registry import KINDS
 
-_KINDS = AUTO, *KINDS
-_KIND_HELP = f"{AUTO} (the default), {', '.join(_KINDS[1:-1])} or {_KINDS[-1]}."
+_KIND_HELP = f"{AUTO} (the default), {', '.join(KINDS)}, or the name of a plug-in kind."
 
 ModelFile = Annotated[Path | None, typer.Option("--model", metavar="FILE", help="A model file from `fit`.")]
 Horizon = Annotated[
@@ -26,11 +25,9 @@ def _option(metavar: str | None, text: str, **more: Any) -> Any:
 
 
 def model_options(
-    fails_above: Annotated[
-        float | None, _option("X", "The limit of a rising signal.", callback=finite)
-    ] = None,
-    fails_below: Annotated[float | None, _option("X", "The limit of a falling one.", callback=finite)] = None,
-    kind: Annotated[Literal[_KINDS], _option("KIND", _KIND_HELP, case_sensitive=False)] = AUTO,  # type: ignore[valid-type]
+    fails_above: Annotated[float | None, _option("X", "The limit of a rising signal.")] = None,
+    fails_below: Annotated[float | None, _option("X", "The limit of a falling one.")] = None,
+    kind: Annotated[str, _option("KIND", _KIND_HELP)] = AUTO,
     lifetimes: Annotated[Path | None, _option("FILE", "The ages at which earlier units failed.")] = None,
     entry_age: Annotated[
         str | None, _option("COL", "In --lifetimes: each unit's age when records began.")
@@ -41,12 +38,8 @@ def model_options(
     fusion: Annotated[
         Literal["snr", "lifetime"] | None, _option("snr|lifetime", "How several sensors become one index.")
     ] = None,
-    offset: Annotated[
-        float | None, _option("X", "Model the logarithm of the signal less this.", callback=finite)
-    ] = None,
-    start: Annotated[
-        float | None, _option("X", "A new unit's level, where no readings show it.", callback=finite)
-    ] = None,
+    offset: Annotated[float | None, _option("X", "Model the logarithm of the signal less this.")] = None,
+    start: Annotated[float | None, _option("X", "A new unit's level, where no readings show it.")] = None,
     stress: Annotated[
         list[str] | None,
         _option(
@@ -55,39 +48,4 @@ def model_options(
         ),
     ] = None,
 ) -> ModelArguments:
-    if fails_above is not None and fails_below is not None:
-        raise typer.BadParameter("give --fails-above or --fails-below, not both")
-    if (entry_age or failed_between) and not lifetimes:
-        raise typer.BadParameter(
-            "--entry-age and --failed-between name columns of --lifetimes; give that too"
-        )
-    if len(inspections := comma_list(failed_between)) not in (0, 2):
-        raise typer.BadParameter("name two columns, as in start,end", param_hint="--failed-between")
-    limit = fails_below if fails_above is None else fails_above
-    rising = None if limit is None else fails_above is not None
-    stresses = tuple(map(_stress, stress or ()))
-    return ModelArguments(
-        kind, limit, rising, lifetimes, fusion, offset, start, entry_age, inspections, stresses
-    )
-
-
-def _stress(text: str) -> StressRequest:
-    column, _, rest = text.rpartition(":")
-    name, has_number, number = rest.partition("=")
-    law = next((law for law in LAWS if law == name.strip().lower()), None)
-    if not column.strip() or law is None:
-        raise typer.BadParameter(
-            f"write it like celsius:arrhenius or load:power=3; the laws are {', '.join(LAWS)}",
-            param_hint="--stress",
-        )
-    return StressRequest(column.strip(), law, number_in(number, text, "--stress") if has_number else None)
-
-
-def number_in(text: str, whole: str, flag: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise typer.BadParameter(f"{whole!r} should end in a number after =", param_hint=flag)
-    return number
+    return model_arguments_of(locals())

@@ -32,16 +32,6 @@ def with_groups(**groups: Function) -> Callable[[Function], Function]:
     return decorate
 
 
-def comma_list(text: str | None) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(filter(None, map(str.strip, (text or "").split(",")))))
-
-
-def finite(number: float | None) -> float | None:
-    if number is not None and not math.isfinite(number):
-        raise typer.BadParameter("should be a finite number")
-    return number
-
-
 def positive(number: float | None) -> float | None:
     if number is not None and not 0 < number < math.inf:
         raise typer.BadParameter("should be a number above zero")

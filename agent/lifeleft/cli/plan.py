@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
+from lifeleft.api.outputs import check_output
 from lifeleft.cli.agent_options import AgentUrl, CaFile, TokenFile, find_agent
-from lifeleft.cli.console import check_output, results, tell
+from lifeleft.cli.console import results, tell
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def command(
     if out:
         if out.suffix.lower() not in FORMATS:
             raise typer.BadParameter(f"its name should end in {', '.join(FORMATS)}", param_hint="--out")
-        check_output(out, "--out")
+        check_output(out, "out")
     plan = fetch_plan(find_agent(context, config, url, token_file, ca_file), shutdown, span, group)
     if out:
         out.write_bytes(FORMATS[out.suffix.lower()][0](plan))

@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from lifeleft.api.arguments import Messages, ModelArguments
+from lifeleft.api.options import future_of, percents_of
 from lifeleft.cli.console import results, tell
 from lifeleft.cli.file_options import Readings, TimeColumn, file_options
-from lifeleft.cli.model_options import Horizon, ModelFile, model_options, number_in
-from lifeleft.cli.option_groups import comma_list, with_groups
+from lifeleft.cli.model_options import Horizon, ModelFile, model_options
+from lifeleft.cli.option_groups import with_groups
 from lifeleft.files.layout import Layout
 
 
@@ -33,11 +34,7 @@ def command(
     ] = None,
 ) -> None:
     """Print, as CSV, what the agent would have said after each reading of a file."""
-    percents = _percents(percentiles)
-    pairs = [(text, *text.rpartition("=")[::2]) for text in future or ()]
-    stresses = {
-        name.strip(): number_in(value if name else "", text, "--future") for text, name, value in pairs
-    }
+    percents, stresses = percents_of(percentiles), future_of(future)
     if config and (model_file or given != ModelArguments()):
         raise typer.BadParameter(
             "a monitor has its own model and limit; leave those out", param_hint="--config"
@@ -61,19 +58,3 @@ def command(
         for device, age, status, *lives in zip(*columns.values(), strict=True)
     )
     write_csv(results(), list(columns), rows)
-
-
-def _percents(text: str) -> list[float]:
-    try:
-        percents = sorted({float(each.removeprefix("p").removesuffix("%")) for each in comma_list(text)})
-    except ValueError:
-        percents = []
-    if not percents or not all(0 < percent < 100 for percent in percents):
-        raise typer.BadParameter(
-            "should be numbers between 0 and 100, like 5,50,95", param_hint="--percentiles"
-        )
-    if len(percents) > 1 and max(percents) < 1:
-        raise typer.BadParameter(
-            "counts in percent: write 5,50,95, not 0.05,0.5,0.95", param_hint="--percentiles"
-        )
-    return percents

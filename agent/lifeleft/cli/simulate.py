@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from lifeleft.api import options
+from lifeleft.api.outputs import check_output
 from lifeleft.cli.config_lines import age_keys, toml_table
-from lifeleft.cli.console import check_output, tell
+from lifeleft.cli.console import tell
 from lifeleft.cli.feed import Feed, feed_options, send
-from lifeleft.cli.option_groups import comma_list, with_groups
+from lifeleft.cli.option_groups import with_groups
 from lifeleft.cli.options import open_output
 from lifeleft.files.csv_out import Value, write_csv
 
@@ -37,14 +39,14 @@ def command(
     from lifeleft.api.simulate import history_rows, simulate
     from lifeleft_sim.plant import EQUIPMENT
 
-    names = comma_list(equipment.lower())
+    names = options.names(equipment.lower())
     if not names or not set(names) <= EQUIPMENT.keys():
         raise typer.BadParameter(f"choose from {', '.join(EQUIPMENT)}", param_hint="--equipment")
     if not out and not feed.has_target:
         raise typer.BadParameter("name a file with --out, or a broker with --url or --config")
     if out and truth and out.resolve() == truth.resolve():
         raise typer.BadParameter("--out and --truth should be different files")
-    for path, option in ((out, "--out"), (truth, "--truth")):
+    for path, option in ((out, "out"), (truth, "truth")):
         if path:
             check_output(path, option, feed.config)
     types = [EQUIPMENT[name] for name in names]

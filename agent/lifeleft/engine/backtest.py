@@ -64,14 +64,27 @@ def backtest(
     plans: Sequence[Plan] = (),
 ) -> Backtest:
     """Feed `history` in order, forecasting after each of its rows `at`, or after all of them."""
-    monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
-    values = np.column_stack([history.pick(model.columns), history.ages])
-    size, spec = len(values), MonitorSpec(monitor, model)
-    spec.enabled[:] = False
-    readings = Readings(
-        history.devices, np.full(size, np.nan), np.zeros(size), spec.fields, values, whole=True
-    )
+    spec = plain_spec(model, rules)
+    readings = plain_readings(spec, history.devices, history.ages, history.pick(model.columns))
     return backtest_monitor(spec, readings, history.starts, probabilities, horizon, at, plans=plans)
+
+
+def plain_spec(model: Model, rules: Sequence[AlertRule] = ()) -> MonitorSpec:
+    """A monitor whose readings bring their age, and which announces no alert."""
+    monitor = Monitor.model_construct(name="backtest", age=_AGE, alerts=tuple(rules), built_in_alerts=())
+    spec = MonitorSpec(monitor, model)
+    spec.enabled[:] = False
+    return spec
+
+
+def plain_readings(spec: MonitorSpec, devices: Sequence[str], ages: Floats, values: Floats) -> Readings:
+    no_times, arrivals = np.full(len(ages), np.nan), np.zeros(len(ages))
+    return Readings(devices, no_times, arrivals, spec.fields, np.column_stack([values, ages]), whole=True)
+
+
+def withheld(statuses: Codes, unconfirmed: Flags) -> Flags:
+    """A device whose last reading is past its limit is not called steady."""
+    return np.asarray(unconfirmed & (statuses == Status.STEADY))
 
 
 def backtest_monitor(
@@ -133,7 +146,7 @@ def backtest_monitor(
     is_last = np.isin(asked, last_rows(starts, ~rejected))
     # Live, this would raise `signal-implausible` once the next reading was overdue.
     unconfirmed = (habits & UNCONFIRMED > 0) & is_last & (statuses != Status.FAILED)
-    in_doubt = unconfirmed & (statuses == Status.STEADY)
+    in_doubt = withheld(statuses, unconfirmed)
     statuses[in_doubt], percentiles[in_doubt], means[in_doubt] = Status.LEARNING, np.nan, np.nan
     planned[in_doubt] = np.nan
     sums = transitions.cumsum(axis=0)

@@ -1,7 +1,12 @@
 """The report's figures."""
 
+import io
 import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
+import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,7 +23,7 @@ MODEL, _BASELINE, _TRUTH, DANGER, _FAINT = "#1f6fb2", "#d08a1e", "#1c2430", "#c0
 RUNNING = "#5f6f7f"
 _QUARTILES = (4, 14)
 _MOST_SIGNALS, _MOST_LINES, _MOST_NOISY_LINES, _MOST_FANS, _MOST_DOTS = 6, 30, 8, 9, 300
-STYLE = {
+_STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "lifeleft",
     "text.parse_math": False,
@@ -40,10 +45,35 @@ STYLE = {
 }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it once, without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        drawing = io.BytesIO()
+        with own_style():
+            self.savefig(drawing, format="png")
+        return drawing.getvalue()
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # in a report the browser draws the text, with its fonts
+        yield
+
+
+def styled(plot: Callable[[], Figure]) -> Figure:
+    """Ticks take their style when they are first drawn."""
+    with own_style():
+        figure = plot()
+        figure.draw_without_rendering()
+    return figure
+
+
 def new_panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
     across = min(count, across)
     down = math.ceil(count / across)
-    figure = Figure(figsize=(9.6, down * height + 0.6), layout="constrained")
+    figure = _ShownFigure(figsize=(9.6, down * height + 0.6), layout="constrained")
     panels = [figure.add_subplot(down, across, number + 1) for number in range(count)]
     for axis in (axis for panel in panels for axis in (panel.xaxis, panel.yaxis)):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -65,7 +95,7 @@ def short_title(text: str) -> str:
     return shown if len(shown) <= 32 else shown[:31] + "…"
 
 
-def _evenly_spaced(count: int, most: int) -> Ints:
+def evenly_spaced(count: int, most: int) -> Ints:
     """At most so many indices, evenly spaced, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
@@ -77,7 +107,7 @@ def in_unit(label: str, unit: str | None) -> str:
 def drawn_devices(evaluation: Evaluation) -> Ints:
     """Sensors that need fusing are noisy, and many lines of them would be one blur."""
     most = _MOST_LINES if evaluation.models[0].fusion is None else _MOST_NOISY_LINES
-    return _evenly_spaced(len(evaluation.history.devices), most)
+    return evenly_spaced(len(evaluation.history.devices), most)
 
 
 def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
@@ -89,7 +119,7 @@ def plot_signals(evaluation: Evaluation, unit: str | None) -> Figure:
     traced_owners = history.owners()[evaluation.traced]
     for device in drawn_devices(evaluation):
         span = history.span(device)
-        rows = span.start + _evenly_spaced(span.stop - span.start, 100 if fused else 300)
+        rows = span.start + evenly_spaced(span.stop - span.start, 100 if fused else 300)
         ended = evaluation.lives.failed[device] and evaluation.method != "true-lives"
         values = readings[rows]
         if model.fusion and model.conditions and len(model.signals) > 1:  # raw, they would show only the load
@@ -155,7 +185,7 @@ def _best_to_worst(evaluation: Evaluation) -> tuple[Ints, Ints, int]:
     lives = evaluation.lives.ages[points.devices]
     devices, owners = np.unique(points.devices, return_inverse=True)
     totals = np.bincount(owners, np.fmin(errors, lives) / np.maximum(lives, 1e-300))
-    ranks = _evenly_spaced(len(devices), _MOST_FANS)
+    ranks = evenly_spaced(len(devices), _MOST_FANS)
     return devices[np.argsort(totals, kind="stable")][ranks], ranks, len(devices)
 
 
@@ -164,7 +194,7 @@ def plot_calibration(evaluation: Evaluation, unit: str | None) -> Figure:
     figure, (scatter, curve, *rest) = new_panels(2 + staged, 3, 3.4)
     if staged:
         _draw_coverage(rest[0], evaluation)
-    shown = _evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
+    shown = evenly_spaced(len(evaluation.points.rows), _MOST_DOTS)
     truths = evaluation.points.truths[shown]
     top = 1.5 * evaluation.points.truths.max() or 1.0
     low, median, high = np.minimum(evaluation.model.uncut.percentiles[shown][:, [LOW, MEDIAN, HIGH]], top).T
@@ -216,7 +246,7 @@ def plot_leads(evaluation: Evaluation, unit: str | None) -> Figure:
     for height, predictions, colour in ((1, evaluation.model, MODEL), (0, evaluation.age_only, _BASELINE)):
         scores = evaluation.alerts(predictions)
         leads = scores.leads[scores.due]
-        leads = leads[_evenly_spaced(len(leads), _MOST_DOTS)]
+        leads = leads[evenly_spaced(len(leads), _MOST_DOTS)]
         heights = height + np.linspace(-0.28, 0.28, len(leads) + 2)[1:-1]
         panel.plot(leads, heights, "o", color=colour, markersize=4, alpha=0.7)
         if (missed := np.isnan(leads)).any():

@@ -2,13 +2,11 @@
 
 import io
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from html import escape
 from importlib.metadata import version
 from importlib.resources import files
 
-import matplotlib.style
 from matplotlib.figure import Figure
 
 from lifeleft.evaluation import plots, stress_plot
@@ -112,8 +110,7 @@ def _page(title: str, body: list[str]) -> str:
 
 def _svg(plot: Callable[[], Figure]) -> str:
     drawing = io.StringIO()
-    with matplotlib.style.context(["default", plots.STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
+    with plots.own_style():
         plot().savefig(drawing, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     inner = drawing.getvalue().partition("<svg")[2]
     box = re.findall(r'viewBox="[^"]*"', inner)[0]

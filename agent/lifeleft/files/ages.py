@@ -17,6 +17,7 @@ from lifeleft.files.table import Column, Table, heading_unit
 from lifeleft.files.units import conversion, is_time, is_unit
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.phrases import quoted
+from lifeleft_filters.core.spelling import option
 
 _NUMBERED_FORMS = ("unix", "excel")
 _NO_DATES = ("none", "duration")
@@ -54,7 +55,8 @@ def read_ages(table: Table, column: Column, owners: Ints, unit: str | None = Non
         return Ages(dates.read_dates(table, column, owners, form), True, unit)
     if not form and (could_be := dates.sized_like_dates(values)):
         table.notes.append(
-            f"{column.about(0)} was read as an age; if it stands for a date, pass --date-format {could_be}"
+            f"{column.about(0)} was read as an age; if it stands for a date, "
+            f"pass {option('date_format', could_be)}"
         )
     if (values < 0).any():
         raise InputError(f"{column.about(int(np.argmax(values < 0)))} is below zero, which an age cannot be")
@@ -114,16 +116,16 @@ def _could_be_clock(column: Column) -> bool:
 def _explain_no_ages(column: Column) -> str:
     row = int(np.argmax(column.cells != ""))
     if not column.cells[row]:
-        return f"{column.place(row)}: the whole column is empty; name the column of ages with --age"
+        return f"{column.place(row)}: the whole column is empty; name the column of ages with {option('age')}"
     if dates.looks_like_clock(column.cells[row]):
         return (
             f"{column.about(row)} is a time without a date; add a column of dates before it, or pass "
-            "--date-format duration if it is the time in use, "
-            'or --date-format "%H:%M:%S" if all is within one day'
+            f"{option('date_format', 'duration')} if it is the time in use, "
+            f"or {option('date_format', quoted('%H:%M:%S'))} if all is within one day"
         )
     return (
         f"{column.about(row)} is neither a number nor a date in a known form; name the column of ages "
-        'with --age, or describe its dates, as in --date-format "%Y%m%d %H%M"'
+        f"with {option('age')}, or describe its dates, as in {option('date_format', quoted('%Y%m%d %H%M'))}"
     )
 
 
@@ -163,7 +165,7 @@ def since_first(table: Table, column: Column, moments: Floats, firsts: Floats, u
     if unit not in SECONDS_IN:
         raise InputError(
             f"{column.about(0)} is a date, but age is counted in {quoted(unit)}; "
-            "name the column that counts them with --age"
+            f"name the column that counts them with {option('age')}"
         )
     table.notes.append(
         f"{table.source}: {quoted(column.name)} holds dates, "

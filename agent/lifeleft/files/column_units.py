@@ -9,6 +9,7 @@ from lifeleft.files.table import Column, Table, bare_key
 from lifeleft.files.units import are_alike, conversion, is_time
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.phrases import quoted
+from lifeleft_filters.core.spelling import option
 
 
 class Measured(NamedTuple):
@@ -48,7 +49,7 @@ def to_one_unit(
             f"{table.source}: converted {quoted(column.name)} from {', '.join(others)} to {target}"
         )
     elif not (own or asked or durations):
-        table.notes.append(f"{table.source}: read {quoted(column.name)} in {target}; see --unit")
+        table.notes.append(f"{table.source}: read {quoted(column.name)} in {target}; see {option('unit')}")
     return target
 
 
@@ -72,7 +73,7 @@ def in_asked_unit(table: Table, column: Column, measured: Measured) -> Measured:
             table.refuse(
                 f"{source}: {quoted(column.name)} is in {quoted(measured.unit)}, "
                 f"which cannot be converted "
-                f"to {quoted(asked[0])}; name the right column, or another unit with --unit"
+                f"to {quoted(asked[0])}; name the right column, or another unit with {option('unit')}"
             )
         elif not table.problems:
             table.notes.append(f"{source}: {quoted(column.name)} states no unit, so it was not converted")
@@ -87,7 +88,7 @@ def _explain_units(column: Column, first: dict[str, str]) -> str:
     stated = [unit for unit in first if unit]
     choices = ["1"] if not usual and all(conversion(unit, "1") for unit in stated) else stated
     if not all(conversion(unit, choices[0]) for unit in stated):
-        return f"{start}, and cannot be converted; correct it, or keep some rows with --where"
-    options = " or ".join(f"--unit {quoted(f'{column.name}={unit}')}" for unit in choices[:4])
+        return f"{start}, and cannot be converted; correct it, or keep some rows with {option('where')}"
+    options = " or ".join(option("unit", quoted(f"{column.name}={unit}")) for unit in choices[:4])
     plain = ". A number without a unit is taken to be in that one" * (not usual and choices != ["1"])
     return f"{start}; name the unit to read the column in, which must be that of any limit: {options}{plain}"

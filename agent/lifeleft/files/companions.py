@@ -15,6 +15,7 @@ from lifeleft.files.table import Column, Role, Table, bare_key, heading_unit, na
 from lifeleft.files.units import is_unit
 from lifeleft_filters.core.arrays import Flags
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _UNIT_HEADING = re.compile(r"(eng(ineering)?)?units?(ofmeasure(ment)?)?(abbreviation)?|uom|eu|einheit")
 _LETTERS = "CFK", "shdwy", "VAW"  # units of one letter that go together
@@ -89,7 +90,7 @@ def _quality_columns(table: Table, layout: Layout, columns: Sequence[Column]) ->
         keys = set(map(name_key, layout.quality))
         for name in layout.quality:
             if not any(name_key(each.name) == name_key(name) for each in table.columns):
-                keys.add(name_key(table.require(name, "--quality").name))
+                keys.add(name_key(table.require(name, "quality").name))
         return {each: subjects[each] or "" for each in columns if name_key(each.name) in keys}
     measured, grades = (
         {bare_key(name) for name in layout.measured},
@@ -147,7 +148,8 @@ def _bad_rows(
         if len(texts) > 1 and not is_status and (layout.signals or is_long):
             table.notes.append(
                 f"{table.source}: did not use {quoted(column.name)}, whose codes are not known "
-                f"({listed(texts, 6)}); if some mark bad values, list the others with --good-quality"
+                f"({listed(texts, 6)}); if some mark bad values, "
+                f"list the others with {option('good_quality')}"
             )
         return None
     bad: Flags = np.array([each is False for each in verdicts])[codes]
@@ -164,7 +166,7 @@ def _bad_rows(
         table.refuse(
             f"{column.place(column.row_of(unknown[0]))}: it is not known whether {listed(unknown)} "
             f"{'mark' if len(unknown) > 1 else 'marks'} a good value; list all that do, as in "
-            f"--good-quality {quoted(example)}, or pass --quality none",
+            f"{option('good_quality', quoted(example))}, or pass {option('quality', 'none')}",
             f"quality {sorted(unknown)}",
         )
     return bad
@@ -178,12 +180,14 @@ def _is_about_values(table: Table, status: Column, bad: Flags, values: list[Colu
     about, name = status.about(int(np.argmax(bad))), quoted(status.name)
     if bad[-1] and (np.diff(bad.astype(np.int8)) != 0).sum() * 2 <= bad.sum():
         table.notes.append(
-            f"{about} was taken as the machine's state; if it marks a bad value, pass --quality {name}"
+            f"{about} was taken as the machine's state; "
+            f"if it marks a bad value, pass {option('quality', name)}"
         )
     else:
         table.refuse(
-            f"{about} could be about the value or about the machine; pass --quality {name} to reject such "
-            "rows, or --quality none to keep them"
+            f"{about} could be about the value or about the machine; "
+            f"pass {option('quality', name)} to reject such "
+            f"rows, or {option('quality', 'none')} to keep them"
         )
     return False
 

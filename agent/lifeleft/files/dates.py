@@ -15,6 +15,7 @@ from lifeleft.files.numbers import is_missing
 from lifeleft.files.table import Column, Table
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.phrases import quoted
+from lifeleft_filters.core.spelling import if_offered, option
 
 _CLOCK = r"(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _DATE = re.compile(
@@ -122,13 +123,15 @@ def read_dates(table: Table, column: Column, owners: Ints, pattern: str | None) 
     if zoneless and has_zones:
         table.refuse(
             f"{column.about(column.row_of(zoneless))} has no time zone, but other rows have; "
-            "name it with --timezone"
+            f"name it with {option('timezone')}"
         )
     return _resolve_folds(early[codes], late[codes], owners)
 
 
 def _read_plain(column: Column, zone: str | None) -> Floats | None:
     """The fast way, for a column of ISO 8601 times in UTC that are all written like the first."""
+    if typed := column.typed("UTC times") or (None if zone else column.typed("local times")):
+        return np.where(typed.empty, np.nan, typed.values.astype(np.int64) / 1e6)
     first = _PLAIN.fullmatch(column.cells[0])
     if not first or zone or (np.strings.str_len(column.cells) != first.end()).any():
         return None
@@ -150,7 +153,9 @@ def _zone(name: str | None) -> ZoneInfo | None:
     try:
         return ZoneInfo(name) if name else None
     except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone {quoted(name or '')} is unknown; write it like Europe/Berlin") from None
+        raise InputError(
+            f"{option('timezone', quoted(name or ''))} is unknown; write it like Europe/Berlin"
+        ) from None
 
 
 def _resolve_folds(early: Floats, late: Floats, owners: Ints) -> Floats:
@@ -168,7 +173,7 @@ def _by_pattern(column: Column, text: str, pattern: str) -> datetime | None:
         return None if is_missing(text) else datetime.strptime(text, pattern)
     except (ValueError, re.error):
         raise InputError(
-            f"{column.about(column.row_of(text))} does not match --date-format {quoted(pattern)}"
+            f"{column.about(column.row_of(text))} does not match {option('date_format', quoted(pattern))}"
         ) from None
 
 
@@ -182,8 +187,10 @@ def _by_shape(column: Column, text: str, day_first: Callable[[], bool]) -> datet
         if is_missing(text):
             return None
         raise InputError(
-            f"{column.about(column.row_of(text))} is not a date in a known form; correct it, "
-            'or describe the form, as in --date-format "%Y%m%d %H%M"'
+            f"{column.about(column.row_of(text))} is not a date in a known form; correct it"
+            + if_offered(
+                "date_format", f", or describe the form, as in {option('date_format', quoted('%Y%m%d %H%M'))}"
+            )
         )
     year, month, day, ambiguous, seconds, offset = parts
     if ambiguous and not day_first():
@@ -209,7 +216,8 @@ def _is_day_first(table: Table, column: Column, texts: list[str]) -> bool:
         if day != month and day and month and year:
             table.refuse(
                 f"{column.about(column.row_of(text))} could be {day} {datetime(year, month, 1):%B} or "
-                f"{month} {datetime(year, day, 1):%B}; pass --day-first or --month-first",
+                f"{month} {datetime(year, day, 1):%B}; "
+                f"pass {option('day_first', True)} or {option('day_first', False)}",
                 "order of day and month",
             )
             break
@@ -250,7 +258,7 @@ def from_numbers(table: Table, column: Column, values: Floats, form: str) -> Flo
         date = _EPOCH + timedelta(days=values[row] - _EXCEL_DAYS_AT_EPOCH)
         table.refuse(
             f"{column.about(row)} could be an age, or a spreadsheet's number for {date:%Y-%m-%d}; "
-            "pass --date-format none if it is an age, or --date-format excel"
+            f"pass {option('date_format', 'none')} if it is an age, or {option('date_format', 'excel')}"
         )
     # A day number is written with too few digits to hold fractions of a second.
     return np.round((values - _EXCEL_DAYS_AT_EPOCH) * 86400.0)

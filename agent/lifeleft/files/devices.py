@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lifeleft.files.frames import Source
 from lifeleft.files.headings import counts_cycles, names_devices
 from lifeleft.files.labels import read_names
 from lifeleft.files.layout import Layout
@@ -13,9 +14,10 @@ from lifeleft.files.series import SEVERAL_DEVICES
 from lifeleft.files.table import Column, Role, Table, bare_key
 from lifeleft_filters.core.arrays import Floats, Ints
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 
-def read_devices(table: Table, layout: Layout, roles: Roles, path: Path) -> tuple[list[str], Ints]:
+def read_devices(table: Table, layout: Layout, roles: Roles, path: Source) -> tuple[list[str], Ints]:
     """The names, and each row's index among them."""
     if roles.device is None:
         name = layout.one_device or _sole_device(table, layout, roles, path)
@@ -24,14 +26,18 @@ def read_devices(table: Table, layout: Layout, roles: Roles, path: Path) -> tupl
     if "" in names:
         unnamed = owners == names.index("")
         if not layout.fill_down or unnamed[0]:
-            advice = "fill it in" if unnamed[0] else "fill it in, or pass --fill-down if it is the one above"
+            advice = (
+                "fill it in"
+                if unnamed[0]
+                else f"fill it in, or pass {option('fill_down', True)} if it is the one above"
+            )
             place = roles.device.place(int(np.argmax(unnamed)))
             table.refuse(f"{place}: the device is empty; {advice}", SEVERAL_DEVICES)
         owners = owners[np.maximum.accumulate(np.where(unnamed, 0, np.arange(len(owners))))]
     return names, owners
 
 
-def _sole_device(table: Table, layout: Layout, roles: Roles, path: Path) -> str:
+def _sole_device(table: Table, layout: Layout, roles: Roles, path: Source) -> str:
     """A file is one device's only if nothing in it suggests several."""
     asked = set(map(bare_key, layout.measured))
     groups = {
@@ -49,12 +55,14 @@ def _sole_device(table: Table, layout: Layout, roles: Roles, path: Path) -> str:
     if likely or repeats:
         table.refuse(
             f"{table.source} has no column {quoted(layout.usual_device)}, but seems to hold several devices; "
-            f"name their column with --device ({listed(likely or (each.name for each in roles.others))}?), "
-            "or pass --one-device NAME",
+            f"name their column with {option('device')} "
+            f"({listed(likely or (each.name for each in roles.others))}?), "
+            f"or pass {option('one_device', 'NAME')}",
             SEVERAL_DEVICES,
         )
     own = [texts[0] for column, texts in groups.items() if len(texts) == 1 and names_devices(column)]
-    stem = path.name.encode(errors="replace").decode().partition(".")[0].strip("-")
+    file = path.name if isinstance(path, Path) else ""
+    stem = file.encode(errors="replace").decode().partition(".")[0].strip("-")
     name = (own and own[0]) or stem or "device"
     table.notes.append(
         f"{table.source} has no column {quoted(layout.usual_device)}, so it was read as one device, "

@@ -8,6 +8,7 @@ from lifeleft.errors import InputError
 from lifeleft.files.table import Table
 from lifeleft.text import WINDOWS_FALLBACK, wide_encoding
 from lifeleft_filters.core.phrases import quoted
+from lifeleft_filters.core.spelling import option
 
 # Western words have an accent here and there; other scripts are runs of high bytes.
 _OTHER_SCRIPT = re.compile(
@@ -47,13 +48,13 @@ def _check(source: str, raw: bytes, encoding: str) -> None:
         raw.decode(encoding)
     except LookupError:
         raise InputError(
-            f"--encoding {quoted(encoding)} is unknown; try cp1252, cp1251, gbk or cp932"
+            f"{option('encoding', quoted(encoding))} is unknown; try cp1252, cp1251, gbk or cp932"
         ) from None
     except UnicodeDecodeError as error:
         line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(
             f"{source}, line {line}: this is not {encoding} ({error.reason}); "
-            "name the right encoding with --encoding, or save the file as UTF-8"
+            f"name the right encoding with {option('encoding')}, or save the file as UTF-8"
         ) from None
 
 
@@ -67,5 +68,5 @@ def _note_guess(table: Table, raw: bytes, at: int) -> None:
         )
         table.notes.append(
             f"{table.source}, line {line}: not UTF-8, so read as Windows-1252, which gives "
-            f"{quoted(around.decode('utf-8', WINDOWS_FALLBACK))}; if that is wrong, pass --encoding"
+            f"{quoted(around.decode('utf-8', WINDOWS_FALLBACK))}; if that is wrong, pass {option('encoding')}"
         )

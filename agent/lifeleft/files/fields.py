@@ -29,6 +29,7 @@ from lifeleft.files.table import Column, Role, Table, bare_key
 from lifeleft.names import any_of
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 from lifeleft_filters.data.history import History
 
 _CLOCK_ERROR_SECONDS = 60.0
@@ -70,8 +71,8 @@ def read_fields(path: Path, layout: Layout, wanted: Wanted) -> Fields:
         ages, dated, _ = read_ages(table, roles.age, owners, layout.age_unit)
         if (wanted.past_dates or wanted.time) and not dated:
             raise InputError(
-                f"{roles.age.about(0)} is not a date; name the column of dates with --time, "
-                "or say how they are written with --date-format"
+                f"{roles.age.about(0)} is not a date; name the column of dates with {option('time')}, "
+                f"or say how they are written with {option('date_format')}"
             )
         if wanted.past_dates and not table.problems:
             _check_past(table, roles.age, ages)
@@ -86,7 +87,7 @@ def read_fields(path: Path, layout: Layout, wanted: Wanted) -> Fields:
             sought = listed(wanted.headings[signal] for signal in wanted.signals)
             raise InputError(
                 f"no monitor can use {table.source}: it has {listed(each.name for each in roles.others)}, "
-                f"and the signals to follow are {sought}; name the right column with --signals"
+                f"and the signals to follow are {sought}; name the right column with {option('signals')}"
             )
         values = {field: _read(table, column, field, wanted) for field, column in columns.items()}
         for pattern, own in matched.items():
@@ -164,9 +165,9 @@ def _layout_for(table: Table, layout: Layout, wanted: Wanted) -> Layout:
 
 def _dates_column(table: Table, layout: Layout, wanted: Wanted) -> Column | None:
     if wanted.time:
-        return table.require(wanted.time, "--time")
+        return table.require(wanted.time, "time")
     if layout.age and not wanted.counters:
-        named = table.require(layout.age, "--age")
+        named = table.require(layout.age, "age")
         if holds_times(table, named) or not wanted.past_dates:
             return named
     counters = [table.find(wanted.headings[counter]) for counter in wanted.counters]
@@ -175,12 +176,13 @@ def _dates_column(table: Table, layout: Layout, wanted: Wanted) -> Column | None
     )
     if len(found) > 1:
         raise InputError(
-            f"{table.source} has dates in {listed(each.name for each in found)}; name one with --time"
+            f"{table.source} has dates in {listed(each.name for each in found)}; "
+            f"name one with {option('time')}"
         )
     if not found and wanted.past_dates:
         raise InputError(
             f"{table.source} has no column of dates, only {listed(each.name for each in table.columns)}; "
-            "each reading needs the time at which it was taken. Name that column with --time"
+            f"each reading needs the time at which it was taken. Name that column with {option('time')}"
         )
     return found[0] if found else None
 
@@ -190,13 +192,15 @@ def _check_past(table: Table, column: Column, times: Floats) -> None:
     if (ahead := times > time.time() + _CLOCK_ERROR_SECONDS).any():
         raise InputError(
             f"{column.about(int(np.argmax(ahead)))} is in the future ({counted(ahead.sum(), 'such row')}); "
-            "if the file has local times, name their zone with --timezone; otherwise check the order of day "
+            f"if the file has local times, name their zone with {option('timezone')}; "
+            "otherwise check the order of day "
             "and month, and this machine's clock"
         )
     text = column.sample(1)[:1]
     if text and not table.notation.timezone and dates.lacks_zone(text[0]):
         table.notes.append(
-            f"{table.source}: {quoted(column.name)} has no time zone, so it was read as UTC; see --timezone"
+            f"{table.source}: {quoted(column.name)} has no time zone, "
+            f"so it was read as UTC; see {option('timezone')}"
         )
 
 
@@ -211,10 +215,10 @@ def _find_columns(
         if column is None and field in wanted.counters and heading == field:
             column = table.find(layout.usual_age, among=roles.others)
         if column is None and heading != field:
-            option = "--age" if field in wanted.counters else "--signals or --conditions"
+            keys = ("age",) if field in wanted.counters else ("signals", "conditions")
             own = {each.place: each for each in roles.others}
             is_same = own.keys() <= {each.place for each in table.columns}
-            column = (table if is_same else replace(table, columns=roles.others)).require(heading, option)
+            column = (table if is_same else replace(table, columns=roles.others)).require(heading, *keys)
             column = own.get(column.place, column)
         if column:
             found[field] = column

@@ -19,7 +19,7 @@ from lifeleft.files.header import (
 )
 from lifeleft.files.numbers import is_missing, looks_like_number
 from lifeleft.files.parts import Part, Row
-from lifeleft.files.table import Table, bare_key, check_size
+from lifeleft.files.table import NoRowsError, Table, bare_key, check_size
 from lifeleft.files.titles import is_summary, title_key, titles_in
 from lifeleft_filters.core.phrases import counted, quoted
 
@@ -61,7 +61,7 @@ def _read_list(
     if not (block := list(islice(rows, SAMPLE_ROWS))):
         if not wanted & set(map(bare_key, heading)):
             raise InputError(f"{table.source} has no column {quoted(headings[0])}")
-        raise InputError(f"{table.source} has no rows of data")
+        raise NoRowsError(table.source)
     width = len(heading) if table.separator else max(len(heading), *(len(cells) for _, cells in block))
     part = Part(table, line_word, heading, [], width, block[0])
     part.start_section(1, {})
@@ -144,7 +144,7 @@ class _Splitter:
                 f"starting {quoted(' '.join(_uncommented(cells)).strip())}"
             )
         if not self._parts:
-            raise InputError(f"{self._table.source} has no rows of data")
+            raise NoRowsError(self._table.source)
         return list(self._parts.values())
 
     def _examine(self, row: Row) -> None:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lifeleft.errors import InputError
 from lifeleft.files.ages import read_ages, since_first
 from lifeleft.files.dates import counts_time, holds_dates
 from lifeleft.files.devices import join_spellings, read_devices
+from lifeleft.files.frames import Source
 from lifeleft.files.headings import counts_cycles
 from lifeleft.files.labels import YES, check_encoding, read_failures
 from lifeleft.files.layout import Layout
@@ -24,6 +24,7 @@ from lifeleft.files.table import Column, Role, Table, bare_key
 from lifeleft.files.tags import check_not_in_tags
 from lifeleft_filters.core.arrays import Flags, Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 from lifeleft_filters.data.history import History
 
 _FEW_WORDS = 12
@@ -45,16 +46,16 @@ class Loaded:
     notes: tuple[str, ...]
 
 
-def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Loaded:
+def read_history(path: Source, layout: Layout, with_failures: bool = True) -> Loaded:
     """Devices come in the natural order of their names. Without `with_failures`, no row ends a life."""
     with reading(path, layout.notation, layout.headings) as table:
         layout = prepare(table, layout)
         roles = reshape(table, layout, assign_roles(table, layout))
         names, owners = read_devices(table, layout, roles, path)
         ages, dated, unit = read_ages(table, roles.age, owners, layout.age_unit)
-        signals = _find_all(table, roles, layout.signals, "--signals")
-        conditions = _find_all(table, roles, layout.conditions, "--conditions")
-        stresses = _find_all(table, roles, layout.stresses, "--stress")
+        signals = _find_all(table, roles, layout.signals, "signals")
+        conditions = _find_all(table, roles, layout.conditions, "conditions")
+        stresses = _find_all(table, roles, layout.stresses, "stress")
         columns, values = _read_values(table, roles, signals, conditions | stresses)
         _note_unused(table, roles, {*signals.values(), *conditions.values(), *stresses.values()})
         failed = roles.failed if with_failures or layout.split_lives else None
@@ -62,7 +63,7 @@ def read_history(path: Path, layout: Layout, with_failures: bool = True) -> Load
             read_failures(table, failed, roles.failure_words) if failed else np.zeros(len(ages), np.int8)
         )
         if failed and not layout.failed:
-            table.notes.append(f"{table.source}: took the column {quoted(failed.name)} as --failed")
+            table.notes.append(f"{table.source}: took the column {quoted(failed.name)} as {option('failed')}")
         owners = join_spellings(table, names, owners, ages)
         rows = Rows(names, owners, ages, values, failures, np.arange(len(ages), dtype=np.int64))
         rows = with_ages(table, rows, roles.age)
@@ -124,7 +125,7 @@ def _note_unused(table: Table, roles: Roles, used: set[Column]) -> None:
             if 1 < len(texts) <= _FEW_WORDS and not holds_dates(column):
                 table.notes.append(
                     f"{table.source}: did not use {quoted(column.name)}, which holds {listed(texts, 6)}; "
-                    "see --where and --quality"
+                    f"see {option('where')} and {option('quality')}"
                 )
 
 
@@ -133,18 +134,18 @@ def _asked_name(table: Table, asked: str | None, usual: str, column: Column | No
     return column.name if column and not table.find(name, among=[column]) else name
 
 
-def _find_all(table: Table, roles: Roles, names: tuple[str, ...], option: str) -> dict[str, Column]:
+def _find_all(table: Table, roles: Roles, names: tuple[str, ...], key: str) -> dict[str, Column]:
     found = {}
     reshaped = not {each.place for each in roles.others} <= {each.place for each in table.columns}
     for name in names:
         column = table.find(name, among=roles.others)
         if column is None:
             check_not_in_tags(table, name, [each.name for each in roles.others])
-            place = (replace(table, columns=roles.others) if reshaped else table).require(name, option).place
+            place = (replace(table, columns=roles.others) if reshaped else table).require(name, key).place
             column = next((each for each in roles.others if each.place is place), None)
         if column is None:
             raise InputError(
-                f"{table.source}: {option} names {quoted(name)}, which is the device, age or failure"
+                f"{table.source}: {option(key)} names {quoted(name)}, which is the device, age or failure"
             )
         found[_asked_name(table, name, name, column)] = column
     return found
@@ -177,7 +178,7 @@ def _read_values(
             f"{table.source} has no column of numbers beside the device and the age"
             + (
                 f"; if one of {listed(column.name for column in roles.others)} holds grades, "
-                "list them from new to worn, as in --grades good,fair,poor"
+                f"list them from new to worn, as in {option('grades', 'good,fair,poor')}"
                 if roles.others
                 else ""
             )
@@ -196,7 +197,7 @@ def with_ages(table: Table, rows: Rows, age: Column) -> Rows:
     if not ageless.any():
         return rows
     if ageless.all():
-        raise InputError(f"{age.place(0)}: no row has an age; name the column of ages with --age")
+        raise InputError(f"{age.place(0)}: no row has an age; name the column of ages with {option('age')}")
     if (lost := ageless & (rows.failures == YES)).any():
         raise InputError(f"{age.place(int(np.argmax(lost)))}: this failure has no age; fill it in")
     table.notes.append(

@@ -14,6 +14,7 @@ from lifeleft.files.stacking import stack_tables
 from lifeleft.files.table import Column, Role, Table, as_cells, bare_key
 from lifeleft.files.titles import TITLE
 from lifeleft_filters.core.phrases import counted, listed
+from lifeleft_filters.core.spelling import option
 
 SHEET = "sheet"
 _NUMBER = "table"
@@ -31,7 +32,9 @@ def fill_from_parts(table: Table, parts: list[Part], headings: Sequence[str]) ->
         table.columns = _joined(table, tables)
         if len(tables) > 1:
             count = sum(len(part.sections) for part in tables)
-            table.notes.append(f"{table.source}: joined {count:,} tables by their headings; see --table")
+            table.notes.append(
+                f"{table.source}: joined {count:,} tables by their headings; see {option('table')}"
+            )
 
 
 def _only(table: Table, tables: dict[Part, list[Column]], asked: int, count: int) -> list[Column]:
@@ -40,7 +43,7 @@ def _only(table: Table, tables: dict[Part, list[Column]], asked: int, count: int
         for (start, number, _), end in zip(part.sections, ends, strict=True):
             if number == asked:
                 return [column.take(np.arange(start, end)) for column in columns]
-    raise InputError(f"--table is {asked}, but {table.source} has {counted(count, 'table')}")
+    raise InputError(f"{option('table')} is {asked}, but {table.source} has {counted(count, 'table')}")
 
 
 def _holds_data(column: Column) -> bool:
@@ -80,10 +83,13 @@ def _of_readings(
             table.refuse(
                 f"{part.place}: {about} lacks {listed(each.name for each in anchors)}, "
                 f"so it cannot be joined "
-                f"to the others; give it that heading, or read one table, as in --table {main.sections[0][1]}"
+                "to the others; give it that heading, or read one table, "
+                f"as in {option('table', main.sections[0][1])}"
             )
         else:
-            table.notes.append(f"{part.place}: skipped {about} ({counted(part.size, 'row')}); see --table")
+            table.notes.append(
+                f"{part.place}: skipped {about} ({counted(part.size, 'row')}); see {option('table')}"
+            )
     return kept
 
 

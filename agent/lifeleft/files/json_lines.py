@@ -13,8 +13,9 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.json_records import DECODER, Flattener, Record
 from lifeleft.files.labels import clean_label
-from lifeleft.files.table import Cells, Role, Table, as_cells, check_size, make_columns
+from lifeleft.files.table import Cells, NoRowsError, Role, Table, as_cells, check_size, make_columns
 from lifeleft_filters.core.phrases import listed
+from lifeleft_filters.core.spelling import option
 
 _CHUNK_ROWS = 500
 _COMMENT_MARKS = ("//", "#", "```")
@@ -57,7 +58,7 @@ def read_json(table: Table, text: TextIO) -> None:
         for column in make_columns(table.source, headings, cells, lines, "line" if by_line else "item")
     ]
     if not table.columns:
-        raise InputError(f"{table.source} has no rows of data")
+        raise NoRowsError(table.source)
     if flattener.skipped:
         table.notes.append(f"{table.source}: skipped the lists in {listed(flattener.skipped)}")
 
@@ -77,7 +78,7 @@ def _records(table: Table, text: TextIO, by_line: bool, flattener: Flattener) ->
     except json.JSONDecodeError as error:
         advice = "the file should hold one whole object on each line, or one whole document"
         if table.unknown_encoding:
-            advice = "the file is not UTF-8, so name its encoding with --encoding"
+            advice = f"the file is not UTF-8, so name its encoding with {option('encoding')}"
         raise InputError(
             f"{source}, line {number + error.lineno - 1}: "
             f"this is not JSON ({error.msg}, at character {error.colno}); {advice}"

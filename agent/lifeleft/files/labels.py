@@ -10,6 +10,7 @@ from lifeleft.files.csv_out import unescape_formula
 from lifeleft.files.table import Column, Table, name_key
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 BLANK, NO, YES = 0, 1, 2  # ordered, so that the greatest of several rows' answers stands
 
@@ -71,16 +72,16 @@ def check_encoding(table: Table, text: str, column: Column, cell: str | None = N
         place = f"{table.source}, header" if cell is None else column.place(column.row_of(cell))
         raise InputError(
             f"{place}: {quoted(text)} is neither UTF-8 nor Western European; name the file's encoding, as in "
-            "--encoding cp1251 (Cyrillic), cp1250, gbk, cp932 (Japanese) or cp949 (Korean), "
+            f"{option('encoding', 'cp1251')} (Cyrillic), cp1250, gbk, cp932 (Japanese) or cp949 (Korean), "
             "or save it as UTF-8"
         )
 
 
-def failure_column(table: Table, option: str) -> tuple[str, tuple[str, ...]]:
+def failure_column(table: Table, given: str) -> tuple[str, tuple[str, ...]]:
     """The column in `--failed COL` or `--failed COL=A,B`, and its words for a failure."""
-    name, _, words = option.partition("=")
-    is_heading = any(column.name == option for column in table.columns)
-    return (option, ()) if not words or is_heading else (name.strip(), tuple(words.split(",")))
+    name, _, words = given.partition("=")
+    is_heading = any(column.name == given for column in table.columns)
+    return (given, ()) if not words or is_heading else (name.strip(), tuple(words.split(",")))
 
 
 def read_failures(table: Table, column: Column, failure_words: tuple[str, ...] = ()) -> Codes:
@@ -94,7 +95,7 @@ def read_failures(table: Table, column: Column, failure_words: tuple[str, ...] =
             table.refuse(
                 f"{table.source}: no row of {quoted(column.name)} says {listed(absent)}, "
                 f"only {listed(texts)}; "
-                "correct --failed"
+                f"correct {option('failed')}"
             )
         meaning |= {_word(word.strip()): YES for word in failure_words}
         if "*" in failure_words:  # as where only a failure has a cause
@@ -104,9 +105,9 @@ def read_failures(table: Table, column: Column, failure_words: tuple[str, ...] =
         table.refuse(
             f"{column.about(column.row_of(unknown[0]))} does not say whether the device failed"
             + f", nor does {listed(unknown[1:])}" * (len(unknown) > 1)
-            + f"; list every word that means a failure, as in --failed "
-            f"{quoted(column.name + '=' + ','.join(known or unknown[:1]))}, "
-            f"or name another column with --failed"
+            + f"; list every word that means a failure, as in "
+            f"{option('failed', quoted(column.name + '=' + ','.join(known or unknown[:1])))}, "
+            f"or name another column with {option('failed')}"
         )
     elif meaning["yes"] == NO and set(words) & (_YES | _NO):
         table.notes.append(f"{table.source}: took a yes in the column {quoted(column.name)} as not failed")

@@ -17,6 +17,7 @@ from lifeleft.files.numbers import NumberReader, is_missing
 from lifeleft.files.stacking import stack
 from lifeleft.files.table import Column, Role, Table, as_cells, bare_key
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _FAILURE_HEADINGS = ("failed", "failure", "status", "state", "event", "censored", "suspended", "running")
 _REASON = re.compile(
@@ -45,11 +46,16 @@ _USE = re.compile(
 )
 _WORK_ORDER = re.compile(r"(work)?order.*|wo(num(ber)?|no|id)?|notification")
 _NO_LIFE = re.compile(rf"{_WORK_ORDER.pattern}|.*(cost|price|downtime|labou?r|priority).*")
-ADVICE = (
-    "name the number of units in each row with --count, each life's start and end with --life-span, each "
-    "unit's age when records began with --entry-age, or the two inspections around each failure with "
-    "--failed-between"
-)
+
+
+def other_columns_advice() -> str:
+    return (
+        f"name the number of units in each row with {option('count')}, "
+        f"each life's start and end with {option('life_span')}, each "
+        f"unit's age when records began with {option('entry_age')}, "
+        "or the two inspections around each failure with "
+        f"{option('failed_between')}"
+    )
 
 
 @dataclass(frozen=True)
@@ -85,18 +91,20 @@ def find_columns(
     is_tally = bool(suspensions or (count and _FAILURES.fullmatch(bare_key(count.name))))
     failed, words = (None, ()) if is_tally else _failure(table, layout, rest, alone)
     take(failed)
-    entry = take(table.require(entry_age, "--entry-age") if entry_age else _entry(table, rest))
+    entry = take(table.require(entry_age, "entry_age") if entry_age else _entry(table, rest))
     interval = _interval(table, rest, layout, failed_between, failed is not None)
     if interval and len({*interval, entry}) < 3:
-        raise InputError("--failed-between takes two different columns, and --entry-age a third")
+        raise InputError(
+            f"{option('failed_between')} takes two different columns, and {option('entry_age')} a third"
+        )
     span, life = [] if interval else _span(table, layout, rest, age, device), None
     if not interval and not span:
         if alone and layout.age and layout.age.isdecimal():
-            age = table.require(layout.age, "--age")
+            age = table.require(layout.age, "age")
         likely = [each for each in rest if each is age or not (names_devices(each) or _is_no_life(each))]
         likely = likely if any(NumberReader(table).holds_numbers(each, True) for each in likely) else rest
         name = age.name if age else layout.usual_age
-        life = life_column(table, likely, name, f"name it with --age; {ADVICE}")
+        life = life_column(table, likely, name, f"name it with {option('age')}; {other_columns_advice()}")
     for column in (life, *(interval or ()), *span):
         take(column)
     if failed is None and not is_tally and layout.failed != "all":
@@ -126,9 +134,7 @@ def _counts(
     table: Table, layout: Layout, columns: list[Column], age: Column | None
 ) -> tuple[Column | None, Column | None]:
     if layout.records.count:
-        return None if layout.records.count == "none" else table.require(
-            layout.records.count, "--count"
-        ), None
+        return None if layout.records.count == "none" else table.require(layout.records.count, "count"), None
     numeric = [each for each in columns if each is not age and NumberReader(table).holds_numbers(each)]
 
     def first(pattern: re.Pattern[str]) -> Column | None:
@@ -156,7 +162,7 @@ def _failure(
 ) -> tuple[Column | None, tuple[str, ...]]:
     if layout.failed and layout.failed != "all":
         name, words = failure_column(table, layout.failed)
-        if named := table.require(name, "--failed") if alone else table.find(name):
+        if named := table.require(name, "failed") if alone else table.find(name):
             return named, words
     usual = table.find(*_FAILURE_HEADINGS, among=columns)
     if (usual and says_yes_or_no(usual)) or layout.failed == "all":
@@ -167,19 +173,22 @@ def _failure(
     ]
     found = next(filter(says_yes_or_no, telling), None) or next(iter(telling), usual)
     if found and found is not usual:
-        table.notes.append(f"{table.source}: took the column {quoted(found.name)} as --failed")
+        table.notes.append(f"{table.source}: took the column {quoted(found.name)} as {option('failed')}")
     return found, ()
 
 
 def _check_unexplained(table: Table, columns: list[Column]) -> None:
     for column in filter(says_yes_or_no, columns):
-        options = [f"--failed {quoted(f'{column.name}={text}')}" for text in column.distinct()[0][:2] if text]
+        options = [
+            option("failed", quoted(f"{column.name}={text}")) for text in column.distinct()[0][:2] if text
+        ]
         # Some programs write 1 for a censored unit, and others 0.
         advice = (
-            " or ".join(options) if "cens" in bare_key(column.name) else f"--failed {quoted(column.name)}"
+            " or ".join(options) if "cens" in bare_key(column.name) else option("failed", quoted(column.name))
         )
         table.refuse(
-            f"{column.about(0)} may say which units failed; if so pass {advice}, and otherwise --failed all"
+            f"{column.about(0)} may say which units failed; if so pass {advice}, "
+            f"and otherwise {option('failed', 'all')}"
         )
         return
 
@@ -194,7 +203,7 @@ def _interval(
     table: Table, columns: list[Column], layout: Layout, named: tuple[str, ...], has_status: bool
 ) -> tuple[Column, Column] | None:
     if named:
-        return table.require(named[0], "--failed-between"), table.require(named[1], "--failed-between")
+        return table.require(named[0], "failed_between"), table.require(named[1], "failed_between")
     for headings in () if layout.records.span else (*_INTERVAL_HEADINGS, *_AMBIGUOUS_HEADINGS):
         first, second = (table.find(heading, among=columns) for heading in headings)
         if first is None or second is None or holds_times(table, first):
@@ -216,7 +225,7 @@ def _span(
 ) -> list[Column]:
     """Numbers come first, unless they are plainly no lives."""
     if layout.records.span:
-        return [table.require(name, "--life-span") for name in layout.records.span]
+        return [table.require(name, "life_span") for name in layout.records.span]
     dated = [each for each in columns if holds_times(table, each) or holds_dates(without_open_ends(each))]
     numbers = NumberReader(table)
     numeric = [each for each in columns if each not in dated and numbers.holds_numbers(each, True)]
@@ -239,6 +248,6 @@ def _span(
         raise InputError(
             f"{table.source} has one date for each unit, in {listed(each.name for each in dated)}, "
             f"so it shows "
-            "no life; add the date of installation, or name the column of units with --device"
+            f"no life; add the date of installation, or name the column of units with {option('device')}"
         )
     raise InputError(explain_dates(table, dated))

@@ -1,7 +1,6 @@
 """The file of `--lifetimes`: ages at failure or so far, with late entry and failures between inspections."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from lifeleft.errors import InputError
 from lifeleft.files.ages import holds_times, read_use
 from lifeleft.files.companions import with_units_applied
+from lifeleft.files.frames import Source
 from lifeleft.files.headings import names_devices
 from lifeleft.files.labels import BLANK, NO, YES, read_failures
 from lifeleft.files.layout import Layout
-from lifeleft.files.lifetime_columns import ADVICE, LifetimeColumns, as_one_column, find_columns
+from lifeleft.files.lifetime_columns import LifetimeColumns, as_one_column, find_columns, other_columns_advice
 from lifeleft.files.lives import open_lives, read_lives
 from lifeleft.files.maintenance_records import (
     lives_between_dates,
@@ -24,6 +24,7 @@ from lifeleft.files.selecting import keep_rows
 from lifeleft.files.table import Column, Role, Table
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 from lifeleft_filters.data.history import Lifetimes
 
 _MOST_UNITS = 1_000_000
@@ -37,7 +38,7 @@ class LoadedLifetimes(NamedTuple):
 
 
 def read_lifetimes(
-    path: Path,
+    path: Source,
     layout: Layout,
     entry_age: str | None = None,
     failed_between: tuple[str, ...] = (),
@@ -141,18 +142,21 @@ def _note_unused(table: Table, columns: LifetimeColumns, unused: list[Column]) -
         numeric.append(device)
     if numeric:
         table.notes.append(
-            f"{table.source}: did not use {listed(each.name for each in numeric)}; if they matter, {ADVICE}"
+            f"{table.source}: did not use {listed(each.name for each in numeric)}; "
+            f"if they matter, {other_columns_advice()}"
         )
     varying = [each for each in unused if each not in numeric and (each.cells != each.cells[0]).any()]
     if dated := [each.name for each in varying if holds_times(table, each)]:
-        table.notes.append(f"{table.source}: did not use the dates in {listed(dated)}; see --life-span")
+        table.notes.append(
+            f"{table.source}: did not use the dates in {listed(dated)}; see {option('life_span')}"
+        )
     varying += [
         each for each in table.columns if each.role in (Role.TITLE, Role.LABEL) and each is not columns.failed
     ]
     if words := [each.name for each in varying if each.name not in dated and not names_devices(each)]:
         table.notes.append(
             f"{table.source}: did not use {listed(words)}; if one says which units failed, pass "
-            "--failed COL=WORD, and to read only some rows, --where COL=WORD"
+            f"{option('failed', 'COL=WORD')}, and to read only some rows, {option('where', 'COL=WORD')}"
         )
 
 
@@ -193,7 +197,7 @@ def _repeated(table: Table, columns: LifetimeColumns, rows: Ints, lives: Lifetim
     """Each life, once for each of its units."""
     assert columns.count
     counts = _counts(table, columns.count, may_be_empty=columns.suspensions is not None)[rows]
-    meaning = "the number of units in each row; if not, pass --count none"
+    meaning = f"the number of units in each row; if not, pass {option('count', 'none')}"
     if columns.suspensions:
         counts = np.append(counts, _counts(table, columns.suspensions, may_be_empty=True)[rows])
         lives = lives.joined(lives._replace(failed=np.zeros_like(lives.failed), last_working=None))
@@ -213,7 +217,7 @@ def _counts(table: Table, column: Column, may_be_empty: bool) -> Floats:
     _refuse(
         column,
         ~(counts >= 0) | (counts % 1 != 0),
-        "is not a number of units; correct it, or pass --count none",
+        f"is not a number of units; correct it, or pass {option('count', 'none')}",
     )
     return counts
 

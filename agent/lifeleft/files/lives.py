@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from lifeleft.errors import InputError
 from lifeleft.files.ages import read_use
 from lifeleft.files.column_units import Measured
+from lifeleft.files.frames import Source
 from lifeleft.files.headings import names_devices, names_origin
 from lifeleft.files.history import Loaded
 from lifeleft.files.labels import read_names, says_yes_or_no
@@ -28,7 +28,7 @@ WHOLE_LIFE = re.compile(
 _LIFE_LEFT = re.compile(r"(true)?rul.*|.*remaining.*|.*left")
 
 
-def read_true_lives(path: Path, layout: Layout, loaded: Loaded) -> tuple[Floats, list[str]]:
+def read_true_lives(path: Source, layout: Layout, loaded: Loaded) -> tuple[Floats, list[str]]:
     """Each device's age at failure, from a file of those or of the life left after its last row."""
     with open_lives(path, layout) as table:
         return _true_lives(table, layout, loaded), table.notes
@@ -61,7 +61,7 @@ def _true_lives(table: Table, layout: Layout, loaded: Loaded) -> Floats:
 
 
 @contextmanager
-def open_lives(path: Path, layout: Layout, *headings: str, alone: bool = False) -> Iterator[Table]:
+def open_lives(path: Source, layout: Layout, *headings: str, alone: bool = False) -> Iterator[Table]:
     """The options on the shape of the history's file do not apply to this one, unless it is `alone`."""
     notation = replace(layout.notation, grades=())
     if not alone:

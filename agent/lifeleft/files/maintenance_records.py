@@ -16,6 +16,7 @@ from lifeleft.files.stacking import stack
 from lifeleft.files.table import Column, Table, as_cells, name_key
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _BEGAN = re.compile(r"install|commission|inservice|fitted|startup|mounted|einbau|inbetrieb")
 _ENDED = re.compile(r"remov|fail|replac|retire|decommission|outofservice|scrap|ausbau|ausfall|^end|enddate")
@@ -52,7 +53,8 @@ def lives_between_meters(
     """`columns` are the readings of the machine's meter when each part was fitted and removed."""
     if len(columns) < 2:
         raise InputError(
-            f"{columns[0].about(0)} is not a date; for readings of a meter, pass --age and --cumulative"
+            f"{columns[0].about(0)} is not a date; for readings of a meter, "
+            f"pass {option('age')} and {option('cumulative', True)}"
         )
     ends, unit, _ = read_use(table, columns[1], layout.age_unit)
     ages = ends - read_use(table, columns[0], unit).values
@@ -89,7 +91,7 @@ def lives_between_dates(
         raise InputError(f"{last.place(int(np.argmax(undated)))}: this failure has no date; fill it in")
     if answers is None:
         table.notes.append(
-            f"{table.source}: took each date in {quoted(last.name)} as a failure; see --failed"
+            f"{table.source}: took each date in {quoted(last.name)} as a failure; see {option('failed')}"
         )
     answers = np.full(size, YES, np.int8) if answers is None else answers
     as_of = _as_of(table, layout, np.append(starts, ends))
@@ -102,7 +104,7 @@ def lives_between_dates(
     if renewed.any() or len(columns) == 1:
         table.notes.append(
             f"{table.source}: took each row as a change of the part, so that a life runs from one "
-            f"{quoted(last.name)} of a unit to its next; --where leaves out other work"
+            f"{quoted(last.name)} of a unit to its next; {option('where')} leaves out other work"
         )
         newest = np.flatnonzero(np.diff(owners, append=-1).astype(np.bool_) & ~np.isnan(ends))
         rows, starts = np.append(rows, rows[newest]), np.append(starts, ends[newest])
@@ -113,13 +115,13 @@ def lives_between_dates(
             f"{table.source}: took {counted(running.sum(), 'unit')} as still running on the file's last "
             f"date, "
             f"{np.datetime64(int(as_of), 's').astype('M8[D]')}; if the records go on longer, "
-            f"pass --as-of DATE"
+            f"pass {option('as_of', 'DATE')}"
         )
     unit = layout.age_unit or "d"
     if unit not in SECONDS_IN:
         raise InputError(
             f"{last.about(0)} is a date, but age is counted in {quoted(unit)}; name the column that counts "
-            "them with --age"
+            f"them with {option('age')}"
         )
     ages = np.round(np.where(running, as_of, ends) - starts, 6) / SECONDS_IN[unit]
     if (brief := (ages == 0) & ~running).any():
@@ -130,10 +132,10 @@ def lives_between_dates(
     if not (kept := ages > 0).any():
         raise InputError(
             f"{table.source} shows no life from its start to its end; name the two columns of dates with "
-            "--life-span A,B, or the column of units with --device"
+            f"{option('life_span', 'A,B')}, or the column of units with {option('device')}"
         )
     names = " to ".join(quoted(each.name) for each in columns)
-    table.notes.append(f"{table.source}: counted lives from {names}, in {unit}; see --age-unit")
+    table.notes.append(f"{table.source}: counted lives from {names}, in {unit}; see {option('age_unit')}")
     order = np.flatnonzero(kept)[np.argsort(rows[kept], kind="stable")]
     return DatedLives(rows[order], ages[order], np.where(running, NO, answers).astype(np.int8)[order], unit)
 
@@ -153,7 +155,8 @@ def _dates(table: Table, column: Column) -> Floats:
     ages = read_ages(table, column, np.arange(len(column.cells), dtype=np.int64))
     if not ages.dated:
         raise InputError(
-            f"{column.about(0)} is not a date; name other columns with --life-span, or pass --date-format"
+            f"{column.about(0)} is not a date; name other columns with {option('life_span')}, "
+            f"or pass {option('date_format')}"
         )
     return ages.values
 
@@ -162,7 +165,7 @@ def _as_of(table: Table, layout: Layout, dates: Floats) -> float:
     latest = float(np.nanmax(dates))
     if not layout.records.as_of:
         return latest
-    column = Column("--as-of", as_cells([layout.records.as_of]), lambda _: "--as-of")
+    column = Column(option("as_of"), as_cells([layout.records.as_of]), lambda _: f"{option('as_of')}")
     try:
         moment = float(np.datetime64(layout.records.as_of, "s").astype(np.int64))
     except ValueError:
@@ -179,7 +182,10 @@ def lives_between_readings(
     asked = layout.records.cumulative
     owners = _owners(table, device, len(ages))
     if asked and device is None:
-        raise InputError(f"{table.source}: --cumulative needs the column of units; name it with --device")
+        raise InputError(
+            f"{table.source}: {option('cumulative', True)} needs the column of units; "
+            f"name it with {option('device')}"
+        )
     if asked is False or len(np.unique(owners)) == len(owners):
         return ages
     if asked is None:
@@ -197,7 +203,7 @@ def lives_between_readings(
             if is_meter or is_monotonic:
                 table.notes.append(
                     f"{table.source}: took each {quoted(column.name)} as a whole life; if a unit's rows are "
-                    "readings of one meter that runs on, pass --cumulative"
+                    f"readings of one meter that runs on, pass {option('cumulative', True)}"
                 )
             return ages
     order = np.lexsort((ages, owners))
@@ -205,7 +211,7 @@ def lives_between_readings(
     lives[order] = ages[order] - np.where(np.diff(owners[order], prepend=-1) == 0, np.roll(ages[order], 1), 0)
     table.notes.append(
         f"{table.source}: took {quoted(column.name)} as a meter that runs on from 0, so that a life is the "
-        "difference from the unit's reading before; if not, pass --no-cumulative"
+        f"difference from the unit's reading before; if not, pass {option('cumulative', False)}"
     )
     return lives
 
@@ -214,6 +220,6 @@ def explain_dates(table: Table, dated: list[Column]) -> str:
     names = [each.name for each in dated]
     return (
         f"{table.source} has dates in {listed(names)}; name those on which each life began and ended, as in "
-        f"--life-span {quoted(','.join(names[:2]))}, or only the one on which a part was changed. "
-        "Or name a column of lives with --age"
+        f"{option('life_span', quoted(','.join(names[:2])))}, or only the one on which a part was changed. "
+        f"Or name a column of lives with {option('age')}"
     )

@@ -14,6 +14,7 @@ from lifeleft.files.stacking import own_unit
 from lifeleft.files.table import Column, Table, name_key
 from lifeleft_filters.core.arrays import Floats
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import if_offered, option
 
 _NUMBER = re.compile(
     r"(?:(?P<bound>[<>≤≥])=? ?)?"
@@ -146,6 +147,8 @@ class NumberReader:
 
     def _read_plain(self, column: Column) -> Floats | None:
         """The fast way, for a column in which nothing is ambiguous."""
+        if typed := column.typed("numbers"):
+            return typed.values.astype(np.float64)
         filled = column.cells != ""
         cells = column.cells if filled.all() else column.cells[filled]
         values = np.full(len(filled), np.nan)
@@ -192,14 +195,20 @@ class NumberReader:
     def _refuse_words(self, column: Column, words: list[str], graded: bool) -> None:
         """Names them all, so that one more run is enough."""
         several = len(words) > 1
-        options = " ".join(f"--missing {quoted(word)}" for word in words[:_MOST_WORDS])
-        advice = f"correct it, or pass {options} if it means no value"
-        if several:
-            advice = f"correct them, or pass {options} if they mean no value"
+        listing = option("missing", list(map(quoted, words[:_MOST_WORDS])))
+        advice = f"correct {'them' if several else 'it'}" + if_offered(
+            "missing", f", or pass {listing} if {'they mean' if several else 'it means'} no value"
+        )
         if graded:
-            advice = f"add {'them' if several else 'it'} to --grades"
+            advice = f"add {'them' if several else 'it'} to {option('grades')}"
         elif not self.holds_numbers(column) and not any(map(looks_like_number, column.sample())):
-            advice = "if the column holds grades, list them from new to worn, as in --grades good,fair,poor"
+            example = option("grades", "good,fair,poor")
+            advice = (
+                if_offered(
+                    "grades", f"if the column holds grades, list them from new to worn, as in {example}"
+                )
+                or advice
+            )
         elif any(map(_OUT_OF_RANGE.search, words)):
             advice += '. A value beyond the range of its sensor is better written as a bound, such as ">50"'
         others = (
@@ -241,7 +250,7 @@ class NumberReader:
         if self._table.separator == ";" and not counts_up:
             self._table.notes.append(
                 f"{column.about(column.row_of(text))} was read with a decimal point; "
-                "pass --decimal-comma if the point marks thousands"
+                f"pass {option('decimal_comma', True)} if the point marks thousands"
             )
         return self._table.separator not in (";", "\t") or not counts_up
 
@@ -263,5 +272,6 @@ def _explain_ambiguity(column: Column, text: str, mark: str) -> str:
     with_comma, with_point = (small, large) if mark == "," else (large, small)
     return (
         f"{column.about(column.row_of(text))} could be {small} or {large}; "
-        f"pass --decimal-comma if it is {with_comma}, or --decimal-point if it is {with_point}"
+        f"pass {option('decimal_comma', True)} if it is {with_comma}, "
+        f"or {option('decimal_comma', False)} if it is {with_point}"
     )

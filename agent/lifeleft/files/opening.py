@@ -1,4 +1,4 @@
-"""From a path to a table: unpack the file, and tell its format from its content."""
+"""From a path or a frame to a table: unpack the file, and tell its format from its content."""
 
 import bz2
 import gzip
@@ -15,6 +15,7 @@ from typing import IO, Any
 from lifeleft.errors import InputError
 from lifeleft.files.delimited import read_delimited
 from lifeleft.files.encoding import open_text
+from lifeleft.files.frames import Frame, Source, read_frame
 from lifeleft.files.json_lines import looks_like_json, read_json
 from lifeleft.files.layout import Notation
 from lifeleft.files.metrics_text import looks_like_metrics, read_metrics
@@ -39,7 +40,7 @@ _UNSUPPORTED = {
 }
 
 
-def read_table(path: Path, notation: Notation, headings: Sequence[str] = ()) -> Table:
+def read_table(path: Source, notation: Notation, headings: Sequence[str] = ()) -> Table:
     """Read a file, or standard input for "-". `headings` help to find the header and the sheet."""
     table = _empty_table(path, notation)
     _fill(table, path, headings)
@@ -47,7 +48,7 @@ def read_table(path: Path, notation: Notation, headings: Sequence[str] = ()) -> 
 
 
 @contextmanager
-def reading(path: Path, notation: Notation, headings: Sequence[str]) -> Iterator[Table]:
+def reading(path: Source, notation: Notation, headings: Sequence[str]) -> Iterator[Table]:
     """The same, but its problems and those found within the block are raised together, at the end."""
     table = _empty_table(path, notation)
     with table.collecting():
@@ -55,11 +56,14 @@ def reading(path: Path, notation: Notation, headings: Sequence[str]) -> Iterator
         yield table
 
 
-def _empty_table(path: Path, notation: Notation) -> Table:
+def _empty_table(path: Source, notation: Notation) -> Table:
     return Table("standard input" if str(path) == "-" else str(path), notation)
 
 
-def _fill(table: Table, path: Path, headings: Sequence[str]) -> None:
+def _fill(table: Table, path: Source, headings: Sequence[str]) -> None:
+    if isinstance(path, Frame):
+        read_frame(table, path)
+        return
     raw = _unpack(_read(path, table.source), table.source)
     if unsupported := next((what for mark, what in _UNSUPPORTED.items() if raw.startswith(mark)), None):
         raise InputError(f"{table.source} is {unsupported}; save the table as CSV or .xlsx")

@@ -10,9 +10,9 @@ from lifeleft.files.table import Column, Table
 from lifeleft.names import natural_key
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.phrases import counted, quoted
+from lifeleft_filters.core.spelling import option
 
 _MIN_LIFE_ROWS = 4  # in a shuffled file, a device's age rises for about two rows at a time
-_SPLIT_ADVICE = "give each life its own name, or pass --split-lives"
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,19 @@ def sort_rows(table: Table, rows: Rows, age: Column, split_at_restart: bool, kee
         raise InputError(
             f"{age.about(rows.origins[suspects[0]])} starts the readings of "
             f"{quoted(rows.names[rows.owners[suspects[0]]])} again, with other values; "
-            f"if this is a new unit, {_SPLIT_ADVICE}"
+            f"if this is a new unit, {_split_advice()}"
         )
     if len(clashes):
         table.notes.append(
             f"{age.about(rows.origins[clashes[0]])} is there twice for "
             f"{quoted(rows.names[rows.owners[clashes[0]]])}, "
-            f"with different values; kept both ({counted(len(clashes), 'such row')}); see --reduce"
+            f"with different values; kept both ({counted(len(clashes), 'such row')}); see {option('reduce')}"
         )
     return rows
+
+
+def _split_advice() -> str:
+    return f"give each life its own name, or pass {option('split_lives', True)}"
 
 
 def _repeats(rows: Rows) -> Flags:
@@ -142,7 +146,7 @@ def end_at_failures(table: Table, rows: Rows, failed: Column, split_lives: bool)
         row = int(np.argmax(restarted))
         raise InputError(
             f"{failed.about(rows.origins[row - 1])} says that {quoted(rows.names[rows.owners[row]])} failed, "
-            f"but later rows say that it runs; {_SPLIT_ADVICE}"
+            f"but later rows say that it runs; {_split_advice()}"
         )
     if restarted.any():
         split = _new_lives(rows, restarted)

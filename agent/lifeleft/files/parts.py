@@ -13,6 +13,7 @@ from lifeleft.files.labels import clean_label
 from lifeleft.files.numbers import looks_like_number
 from lifeleft.files.table import Cells, Column, Role, Table, as_cells, check_size, make_columns
 from lifeleft_filters.core.phrases import counted, quoted
+from lifeleft_filters.core.spelling import if_offered, option
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
@@ -98,13 +99,14 @@ class Part:
         if separator == " ":
             raise InputError(
                 f"{place}: {counted(len(cells), 'cell')} where {width} are expected, and spaces do not show "
-                "which column each is in; write NaN in empty cells and quote names with spaces, "
-                "or pass --separator"
+                "which column each is in; write NaN in empty cells and quote names with spaces"
+                + if_offered("separator", f", or pass {option('separator')}")
             )
         if separator and any(map(str.strip, cells[width:])):
             raise InputError(
                 f"{place}: {len(cells)} cells where {width} are expected; a cell that holds "
-                f"{quoted(separator)} must be in quotes, or else name the right separator with --separator"
+                f"{quoted(separator)} must be in quotes"
+                + if_offered("separator", f", or else name the right separator with {option('separator')}")
             )
         cells[:] = cells[:width] + [""] * (width - len(cells))
 
@@ -112,7 +114,8 @@ class Part:
         given = list(self._table.notation.columns)
         if len(given) > self.width:
             raise InputError(
-                f"--columns has {len(given)} names, but {self._source} has {counted(self.width, 'column')}"
+                f"{option('columns')} has {len(given)} names, "
+                f"but {self._source} has {counted(self.width, 'column')}"
             )
         names = given + [" ".join(clean_label(cell).split()) for cell in self._heading[len(given) :]]
         return names + [""] * (self.width - len(names))

@@ -16,6 +16,7 @@ from lifeleft.files.series import SEVERAL_DEVICES
 from lifeleft.files.table import Column, Table, bare_key
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _LEAST_CYCLES = 3
 _CHARGE = re.compile(r"cap|charge|energy|amp|watt|(?<![a-z])(m?[aw]h|q)(?![a-z])", re.IGNORECASE)
@@ -94,7 +95,7 @@ def reduce_cycles(
     asked = {bare_key(name) if name else "": method for name, method in layout.reduce}
     if absent := [name for name, _ in layout.reduce if name and bare_key(name) not in map(bare_key, columns)]:
         raise InputError(
-            f"--reduce names {listed(absent)}, but the columns that are read are {listed(columns)}"
+            f"{option('reduce')} names {listed(absent)}, but the columns that are read are {listed(columns)}"
         )
     is_cycle = counts_cycles(cycles.column.name)
     if layout.keeps_all_rows:
@@ -133,7 +134,7 @@ def reduce_cycles(
     taken = ", ".join(f"the {methods[name]} of {quoted(name)}" for name in (signals or columns)[:4])
     table.notes.append(
         f"{table.source}: reduced {counted(len(order), 'row')} to {len(starts):,}, one for each "
-        f"{quoted(cycles.column.name)}, by taking {taken}; see --reduce"
+        f"{quoted(cycles.column.name)}, by taking {taken}; see {option('reduce')}"
     )
     return _without_cut_cycles(table, reduced, cycles.column, [groups[name] for name in raw])
 
@@ -158,17 +159,18 @@ def _grouped(owners: Ints, counts: Floats) -> tuple[Ints, Ints]:
 def _refuse(table: Table, cycles: Cycles, names: list[str], example: str) -> None:
     steps = [each for name in _STEP_HEADINGS for each in cycles.others if bare_key(each.name) == name]
     texts = steps[0].distinct()[0] if steps else []
-    where = "--where COL=VALUE"
+    where = option("where", "COL=VALUE")
     if len(texts) > 1:
         likely = next((text for text in texts if re.match(r"(?i)d$|.*(dchg|disch)", text)), texts[-1])
-        where = f"--where {quoted(f'{steps[0].name}={likely}')} (of {listed(texts, 6)})"
+        where = f"{option('where', quoted(f'{steps[0].name}={likely}'))} (of {listed(texts, 6)})"
     methods = ", ".join(each for each in REDUCTIONS[:-1] if each != example)
     table.refuse(
         f"{table.source} has several rows for each {quoted(cycles.column.name)}, and {listed(names, 4)} "
         f"{'run' if len(names) > 1 else 'runs'} the same course within each, as in a raw log; "
         f"say which value "
-        f"is the reading, as in --reduce {example} (or {methods}). To read only one step, such as the "
-        f"discharge, add {where}. To keep every row, pass --reduce none"
+        f"is the reading, as in {option('reduce', example)} (or {methods}). "
+        "To read only one step, such as the "
+        f"discharge, add {where}. To keep every row, pass {option('reduce', 'none')}"
     )
 
 

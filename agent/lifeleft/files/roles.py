@@ -11,6 +11,7 @@ from lifeleft.files.layout import Layout
 from lifeleft.files.table import Column, Role, Table, bare_key
 from lifeleft_filters.core.arrays import Flags
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _AGE_WORDS = {"cycle", "cycles", "hours", "runhours", "runtime", "operatinghours", "days", "km", "mileage"}
 
@@ -37,9 +38,12 @@ def assign_roles(table: Table, layout: Layout) -> Roles:
     failed = usual
     name, words = failure_column(table, layout.failed or "failed")
     if layout.failed:
-        failed = None if layout.failed == "all" else table.require(name, "--failed")
+        failed = None if layout.failed == "all" else table.require(name, "failed")
     if age in (device, failed) or (device and device is failed):
-        raise InputError(f"{table.source}: --device, --age and --failed should name different columns")
+        raise InputError(
+            f"{table.source}: {option('device')}, "
+            f"{option('age')} and {option('failed')} should name different columns"
+        )
     others = [column for column in table.columns if column not in (device, age, failed, usual)]
     return _with_clock(table, Roles(device, age, failed, others, words))
 
@@ -60,7 +64,7 @@ def _by_position(table: Table, layout: Layout) -> Layout:
 
 def _device(table: Table, layout: Layout) -> Column | None:
     if layout.device:
-        return table.require(layout.device, "--device")
+        return table.require(layout.device, "device")
     if layout.one_device or "{device}" in (layout.tag_pattern or ""):
         return None
     return _usual(table, layout.usual_device, Layout.usual_device)
@@ -68,7 +72,7 @@ def _device(table: Table, layout: Layout) -> Column | None:
 
 def _age(table: Table, layout: Layout) -> Column:
     if layout.age:
-        return table.require(layout.age, "--age")
+        return table.require(layout.age, "age")
     if usual := _usual(table, layout.usual_age, Layout.usual_age):
         return usual
     dated = dated_columns(table, table.columns)
@@ -79,10 +83,10 @@ def _age(table: Table, layout: Layout) -> Column:
     if likely := counters + dated:
         table.refuse(
             f"{table.source} has no column {quoted(layout.usual_age)}; "
-            f"name the one to use, {listed(column.name for column in likely)} perhaps, with --age"
+            f"name the one to use, {listed(column.name for column in likely)} perhaps, with {option('age')}"
         )
         return likely[0]
-    return table.require(layout.usual_age, "--age")
+    return table.require(layout.usual_age, "age")
 
 
 def dated_columns(table: Table, columns: list[Column]) -> list[Column]:

@@ -13,6 +13,7 @@ from lifeleft.files.table import Column, Role, Table, as_cells, bare_key, check_
 from lifeleft.files.time_columns import melt, with_one_time_column
 from lifeleft.names import any_of
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 
 # As Prometheus, Grafana and InfluxDB name a series: vib{machine="p1"}, vib {machine: p1} or machine=p1.
 _SERIES = re.compile(r"([^{}]*?) ?\{(.*)\}( \([^()]*\))?")
@@ -36,7 +37,7 @@ def prepare(table: Table, layout: Layout) -> Layout:
 def _from_series_headings(table: Table, layout: Layout, series: list[Column]) -> Layout:
     named = set(series)
     rest = [each for each in table.columns if each not in named]
-    time = table.require(layout.age, "--age") if layout.age else table.find(layout.usual_age)
+    time = table.require(layout.age, "age") if layout.age else table.find(layout.usual_age)
     time = time or next((each for each in rest if holds_times(table, each)), None)
     if time is None:
         return layout
@@ -77,17 +78,19 @@ def _split(text: str, is_list: bool) -> tuple[str, dict[str, str]]:
 
 def keep_rows(table: Table, tests: tuple[Where, ...]) -> None:
     for name, patterns, negated in tests:
-        column = table.require(name, "--where")
+        column = table.require(name, "where")
         texts, codes = column.distinct()
         matches = any_of(pattern.casefold() for pattern in patterns)
         kept = np.array([bool(matches(clean_label(text).casefold())) != negated for text in texts])
         if not kept.any():
-            raise InputError(f"--where leaves no row of {table.source}: {quoted(name)} holds {listed(texts)}")
+            raise InputError(
+                f"{option('where')} leaves no row of {table.source}: {quoted(name)} holds {listed(texts)}"
+            )
         if not kept.all():
             rows = np.flatnonzero(kept[codes])
             others = (text for text, keep in zip(texts, kept, strict=True) if not keep)
             table.notes.append(
-                f"{table.source}: --where left out {counted(len(codes) - len(rows), 'row')}, "
+                f"{table.source}: {option('where')} left out {counted(len(codes) - len(rows), 'row')}, "
                 f"whose {quoted(column.name)} is {listed(others, 6)}"
             )
             table.columns = [each.take(rows) for each in table.columns]

@@ -16,6 +16,7 @@ from lifeleft.files.selecting import joined_names
 from lifeleft.files.table import Column, Role, Table, bare_key
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _MOST_VALUES = 64  # columns that are looked at, so that the cost stays in step with the file
 _LEAST_JUMP = 3.0  # two sensors at one level would give about 1
@@ -70,7 +71,7 @@ def device_from_labels(
     if not chosen:
         return None
     name = ",".join(each.name for each in chosen)
-    table.notes.append(f"{table.source}: took {quoted(name)} as the device; see --device")
+    table.notes.append(f"{table.source}: took {quoted(name)} as the device; see {option('device')}")
     return chosen[0] if len(chosen) == 1 else joined_names(name, chosen)
 
 
@@ -115,7 +116,7 @@ def check_apart(table: Table, layout: Layout, series: Series, columns: Sequence[
             if column.role is not Role.DATA or names_origin(column):
                 table.notes.append(
                     f"{table.source}: took rows that differ in {quoted(column.name)} ({listed(texts, 4)}) "
-                    "as one device's; see --device"
+                    f"as one device's; see {option('device')}"
                 )
 
 
@@ -184,13 +185,15 @@ def _explain(table: Table, series: Series, column: Column, row: int, texts: list
     if not series.has_devices:
         return (
             f"{table.source} names no device, but seems to hold several; name their column with "
-            f"--device ({quoted(name)}?), which holds {listed(texts, 4)}, or pass --one-device NAME"
+            f"{option('device')} ({quoted(name)}?), which holds {listed(texts, 4)}, "
+            f"or pass {option('one_device', 'NAME')}"
         )
     whose = f"the readings of {quoted(series.device.cells[row])}" if series.device else "its readings"
     both = series.device and series.device in table.columns and f"{name},{series.device.name}"
-    apart = f"--device {quoted(both)}" if both else "a --tag-pattern that tells them apart"
+    apart = option("device", quoted(both)) if both else f"a {option('tag_pattern')} that tells them apart"
     return (
         f"{table.source}: {whose} are several series at once, which differ in {quoted(name)} "
-        f"({listed(texts, 4)}); pass {apart} to follow each, --where {quoted(f'{name}={texts[0]}')} to keep "
-        "one, or --reduce none if they are all of one sensor"
+        f"({listed(texts, 4)}); pass {apart} to follow each, "
+        f"{option('where', quoted(f'{name}={texts[0]}'))} to keep "
+        f"one, or {option('reduce', 'none')} if they are all of one sensor"
     )

@@ -17,6 +17,7 @@ from lifeleft.files.table import Column, Role, Table, as_cells, bare_key, check_
 from lifeleft.files.tags import Tag, split_tags
 from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _TAG_HEADINGS = (
     "tag tagname tagid tagpath signal sensor field metric parameter variable channel point measurement "
@@ -31,7 +32,7 @@ def reshape(table: Table, layout: Layout, roles: Roles) -> Roles:
     known = {bare_key(each.name) for each in (roles.age, *roles.others)}
     if absent := [name for name, _ in layout.notation.units if name and bare_key(name) not in known]:
         table.notes.append(
-            f"{table.source} has no column {listed(absent)}, so --unit converted nothing in it"
+            f"{table.source} has no column {listed(absent)}, so {option('unit')} converted nothing in it"
         )
     return roles
 
@@ -48,11 +49,11 @@ def _from_columns(table: Table, layout: Layout, roles: Roles) -> Roles:
 
 def _tag_and_value(table: Table, layout: Layout, roles: Roles) -> tuple[Column, Column] | None:
     others = roles.others
-    tag = table.require(layout.tag, "--tag") if layout.tag else table.find(*_TAG_HEADINGS, among=others)
+    tag = table.require(layout.tag, "tag") if layout.tag else table.find(*_TAG_HEADINGS, among=others)
     usual = (*_VALUE_HEADINGS, "state") if tag and tag.name == "entity_id" else _VALUE_HEADINGS
-    value = table.require(layout.value, "--value") if layout.value else table.find(*usual, among=others)
+    value = table.require(layout.value, "value") if layout.value else table.find(*usual, among=others)
     if layout.tag or layout.value:
-        return tag or table.require("tag", "--tag"), value or table.require("value", "--value")
+        return tag or table.require("tag", "tag"), value or table.require("value", "value")
     in_header = layout.signals and all(table.find(name, among=roles.others) for name in layout.signals)
     return (tag, value) if tag and value and not in_header else None
 
@@ -119,8 +120,9 @@ def _long_device(
     if not (device or layout.one_device or layout.signals or layout.tag or len(names) == 1):
         raise InputError(
             f"{table.source}: the column {quoted(tag.name)} could name devices or signals "
-            f"({listed(names, 4)}); pass --device {quoted(tag.name)} or --tag {quoted(tag.name)}, or if it "
-            'names both, a --tag-pattern such as "{device}_{signal}"'
+            f"({listed(names, 4)}); pass {option('device', quoted(tag.name))} "
+            f"or {option('tag', quoted(tag.name))}, or if it "
+            f'names both, a {option("tag_pattern")} such as "{{device}}_{{signal}}"'
         )
     return device
 
@@ -243,7 +245,8 @@ def _stacked(
         if not np.array_equal(first.cells, column.cells):
             table.refuse(
                 f"{table.source}: the columns {listed([first.name, column.name])} are both the signal "
-                f"{quoted(tag.signal)} of {quoted(tag.device or '')}; rename one, or pass a --tag-pattern "
+                f"{quoted(tag.signal)} of {quoted(tag.device or '')}; "
+                f"rename one, or pass a {option('tag_pattern')} "
                 "that tells them apart",
                 "one tag twice",
             )

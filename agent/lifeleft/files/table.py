@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 
 from lifeleft.errors import InputError
 from lifeleft.files.layout import Notation
+from lifeleft.files.typed_cells import TypedCells
 from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 Cells = NDArray[Any]  # of numpy's variable-width strings, at 16 bytes for a short one
 
@@ -26,6 +28,11 @@ MAX_COLUMNS = 16_384  # as in a spreadsheet
 MAX_CELLS = 100_000_000
 _CHUNK_ROWS = 10_000
 _UNIT = re.compile(r"[(\[（]([^()\[\]（）]*)[)\]）]\s*$")
+
+
+class NoRowsError(InputError):
+    def __init__(self, source: str) -> None:
+        super().__init__(f"{source} has no rows of data")
 
 
 def as_cells(texts: Sequence[str] | Sequence[Sequence[str]]) -> Cells:
@@ -90,8 +97,15 @@ class Column:
         place = self.place
         return replace(self, cells=self.cells[rows], place=lambda row: place(int(rows[row])))
 
+    def typed(self, holds: str | None = None) -> TypedCells | None:
+        """The cells, if they came from a data frame and hold such values."""
+        cells: object = self.cells
+        return cells if isinstance(cells, TypedCells) and holds in (None, cells.holds) else None
+
     def distinct(self) -> tuple[list[str], Ints]:
         """The different texts in order of appearance, and each cell's index among them."""
+        if typed := self.typed():
+            return typed.distinct()
         index: dict[str, int] = {}
         codes = np.empty(len(self.cells), np.int64)
         for start in range(0, len(codes), _CHUNK_ROWS):
@@ -118,7 +132,7 @@ def make_columns(
 ) -> list[Column]:
     """One without a name is called c1, c2... after its position."""
     if not len(lines):
-        raise InputError(f"{source} has no rows of data")
+        raise NoRowsError(source)
 
     def column(name: str, texts: Cells, unit: str) -> Column:
         return Column(
@@ -185,18 +199,21 @@ class Table:
                 return same[0]
         return None
 
-    def require(self, name: str, option: str) -> Column:
-        """The column with this name or number."""
+    def require(self, name: str, *keys: str) -> Column:
+        """The column with this name or number. `keys` are the options that can name it."""
         if column := self.find(name):
             return column
         if name.isdecimal() and 1 <= int(name) <= len(self.columns):
             return self.columns[int(name) - 1]
         names = [column.name for column in self.columns]
-        advice = f"name one with {option}"
+        options = " or ".join(map(option, keys))
+        advice = f"name one with {options}"
         if self.unknown_encoding:
-            advice = "the file is not UTF-8, so name its encoding with --encoding"
+            advice = f"the file is not UTF-8, so name its encoding with {option('encoding')}"
         elif not self.has_header:
-            advice = f"the file has no header, so give {option} a number, or name them with --columns"
+            advice = (
+                f"the file has no header, so give {options} a number, or name them with {option('columns')}"
+            )
         elif near := difflib.get_close_matches(name.lower(), names, n=1):
-            advice = f"did you mean {quoted(near[0])}? Name it with {option}"
+            advice = f"did you mean {quoted(near[0])}? Name it with {options}"
         raise InputError(f"{self.source} has no column {quoted(name)}, only {listed(names)}; {advice}")

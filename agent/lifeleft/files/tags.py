@@ -11,6 +11,7 @@ from lifeleft.files.stacking import same_quantity_keys
 from lifeleft.files.table import Table, bare_key, heading_unit, without_unit
 from lifeleft.files.units import is_unit
 from lifeleft_filters.core.phrases import counted, listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _USUAL_TAG = re.compile(r"(?P<device>.+)[./:|](?P<signal>[^\W\d][^./:|]*)")
 
@@ -32,7 +33,7 @@ def split_tags(table: Table, layout: Layout, tags: Sequence[str], has_device: bo
     ]:
         table.notes.append(
             f"{table.source}: left out {counted(len(left), 'tag')} that the pattern does not fit: "
-            f"{listed(left, 6)}; see --tag-pattern"
+            f"{listed(left, 6)}; see {option('tag_pattern')}"
         )
     of_device: dict[str | None, list[int]] = {}
     for at, part in enumerate(split):
@@ -66,7 +67,9 @@ def _by_pattern(table: Table, layout: Layout, tags: Sequence[str]) -> list[Tag |
     sole = without_unit(layout.signals[0]) if layout.signals else "value"
     split = [_match(patterns, tag, sole) or _match(patterns, without_value(tag), sole) for tag in tags]
     if not any(split):
-        raise InputError(f"{table.source}: --tag-pattern {quoted(pattern)} fits none of {listed(tags)}")
+        raise InputError(
+            f"{table.source}: {option('tag_pattern', quoted(pattern))} fits none of {listed(tags)}"
+        )
     if layout.signals and "{signal}" not in pattern and sole != layout.signals[0]:
         return [
             part and (part._replace(signal=layout.signals[0]) if part.signal == sole else part)
@@ -80,7 +83,8 @@ def _compile(pattern: str, signal: str) -> re.Pattern[str]:
     parts = re.split(r"(\{device\}|\{signal\}|\*)", pattern)
     if max(parts.count("{device}"), parts.count("{signal}")) != 1 or parts.count("*") > 2:
         raise InputError(
-            '--tag-pattern takes {device} or {signal} or both, once each, as in "{device}.{signal}"'
+            f"{option('tag_pattern')} takes {{device}} or {{signal}} or both, "
+            f'once each, as in "{{device}}.{{signal}}"'
         )
     return re.compile("".join(pieces.get(part) or re.escape(part) for part in parts), re.IGNORECASE)
 
@@ -100,7 +104,7 @@ def _as_usual(table: Table, layout: Layout, tags: Sequence[str], has_device: boo
     tag, first = next((tag, part) for tag, part in zip(tags, split, strict=True) if part)
     table.notes.append(
         f"{table.source}: read the tag {quoted(tag)} as the signal {quoted(first.signal)} of the "
-        f"device {quoted(first.device or '')}, and the others likewise; if not, pass --tag-pattern"
+        f"device {quoted(first.device or '')}, and the others likewise; if not, pass {option('tag_pattern')}"
     )
     return split
 
@@ -120,6 +124,7 @@ def check_not_in_tags(table: Table, signal: str, tags: Sequence[str]) -> None:
         raise InputError(
             f"{table.source} has no column {quoted(signal)}, "
             f"but it has {listed((each[0] for each in found), 4)}; "
-            f"if those name devices, pass --tag-pattern {quoted(before + '{signal}' + after)}, and otherwise "
-            "name one with --signals"
+            f"if those name devices, pass {option('tag_pattern', quoted(before + '{signal}' + after))}, "
+            "and otherwise "
+            f"name one with {option('signals')}"
         )

@@ -16,6 +16,7 @@ from lifeleft.files.layout import Layout
 from lifeleft.files.stacking import own_unit, stack, stack_tables
 from lifeleft.files.table import Column, Role, Table, as_cells, bare_key, heading_unit, name_key
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 _COPY = re.compile(r"[._ ]\d{1,4}$")  # what pandas and spreadsheets add to a repeated heading
 _UNNAMED = re.compile(r"c\d+|Unnamed: \d+")
@@ -62,11 +63,11 @@ def _time_columns(table: Table, layout: Layout) -> list[Column]:
     name = layout.age or layout.usual_age
     keys = {bare_key(each.name) for each in columns}
     if "," in name and bare_key(name) not in keys:
-        listed_columns = {table.require(each.strip(), "--age") for each in name.split(",")}
+        listed_columns = {table.require(each.strip(), "age") for each in name.split(",")}
         return [each for each in columns if each in listed_columns]
     anchor = next((each for each in columns if bare_key(each.name) == bare_key(name)), None)
     if anchor is None and name.isdecimal():
-        anchor = table.require(name, "--age")
+        anchor = table.require(name, "age")
     if anchor is None or (anchor.sample() and not holds_times(table, anchor)):
         last = words_in(anchor.name if anchor else name)[-1:]
         counters = [
@@ -92,7 +93,7 @@ def _time_columns(table: Table, layout: Layout) -> list[Column]:
         numbers = ",".join(str(table.columns.index(each) + 1) for each in dated)
         table.notes.append(
             f"{table.source}: read every value against {quoted(anchor.name)}; if some have the times in "
-            f"{listed(each.name for each in dated if each is not anchor)}, pass --age {numbers}"
+            f"{listed(each.name for each in dated if each is not anchor)}, pass {option('age', numbers)}"
         )
     return []
 

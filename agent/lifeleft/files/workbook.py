@@ -14,6 +14,7 @@ from lifeleft.files.joining import SHEET, fill_from_parts
 from lifeleft.files.parts import Part, Row
 from lifeleft.files.table import Table, bare_key, name_key
 from lifeleft_filters.core.phrases import listed, quoted
+from lifeleft_filters.core.spelling import option
 
 
 def read_workbook(table: Table, raw: bytes, headings: Sequence[str]) -> None:
@@ -78,12 +79,13 @@ def _choose_sheets(table: Table, sheets: list[Any], headings: Sequence[str]) -> 
     if len(best) > 1 and with_data:
         table.refuse(
             f"{table.source} has data on the sheets {listed(sheet.title for sheet in best)}; "
-            "read them together with --sheet all, or choose with --sheet NAME"
+            f"read them together with {option('sheet', 'all')}, or choose with {option('sheet', 'NAME')}"
         )
         return best
     if len(with_data) > 1:
         table.notes.append(
-            f"{table.source}: read only the sheet {quoted(best[0].title)} of {titles}; --sheet all reads each"
+            f"{table.source}: read only the sheet {quoted(best[0].title)} of {titles}; "
+            f"{option('sheet', 'all')} reads each"
         )
     return best[:1]
 

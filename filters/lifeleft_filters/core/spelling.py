@@ -4,12 +4,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+Value = str | int | list[str] | None
+"""A list is for an option that may be repeated. A user's text comes already in quotes."""
+
 
 class Spelling:
     """The neutral names, as keyword arguments and functions have them."""
 
-    def option(self, name: str, value: str | None) -> str:
-        return name if value is None else f'{name}="{value}"'
+    def option(self, name: str, value: Value) -> str:
+        if isinstance(value, list):
+            return f"{name}=[{', '.join(value)}]"
+        if isinstance(value, str) and not value.startswith('"'):
+            return f'{name}="{value}"'
+        return name if value is None else f"{name}={value}"
+
+    def offers(self, name: str) -> bool:
+        return True
 
     def command(self, name: str) -> str:
         return f"`{name}`"
@@ -27,8 +37,13 @@ def spelled(spelling: Spelling) -> Iterator[None]:
         _SPELLING.reset(token)
 
 
-def option(name: str, value: str | None = None) -> str:
+def option(name: str, value: Value = None) -> str:
     return _SPELLING.get().option(name, value)
+
+
+def if_offered(name: str, advice: str) -> str:
+    """Advice that needs this option, or nothing where the caller's interface lacks it."""
+    return advice if _SPELLING.get().offers(name) else ""
 
 
 def command(name: str) -> str:

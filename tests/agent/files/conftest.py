@@ -1,8 +1,10 @@
 import pytest
 
+from lifeleft.cli.main import Flags
 from lifeleft.errors import InputError
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout, Notation
+from lifeleft_filters.core.spelling import spelled
 
 
 class Reader:
@@ -47,3 +49,9 @@ def written(tmp_path):
         return tmp_path / "lives.txt"
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def options_as_flags():
+    with spelled(Flags()):
+        yield
