@@ -89,6 +89,8 @@ class Model:
     def fingerprint_at(self, width: int) -> str:
         """What an earlier version gave this model, whose beliefs had that width."""
         meaning = [_BELIEF_LAYOUT, self.kind, width, self.filter.parameters()]
+        if self.filter.version:
+            meaning.append(self.filter.version)
         if self.fusion is not None:
             meaning.append(self.fusion.given.model_dump(mode="json", exclude_none=True, exclude={"method"}))
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()[:16]
@@ -219,6 +221,8 @@ class Model:
         """Why a reading was rejected, as one clause."""
         if outcome == Outcome.UNKNOWN_CONDITION:
             return "its operating condition is missing, or was never seen in training"
+        if outcome == Outcome.MODEL_ERROR:
+            return self.filter.last_fault
         if len(self.signals) > 1:
             return "its sensors give no usable health index"
         return self.filter.domain
@@ -239,7 +243,8 @@ class Model:
         if isinstance(version, int) and version > VERSION:
             raise ModelError(f"version is {version}, but this lifeleft reads up to {VERSION}; upgrade it")
         given = checked(_Document, document, where="")
-        conditions, filter_ = given.conditions or (), kind_named(given.kind).from_parameters(given.parameters)
+        kind = kind_named(given.kind, given.parameters.get("package"))
+        conditions, filter_ = given.conditions or (), kind.from_parameters(given.parameters)
         fusion = None
         if given.fusion:
             # A filter that takes the conditions as inputs needs no correction for them.

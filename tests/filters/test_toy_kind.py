@@ -10,9 +10,8 @@ import pytest
 
 from lifeleft_filters.kinds.registry import KINDS, register
 from tests.filters import toy
-from tests.filters.conformance import *  # noqa: F403
-from tests.filters.conformance import subject_of
 from tests.filters.entries import Entry, fit_entry, steady_wear
+from tests.filters.subjects import every_check, run_check, subject_of
 from tests.fixtures.agent import EPOCH, SOURCE, Agent, lives
 from tests.fixtures.brokers import Client
 from tests.fixtures.tools import ROOT, lifeleft
@@ -46,6 +45,11 @@ def subject():
         del KINDS["toy"]
 
 
+@every_check
+def test_conformance(subject, check):
+    run_check(check, subject)
+
+
 def test_the_load_reaches_the_fit_and_the_filter_as_an_input(subject):
     assert subject.model.fusion is None
     assert subject.model.filter.load_gain == pytest.approx(LOAD_GAIN, rel=0.02)
@@ -60,7 +64,7 @@ def test_beside_several_sensors_the_load_is_still_an_input(subject):
 
     plant = loaded_wear()._replace(columns=("signal", "flow", "load"), sense=sense)
     model = fit_entry(ENTRY._replace(plant=lambda: plant))
-    fused, at = subject._replace(model=model, plant=plant), subject.at(0.8)
+    fused, at = subject._replace(model=model, sense=sense), subject.at(0.8)
     assert model.signals == ("signal", "flow")
     assert fused.lives(fused.follow().beliefs[at])[0, 1] == pytest.approx(
         subject.life - subject.ages[at], rel=0.3

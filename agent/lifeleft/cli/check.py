@@ -8,6 +8,7 @@ from lifeleft import phrases
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 from lifeleft.errors import InputError
 from lifeleft_filters.core.phrases import counted
+from lifeleft_filters.kinds.registry import kind_named, kind_to_learn
 
 if TYPE_CHECKING:
     from lifeleft.asset_list import AssetList
@@ -49,7 +50,7 @@ def command(
     for warning in unmatched.about_sources(settings.sources):
         print(f"warning: {warning}")
     for spec in specs:
-        print(*_describe(spec), *_about_learning(spec.config, settings), sep="\n")
+        print(*_describe(spec), *_about_learning(spec, settings), sep="\n")
         for warning in unmatched.about_monitor(
             spec.config, spec.model.signals, spec.fields, settings.sources
         ):
@@ -125,6 +126,9 @@ def _about_cluster(settings: "Config", specs: list["MonitorSpec"]) -> list[str]:
         ),
         "no alert is sent to [[notify]], only the bridge's own failure": bool(settings.notify),
         "aliases and installation dates hold only for later readings": bool(settings.assets),
+        "each member needs the same version of every plug-in, and a new one starts each forecast again": any(
+            kind_named(spec.model.kind).origin for spec in specs
+        ),
         "limits.finished_lives has no effect": "finished_lives" in settings.limits.model_fields_set,
         "a removed rule's entities stay in Home Assistant": mqtt.home_assistant,
         "home_assistant needs the bridge's client_id in [mqtt], or no worker starts": (
@@ -168,6 +172,8 @@ def _describe(spec: "MonitorSpec") -> list[str]:
         f'monitor "{monitor.name}": {model.kind} on {", ".join(model.signals)}{limit}; age is {age}, '
         f"in {monitor.age_unit}" + (f", when {monitor.when}" if monitor.when else "")
     ]
+    if origin := kind_named(model.kind).origin:
+        lines.append(f'  kind "{model.kind}" is {origin}')
     lines += [
         f'  alert "{rule.name}" ({rule.severity}): a chance of {rule.probability * 100:g}% to fail within '
         + phrases.span(*rule.within, monitor.age_unit)
@@ -211,10 +217,11 @@ def _about_stress(spec: "MonitorSpec") -> list[str]:
     return lines
 
 
-def _about_learning(monitor: "Monitor", settings: "Config") -> list[str]:
+def _about_learning(spec: "MonitorSpec", settings: "Config") -> list[str]:
     from lifeleft.learning.job import NEEDS_EXTRA
     from lifeleft.store.learning import FEWEST_FAILURES
 
+    monitor, kind = spec.config, spec.model.kind
     if not monitor.learn:
         return []
     if settings.cluster:
@@ -226,6 +233,10 @@ def _about_learning(monitor: "Monitor", settings: "Config") -> list[str]:
         import scipy  # noqa: F401
     except ImportError:
         lines = [f"  warning: {NEEDS_EXTRA}"]
+    if kind_to_learn(kind) == kind:
+        lines.append(f'  note: it fits only kind "{kind}" again, and tries no built-in kind')
+    elif kind_named(kind).origin:
+        lines.append(f'  note: kind "{kind}" has no fit, so a learnt model would be of a built-in kind')
     if monitor.forget_after:
         lines.append("  note: forget_after also erases the lives that it would learn from")
     if settings.limits.finished_lives < FEWEST_FAILURES:

@@ -13,7 +13,7 @@ from lifeleft.config.section import SECONDS_IN, Seconds, Section
 from lifeleft.config.spans import AnySpan, Name, PositiveSpan, Span, refuse_repeats
 from lifeleft.config.stress import Scenario, StressLaw
 from lifeleft.config.when import parse_when
-from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS
+from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS, kind_named
 from lifeleft_filters.vibration.iso import BOUNDARIES
 
 BuiltInAlert = Literal[
@@ -136,14 +136,13 @@ class Monitor(Section):
     @field_validator("kind", mode="before")
     @classmethod
     def _check_kind(cls, kind: object) -> object:
-        usable = [name for name, each in KINDS.items() if not each.needs_history]
-        if kind in usable:
-            return kind
-        if kind in ("auto", *KINDS):
+        if not isinstance(kind, str):
+            raise ValueError(f'should be the name of a kind, like "{DEFAULT_KIND}"')
+        if kind == "auto" or kind_named(kind).needs_history:
             raise ValueError(
                 f'"{kind}" is learnt from history: run `lifeleft fit`, and name its file as `model`'
             )
-        raise ValueError(f"should be {' or '.join(map(repr, usable))}")
+        return kind
 
     @field_validator("fails_above", "fails_below", "offset", mode="before")
     @classmethod
@@ -172,7 +171,7 @@ class Monitor(Section):
             raise ValueError("needs exactly one of fails_above and fails_below, or iso in their place")
         elif self.iso and self.signal.startswith(("accel_", "crest", "kurtosis")):
             raise ValueError('iso is a limit of velocity RMS; follow signal = "velocity_rms"')
-        elif self.offset is not None and not KINDS[self.kind or DEFAULT_KIND].limit_takes_offset:
+        elif self.offset is not None and not kind_named(self.kind or DEFAULT_KIND).limit_takes_offset:
             takers = (f'"{name}"' for name, each in KINDS.items() if each.limit_takes_offset)
             raise ValueError(f"offset belongs to kind = {' or '.join(takers)}")
         return self

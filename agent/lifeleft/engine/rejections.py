@@ -19,6 +19,7 @@ REASONS = {
     "device_failed": "The device was reported failed, and not yet replaced.",
     "out_of_domain": "The model cannot take this value: it is at or below the offset, or no known grade.",
     "unknown_condition": "The model never saw this operating condition.",
+    "model_error": "The model's plug-in raised an error, or returned a value that cannot be used.",
     "too_many_devices": "The monitor already follows `limits.devices` devices.",
     "bad_event": "The event is malformed, or its device is unknown.",
     "stale_event": "The event was applied already, or is retained and has no time.",

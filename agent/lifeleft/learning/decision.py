@@ -15,6 +15,7 @@ from lifeleft.store.learning import FEWEST_FAILURES, Fold, LearningState, Learnt
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import counted, listed
 from lifeleft_filters.data.options import FitOptions
+from lifeleft_filters.kinds.registry import kind_to_learn
 from lifeleft_filters.model import Model
 from lifeleft_filters.stressed_model import model_from_document, stresses_of, with_stresses
 
@@ -88,7 +89,9 @@ def fit(spec: MonitorSpec, lives: Sequence[Life]) -> Model:
 
     own, limit = spec.configured, spec.failure_limit
     rising = None if limit is None else own.rising
-    options = FitOptions(signals=own.signals, conditions=own.conditions, limit=limit, rising=rising)
+    options = FitOptions(
+        kind_to_learn(own.kind), signals=own.signals, conditions=own.conditions, limit=limit, rising=rising
+    )
     model = fit_model(history_of(spec, lives), options).model
     if limit is not None and (model.limit, model.rising) != (limit, rising):
         raise ModelError(f'the best kind was "{model.kind}", which would not keep the limit of {limit:g}')

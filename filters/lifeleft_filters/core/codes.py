@@ -21,6 +21,7 @@ class Outcome(IntEnum):
     RECOVERY = 3  # a step far toward health: likely maintenance
     OUT_OF_DOMAIN = 8  # at or below a logarithmic model's offset, or not one of the known grades
     UNKNOWN_CONDITION = 9  # an operating condition that training never saw
+    MODEL_ERROR = 10  # a plug-in failed on it; the belief keeps its state, but gives no forecast
 
 
 FIRST_REJECTED = 8

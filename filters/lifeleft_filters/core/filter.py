@@ -77,6 +77,8 @@ class Filter(Protocol):
     domain: str = "it is too large to be a measurement"  # why a reading would be `OUT_OF_DOMAIN`
     auxiliary_count: int = 0  # how many auxiliary indices it takes
     input_count: int = 0
+    version: str | None = None  # of a plug-in's package, since another version may mean another belief
+    last_fault: str = "its plug-in failed"  # why a reading was a `MODEL_ERROR`
 
     def prior(self) -> Floats:
         """The belief about a device that has sent nothing."""

@@ -30,6 +30,7 @@ class Kind:
     takes_inputs: bool = False  # if so, the conditions reach its fit and its filter as columns of their own
     limit_takes_offset: bool = False  # whether `from_limit` can model the logarithm of the signal
     rests_on: str = "the wear that its model expects"  # beside the readings, for the status page
+    origin: str | None = None  # where it is from, in words; None for a built-in kind
 
     @property
     def model(self) -> ModuleType:

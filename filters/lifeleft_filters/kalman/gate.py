@@ -12,7 +12,7 @@ from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.kalman.belief import Header
 from lifeleft_filters.kalman.step import KalmanState
 
-USED, OUTLIER, STEP, RECOVERY, OUT_OF_DOMAIN, _ = map(int, Outcome)  # as kernels report them
+USED, OUTLIER, STEP, RECOVERY, OUT_OF_DOMAIN, *_ = map(int, Outcome)  # as kernels report them
 
 _GATE = 4.5  # standard deviations
 _GATE_WITHIN_RUN = 2.5  # the same, after an outlier on that side

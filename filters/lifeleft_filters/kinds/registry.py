@@ -1,12 +1,17 @@
 """Every kind of model. No other code outside a kind's folder names one."""
 
+import re
 from collections.abc import Callable
 
 from lifeleft_filters.core.errors import ModelError
-from lifeleft_filters.core.kind import Kind
+from lifeleft_filters.core.kind import AUTO, Kind
+from lifeleft_filters.core.phrases import printable, quoted
 from lifeleft_filters.kinds import ensemble, exponential, fleet, hmm, power, regression, trend, wiener
 
 KINDS: dict[str, Kind] = {}
+"""The built-in and the registered kinds. `kind_named` also finds those of installed packages."""
+_LOADED: dict[str, Kind] = {}  # from entry points
+_PACKAGE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 PATH_KIND = "power"  # for units that were read only once
 DEFAULT_KIND = trend.KIND.name
 """The kind of a monitor that has only a limit."""
@@ -23,14 +28,44 @@ COMBINED_KIND = ensemble.KIND.name
 
 
 def register(kind: Kind) -> None:
-    if KINDS.setdefault(kind.name, kind) != kind:
-        raise ModelError(f'there is already a kind "{kind.name}"')
+    """Only a plug-in can be replaced."""
+    if (earlier := KINDS.get(kind.name, kind)) != kind and not earlier.origin:
+        raise ModelError(f'"{kind.name}" is the name of a built-in kind; choose another')
+    KINDS[kind.name] = kind
 
 
-def kind_named(name: str) -> Kind:
-    if name not in KINDS:
-        raise ModelError(f'there is no kind "{name}"; the kinds are {", ".join(sorted(KINDS))}')
-    return KINDS[name]
+def kind_named(name: str, package: object = None) -> Kind:
+    """`package` is where a model file says that its kind is from. It is only ever shown, never imported."""
+    if not (isinstance(package, str) and _PACKAGE_NAME.fullmatch(package)):
+        package = None
+    if (kind := KINDS.get(name) or _LOADED.get(name)) is None:
+        from lifeleft_filters.kinds.plugins import installed  # the built-in kinds do not pay for this
+
+        declared = installed.declared()
+        if name not in declared:
+            advice = f"; the model was fitted with the package {package}, so install that" * bool(package)
+            known = printable(", ".join(sorted({*KINDS, *declared})))
+            raise ModelError(
+                f"there is no kind {quoted(name)}"
+                + (advice or f"; the kinds are {known}, and a plug-in's package must be installed first")
+            )
+        kind = _LOADED[name] = installed.load(name, declared[name])
+    if package and not kind.origin:
+        raise name_clash(name, str(package))
+    return kind
+
+
+def name_clash(name: str, package: str) -> ModelError:
+    return ModelError(
+        f'kind "{name}" of the package {package} has the name of a built-in kind, so it cannot be used; '
+        "the package must rename it"
+    )
+
+
+def kind_to_learn(name: str) -> str:
+    """Automatic selection never tries a plug-in, so one that can be fitted is fitted again."""
+    kind = kind_named(name)
+    return name if kind.origin and kind.uses_history else AUTO
 
 
 def quoted_kinds(chosen: Callable[[Kind], bool], conjunction: str) -> str:

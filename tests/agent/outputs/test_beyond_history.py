@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from lifeleft.outputs.http.routes import ROUTES
+from lifeleft_filters.conformance.subject import BAND, take
 from lifeleft_filters.model import Model
 from tests.agent.outputs.test_staleness import views
-from tests.filters.conformance import BAND, take
 from tests.fixtures.agent import MODEL, SOURCE, wearing
 from tests.fixtures.command_line import run_command
 from tests.fixtures.gateway import Gateway

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from lifeleft_filters.conformance.subject import BAND, take
 from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.kalman.log_logistic import log_knots
 from lifeleft_filters.kinds.ensemble.averaging import fill_statuses, votes_of
 from lifeleft_filters.kinds.ensemble.fit import average
 from lifeleft_filters.model import Model
-from tests.filters.conformance import BAND, take
 from tests.filters.twins import twin_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
+from lifeleft_filters.conformance.subject import BAND, take
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.data.options import FitOptions
@@ -16,7 +17,6 @@ from lifeleft_filters.model import Model
 from lifeleft_filters.selection.fitting import fit_model
 from lifeleft_sim.clogging import Clogging
 from lifeleft_sim.textbook import Unit
-from tests.filters.conformance import BAND, take
 from tests.filters.twins import twin_of
 from tests.fixtures.histories import history_of, scores_on
 

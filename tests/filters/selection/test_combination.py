@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from lifeleft_filters.conformance.subject import BAND, take
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.data.history import Lifetimes
 from lifeleft_filters.data.options import FitOptions
@@ -17,7 +18,6 @@ from lifeleft_filters.selection.stacking import Stacking
 from lifeleft_sim.clogging import Clogging
 from lifeleft_sim.plant import PUMP, simulate_fleet
 from lifeleft_sim.textbook import Unit
-from tests.filters.conformance import BAND, take
 from tests.fixtures.histories import history_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -264,6 +264,8 @@ def _built(given: Parameters, at: int) -> Filter:
     try:
         if member.kind == KIND.name:
             raise ModelError("an ensemble cannot be a member of another")
-        return kind_named(member.kind).from_parameters(parameters)
+        if (kind := kind_named(member.kind)).origin:
+            raise ModelError("a plug-in cannot be a member of an ensemble")
+        return kind.from_parameters(parameters)
     except ModelError as error:
         raise ModelError(f"parameters.members.{at}: {error}") from None
