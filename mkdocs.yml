@@ -49,12 +49,14 @@ nav:
       - learning.md
       - vibration.md
       - stress.md
+      - simulating.md
       - brokers.md
       - home-assistant.md
       - deployment.md
       - operations.md
       - scaling.md
   - Concepts:
+      - concepts.md
       - models.md
       - trend.md
       - disturbances.md
@@ -70,4 +72,5 @@ nav:
       - files.md
       - outputs.md
       - model-files.md
+      - scores.md
       - glossary.md
