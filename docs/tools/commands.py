@@ -126,11 +126,12 @@ def render() -> str:
             row for title, rows in panels[name].items() for row in rows if row not in shared.get(title, ())
         ]
         parts += [f"## lifeleft {name}", _usage(name, found[name]), _prose(found[name].help), _table(own)]
-        if titles := [f"Shared options: {title.lower()}" for title in panels[name] if title in shared]:
-            parts.append(f"It also takes: {', '.join(_link(title, title) for title in titles)}.")
+        if titles := [title.lower() for title in panels[name] if title in shared]:
+            links = ", ".join(_link(title, f"Shared options: {title}") for title in titles)
+            parts.append(f"It also takes these groups of shared options: {links}.")
     for title, rows in shared.items():
         users = ", ".join(f"`{name}`" for name in order if title in panels[name])
-        parts += [f"## Shared options: {title.lower()}", f"These commands take them: {users}.", _table(rows)]
+        parts += [f"## Shared options: {title.lower()}", f"These options belong to {users}.", _table(rows)]
     return "\n\n".join(parts) + "\n"
 
 

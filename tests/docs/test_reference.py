@@ -98,7 +98,8 @@ def test_the_command_reference_is_current():
 def test_the_command_reference_has_every_option_under_its_command():
     for name, command in commands.leaves(commands.program()):
         text = section("commands.md", f"lifeleft {name}")
-        text += "".join(section("commands.md", title) for title in re.findall(r"\[([^]]+)\]\(#", text))
+        for title in re.findall(r"\[([^]]+)\]\(#shared", text):
+            text += section("commands.md", f"Shared options: {title}")
         for parameter in command.params:
             for word in commands.names(parameter):
                 assert re.search(rf"[`>]{re.escape(word)}[ `<]", text), (name, word)
