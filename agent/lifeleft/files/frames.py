@@ -1,5 +1,7 @@
 """Data frames as a source of a table, beside files. They are read like a Parquet file of the same columns."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -90,17 +92,16 @@ def _as_written(values: Array) -> Floats:
 
 def _coded(objects: list[Any]) -> TypedCells | None:
     """Text, or objects that print as their value."""
-    kinds = set(map(type, objects))
-    if any(issubclass(kind, list | tuple | dict | set | np.ndarray) for kind in kinds):
+    index: dict[Any, int] = defaultdict(itertools.count().__next__)
+    try:
+        codes = np.fromiter(map(index.__getitem__, objects), np.int64, len(objects))
+    except TypeError:  # a list cannot be a key
         return None
-    if kinds != {str}:
-        objects = [each if isinstance(each, str) else _printed(each) for each in objects]
-    written = list(dict.fromkeys(objects))
+    written = [each if isinstance(each, str) else _printed(each) for each in index]
     texts, places = np.unique(
         as_cells([each.encode(errors="replace").decode() for each in written]), return_inverse=True
     )
-    index = dict(zip(written, places.tolist(), strict=True))
-    codes = np.fromiter(map(index.__getitem__, objects), np.int64, len(objects))
+    codes = places[codes]
     return TypedCells(codes, (texts == "")[codes], texts.__getitem__, "codes")
 
 

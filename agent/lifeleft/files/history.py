@@ -87,9 +87,15 @@ def read_history(path: Source, layout: Layout, with_failures: bool = True) -> Lo
         tuple(signals),
         tuple(conditions),
         tuple(stresses),
-        tuple(dict.fromkeys(rows.names[owner] for owner in rows.owners[np.argsort(rows.origins)].tolist())),
+        _in_order_of_appearance(rows),
         tuple(dict.fromkeys(table.notes)),
     )
+
+
+def _in_order_of_appearance(rows: Rows) -> tuple[str, ...]:
+    starts = np.flatnonzero(rows.firsts())
+    order = np.argsort(np.minimum.reduceat(rows.origins, starts))
+    return tuple(rows.names[owner] for owner in rows.owners[starts[order]].tolist())
 
 
 def _reduced(

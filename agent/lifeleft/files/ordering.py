@@ -49,7 +49,7 @@ class Rows:
 
 def sort_rows(table: Table, rows: Rows, age: Column, split_at_restart: bool, keep_all: bool = False) -> Rows:
     """By device and age, whatever the order in the file. `keep_all` allows for several series in one."""
-    rows = rows.take(np.argsort(rows.owners, kind="stable"))
+    rows = rows.take(_stable_order(rows.owners))
     restarts = _restarts(rows)
     if split_at_restart:
         rows = _new_lives(rows, restarts)
@@ -111,7 +111,19 @@ def _new_lives(rows: Rows, starts: Flags) -> Rows:
 
 def _by_name(rows: Rows) -> Rows:
     order = sorted(range(len(rows.names)), key=lambda at: natural_key(rows.names[at]))
-    return rows.take(np.lexsort((rows.ages, np.argsort(order)[rows.owners])))
+    return rows.take(grouped_order(np.argsort(order)[rows.owners], rows.ages))
+
+
+def grouped_order(groups: Ints, ages: Floats | Ints) -> Ints:
+    """By group and then by age. In most files each group is in order already, which saves a sort."""
+    order = _stable_order(groups)
+    in_order = (np.diff(groups[order]) != 0) | (np.diff(ages[order]) >= 0)
+    return order if in_order.all() else np.lexsort((ages, groups))
+
+
+def _stable_order(codes: Ints) -> Ints:
+    """numpy sorts short integers in linear time."""
+    return np.argsort(codes.astype(np.min_scalar_type(codes.max(initial=0))), kind="stable")
 
 
 def _merge_repeats(table: Table, rows: Rows, age: Column) -> Rows:

@@ -11,7 +11,7 @@ from lifeleft.errors import InputError
 from lifeleft.files.headings import counts_cycles
 from lifeleft.files.labels import YES
 from lifeleft.files.layout import REDUCTIONS, Layout
-from lifeleft.files.ordering import Rows
+from lifeleft.files.ordering import Rows, grouped_order
 from lifeleft.files.series import SEVERAL_DEVICES
 from lifeleft.files.table import Column, Table, bare_key
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
@@ -150,7 +150,7 @@ def _grouped(owners: Ints, counts: Floats) -> tuple[Ints, Ints]:
     steps = np.diff(counts)
     newest_first = np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0)
     position = np.arange(len(owners)) * (-1 if newest_first else 1)
-    order = np.lexsort((position, owners))
+    order = grouped_order(owners, position)
     if 2 * len(starts_in(order)) > len(order):  # the rows of a cycle are not together
         order = np.lexsort((position, counts, owners))
     return order, starts_in(order)

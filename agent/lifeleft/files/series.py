@@ -80,17 +80,20 @@ def check_apart(table: Table, layout: Layout, series: Series, columns: Sequence[
     if layout.one_device or layout.keeps_all_rows:
         return
     measured, values = set(map(bare_key, layout.measured)), set(series.values)
+    suspects = [
+        column
+        for column in sorted(columns, key=lambda each: (not names_devices(each), -each.role))
+        if bare_key(column.name) not in measured
+        and (column not in values or names_origin(column))
+        and _might_split(layout, series, column)
+    ]
+    if not suspects:
+        return
     owners = series.device.distinct()[1] if series.device else np.zeros_like(series.signals)
     groups, ages = _combined(owners, series.signals), None
     quiet = replace(table, notes=[], problems={})  # those come when the columns are read for good
     has_repeats = functools.cache(lambda: _combined(groups, series.age.distinct()[1]).max() + 1 < len(groups))
-    for column in sorted(columns, key=lambda each: (not names_devices(each), -each.role)):
-        if (
-            bare_key(column.name) in measured
-            or (column in values and not names_origin(column))
-            or not _might_split(layout, series, column)
-        ):
-            continue
+    for column in suspects:
         if column.role is Role.DATA and not names_origin(column) and not has_repeats():
             continue
         texts, codes = column.distinct()

@@ -55,7 +55,10 @@ class TypedCells:
         return getattr(self._texts, name)
 
     def distinct(self) -> tuple[list[str], Ints]:
-        # By their bits, since 0.0 and -0.0 are different texts.
-        _, firsts, codes = np.unique(self.values.view(np.int64), return_index=True, return_inverse=True)
+        codes = self.values.view(np.int64)  # by their bits, since 0.0 and -0.0 are different texts
+        if codes.min(initial=0) < 0 or codes.max(initial=0) > len(codes):
+            codes = np.unique(codes, return_inverse=True)[1]
+        firsts = np.full(codes.max(initial=0) + 1, len(codes))
+        np.minimum.at(firsts, codes, np.arange(len(codes)))
         order = np.argsort(firsts)
-        return self[firsts[order]].tolist(), np.argsort(order)[codes]
+        return self[firsts[order][: (firsts < len(codes)).sum()]].tolist(), np.argsort(order)[codes]
