@@ -6,6 +6,7 @@ The public names are those in `__all__`, and those of `lifeleft.kinds`. Every ot
 # Each name is imported at its first use, so that `import lifeleft` and the agent load none of this.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from lifeleft.kinds import check_kind
     from lifeleft.python.errors import LifeleftError, LifeleftWarning
     from lifeleft.python.evaluation import Evaluation, evaluate
     from lifeleft.python.model import Model, fit, from_limit, load
@@ -18,12 +19,14 @@ __all__ = [
     "LifeleftWarning",
     "Model",
     "Stream",
+    "check_kind",
     "evaluate",
     "fit",
     "from_limit",
     "load",
 ]
 _MODULES = {
+    "kinds": ("check_kind",),
     "python.errors": ("LifeleftError", "LifeleftWarning"),
     "python.evaluation": ("Evaluation", "evaluate"),
     "python.model": ("Model", "fit", "from_limit", "load"),

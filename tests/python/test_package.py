@@ -41,6 +41,7 @@ def test_it_needs_neither_pandas_nor_polars_nor_the_fit_extra(pumps_file):
 
 def test_the_public_names_stay():
     names = "Estimate Evaluation LifeleftError LifeleftWarning Model Stream evaluate fit from_limit load"
+    names += " check_kind"
     assert set(names.split()) <= set(lifeleft.__all__)
     assert all(getattr(lifeleft, name).__doc__ for name in lifeleft.__all__)
     with pytest.raises(AttributeError, match="no attribute 'predict'"):
