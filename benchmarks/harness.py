@@ -11,11 +11,14 @@ from typing import NamedTuple
 
 from benchmarks.load import Message, publish
 from benchmarks.measure import cpu_seconds, written_bytes
+from benchmarks.released import environment_of
 from tests.fixtures.agent import MONITOR, SOURCE, Agent
 from tests.fixtures.brokers import Broker, Mosquitto
 from tests.fixtures.tools import wait_for
 
 SCRAPE_SECONDS = 15.0
+TREND = MONITOR.replace('model = "model.json"', 'signal = "vib"\nfails_above = 7')
+"""The default kind. Stop detection is on, as it is by default."""
 
 
 class Cost(NamedTuple):
@@ -89,10 +92,21 @@ class Harness:
 
 
 @contextlib.contextmanager
-def harness(monitor: str = MONITOR, broker: Callable[[Path], Broker] = mosquitto) -> Iterator[Harness]:
-    with (
-        scratch() as folder,
-        broker(folder) as running,
-        Agent(folder, running.url, SOURCE + monitor, pace="") as agent,
-    ):
-        yield Harness(running, agent.start())
+def harness(
+    monitor: str = MONITOR,
+    broker: Callable[[Path], Broker] = mosquitto,
+    assets: int = 0,
+    build: Path | None = None,
+    source: str = SOURCE,
+) -> Iterator[Harness]:
+    """`assets` is the length of an asset list, if any. `build` is an earlier release to run."""
+    with scratch() as folder, broker(folder) as running:
+        body = source + monitor + (_asset_list(folder, assets) if assets else "")
+        with Agent(folder, running.url, body, pace="", environment=build and environment_of(build)) as agent:
+            yield Harness(running, agent.start())
+
+
+def _asset_list(folder: Path, devices: int) -> str:
+    rows = (f"pump-{number},Pump {number},hall-{number % 20}\n" for number in range(devices))
+    (folder / "assets.csv").write_text("device,name,group\n" + "".join(rows))
+    return '[assets]\nfile = "assets.csv"\n'

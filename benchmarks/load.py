@@ -15,10 +15,12 @@ _ACK_BYTES = 4
 _CONNECT = b"\x10\x10\x00\x04MQTT\x04\x02\x00\x00\x00\x04load"
 
 
-def plant(devices: int, rounds: range, hours_a_round: float, first_device: int = 0) -> Iterator[Message]:
-    """Each device in turn. They wear as the test model says, so some reach their alert after 50 hours."""
+def plant(
+    devices: int, rounds: range, hours_a_round: float, first_device: int = 0, worn_every: int = 1
+) -> Iterator[Message]:
+    """Each device in turn. One in `worn_every` wears as the test model says, and may alert after 50 hours."""
     chance = random.Random(first_device)
-    rates = [chance.gauss(0.05, 0.008) for _ in range(devices)]
+    rates = [chance.gauss(0.05, 0.008) * (number % worn_every == 0) for number in range(devices)]
     topics = [b"plant/pump-%d/data" % number for number in range(first_device, first_device + devices)]
     chance.seed(rounds.start)
     for hours in (step * hours_a_round for step in rounds):
@@ -27,9 +29,19 @@ def plant(devices: int, rounds: range, hours_a_round: float, first_device: int =
             yield topic, b'{"ts":%d,"vib":%.3f}' % (stamp, 2 + rate * hours + chance.gauss(0, 0.05))
 
 
+def usual_plant(
+    devices: int, rounds: range, hours_a_round: float, first_device: int = 0
+) -> Iterator[Message]:
+    """A fifth of the devices are degrading."""
+    return plant(devices, rounds, hours_a_round, first_device, worn_every=5)
+
+
 def _packet(topic: bytes, payload: bytes, number: int) -> bytes:
-    """For a message of under 128 bytes."""
-    head = bytes((0x32, len(topic) + len(payload) + 4, 0, len(topic)))
+    """For a message of under 16 kB."""
+    size = len(topic) + len(payload) + 4
+    head = bytes(
+        (0x32, size, 0, len(topic)) if size < 128 else (0x32, size & 127 | 128, size >> 7, 0, len(topic))
+    )
     return head + topic + (number % 65535 + 1).to_bytes(2) + payload
 
 

@@ -5,10 +5,9 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from benchmarks.harness import harness
+from benchmarks.harness import TREND, harness
 from benchmarks.load import plant
 from benchmarks.measure import Row, resident_bytes
-from benchmarks.throughput import TREND
 from tests.fixtures.agent import MONITOR
 from tests.fixtures.tools import ROOT
 

@@ -21,11 +21,16 @@ def unpack(commit: str, folder: Path) -> Path:
     return folder / commit
 
 
-def run_python(build: Path, *arguments: object) -> str:
-    """What Python prints with this build's packages ahead of the installed ones."""
+def environment_of(build: Path) -> dict[str, str]:
+    """Puts this build's packages ahead of the installed ones."""
     path = os.pathsep.join(str(build / name) for name in ("agent", "filters", "simulators"))
-    command, environment = [sys.executable, *map(str, arguments)], os.environ | {"PYTHONPATH": path}
-    done = subprocess.run(command, cwd=build, env=environment, capture_output=True, text=True)
+    return os.environ | {"PYTHONPATH": path}
+
+
+def run_python(build: Path, *arguments: object) -> str:
+    """What Python prints with this build's packages."""
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, cwd=build, env=environment_of(build), capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return done.stdout

@@ -15,10 +15,9 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.harness import harness
+from benchmarks.harness import TREND, harness
 from benchmarks.load import Message, plant
 from benchmarks.parts import parse_with_parts
-from benchmarks.throughput import TREND
 from lifeleft.engine.backtest import backtest
 from lifeleft.files.history import read_history
 from lifeleft.files.layout import Layout

@@ -8,14 +8,13 @@ import urllib.request
 from collections.abc import Callable, Iterator, Sequence
 from statistics import median
 
-from benchmarks.harness import Cost, harness, mosquitto, scraping, scratch
+from benchmarks.harness import TREND, Cost, harness, mosquitto, scraping, scratch
 from benchmarks.load import plant, publish
 from benchmarks.measure import Row, cpu_seconds
 from tests.fixtures.agent import MONITOR
 from tests.fixtures.brokers import Nats
 from tests.fixtures.tools import ROOT, free_port, listening, tool, wait_for
 
-TREND = MONITOR.replace('model = "model.json"', 'signal = "vib"\nfails_above = 7')
 _HOURS = 70
 
 
