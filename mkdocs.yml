@@ -31,6 +31,7 @@ plugins:
           options:
             docstring_style: google
             members_order: source
+            preload_modules: [lifeleft_filters]  # lifeleft.kinds exports names from it
             separate_signature: true
             show_root_heading: true
             show_signature_annotations: true
@@ -40,12 +41,14 @@ nav:
   - Home: index.md
   - Tutorial:
       - quick-start.md
+      - Notebook (download): notebook.ipynb
   - Tasks:
       - plant.md
       - alerts.md
       - status.md
       - backfill.md
       - fitting.md
+      - python.md
       - learning.md
       - vibration.md
       - stress.md
@@ -67,6 +70,7 @@ nav:
       - architecture.md
   - Reference:
       - commands.md
+      - python-reference.md
       - config.md
       - sources.md
       - files.md
