@@ -15,7 +15,7 @@ from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.mqtt import connection
 from lifeleft.mqtt.delivery import Outgoing, Sender
-from lifeleft.mqtt.packets import Message
+from lifeleft.mqtt.messages import Message
 from lifeleft.mqtt.session import STARTING, Session
 from lifeleft.mqtt.subscriptions import Filters
 from lifeleft.mqtt.topics import Topics

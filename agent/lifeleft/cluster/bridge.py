@@ -36,6 +36,8 @@ _BATCH_KEY = "kafka_batch"
 class _Relay(Pipeline):
     """`outputs` is subscribed to what the workers publish."""
 
+    scans = False  # each reading becomes a record of its own anyway
+
     def __init__(
         self,
         store: Store,

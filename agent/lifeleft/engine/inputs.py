@@ -37,8 +37,13 @@ class Readings(NamedTuple):
         values = np.empty((count, len(fields)))
         for column, field in enumerate(fields):
             values[:, column] = [each.get(field, absent) for each in found]
-        arrivals = np.arange(count, dtype=np.float64) * ((last - first) / count) + first
+        arrivals = cls.evenly(count, first, last)
         return cls(devices, np.array(stamps, dtype=np.float64), arrivals, fields, values, originals=readings)
+
+    @staticmethod
+    def evenly(count: int, first: float, last: float) -> Floats:
+        """Times of arrival."""
+        return np.arange(count, dtype=np.float64) * ((last - first) / count) + first
 
     def with_future_times(self, times: dict[int, float]) -> "Readings":
         """`times` gives, by index, the stamps that were ahead of the gateway's clock."""

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 
 from lifeleft.background import in_background
 from lifeleft.mqtt import connection
-from lifeleft.mqtt.packets import RETAINED
+from lifeleft.mqtt.messages import RETAINED
 from lifeleft.mqtt.session import POLL_SECONDS, Session
 from lifeleft.mqtt.topics import with_dots_as_levels
 

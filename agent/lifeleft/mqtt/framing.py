@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.jit import kernel
 
-FOUND_ROWS = 6
-"""Where the topic starts and ends, where the payload starts and ends, the packet id and the first byte."""
+TOPIC, TOPIC_END, PAYLOAD, PAYLOAD_END, PACKET_ID, FIRST_BYTE, SPAN_COLUMNS = range(7)
+"""The columns that describe a message within some bytes."""
 
 _HEADER_BYTES = 1 << 18  # room for the longest topic, and for properties
 _MALFORMED = -1
@@ -35,13 +35,13 @@ def _read_pair(data: NDArray[np.uint8], at: int) -> int:
 def find_publishes(
     data: NDArray[np.uint8], start: int, has_properties: bool, longest: int, found: Ints
 ) -> tuple[int, int, int]:
-    """Fill a column of `found` for each sound PUBLISH of QoS 0 or 1, up to the first other packet.
+    """Fill a row of `found` for each sound PUBLISH of QoS 0 or 1, up to the first other packet.
 
     Return their number, and where that other packet starts and ends. Its end is past the data if it is
     still arriving, negative if its length is malformed, and its start if there is no such packet.
     """
     count = 0
-    while start < len(data) and count < found.shape[1]:
+    while start < len(data) and count < len(found):
         first_byte = data[start]
         length, body = _read_length(data, start + 1)
         if length == _MALFORMED:
@@ -59,9 +59,9 @@ def find_publishes(
             payload += properties
         if payload > end or properties < 0 or topic_end == body + 2 or (first_byte & 2 and not packet_id):
             return count, start, end
-        found[0, count], found[1, count] = body + 2, topic_end
-        found[2, count], found[3, count] = payload, min(end, payload + longest)
-        found[4, count], found[5, count] = packet_id, first_byte
+        found[count, TOPIC], found[count, TOPIC_END] = body + 2, topic_end
+        found[count, PAYLOAD], found[count, PAYLOAD_END] = payload, min(end, payload + longest)
+        found[count, PACKET_ID], found[count, FIRST_BYTE] = packet_id, first_byte
         count, start = count + 1, end
     return count, start, start
 

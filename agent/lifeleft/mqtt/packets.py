@@ -15,16 +15,13 @@ import numpy as np
 import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 
-from lifeleft.mqtt.framing import FOUND_ROWS, find_publishes, publish_packet
+from lifeleft.mqtt.framing import PACKET_ID, SPAN_COLUMNS, find_publishes, publish_packet
+from lifeleft.mqtt.messages import REDELIVERED, Messages
 
 log = logging.getLogger(__name__)
 
-Message = tuple[str, bytes, int, int]
-"""Topic, payload, packet id (0 at QoS 0) and the packet's first byte, which holds these flags:"""
-RETAINED, REDELIVERED = 0x01, 0x08
-
 _READ_BYTES = 1 << 16
-_FOUND_COLUMNS = 2048
+_FOUND_ROWS = 2048
 _PING_RESPONSE = b"\xd0\x00"
 _PRIVATE = {
     "_packet_read": [],
@@ -41,7 +38,7 @@ class StockClient(paho.Client):
             CallbackAPIVersion.VERSION2, client_id, manual_ack=True, reconnect_on_failure=False, **options
         )
         self.longest = longest
-        self.inbox: list[Message] = []
+        self.inbox = Messages()
         self.on_message = self._keep
 
     def _keep(self, _: paho.Client, __: object, message: paho.MQTTMessage) -> None:
@@ -51,7 +48,7 @@ class StockClient(paho.Client):
         except UnicodeDecodeError as error:
             topic = error.object.decode(errors="replace")
         packet_id = message.mid if message.qos == 1 else 0
-        self.inbox.append((topic, bytes(message.payload[: self.longest]), packet_id, first_byte))
+        self.inbox.extend([(topic, bytes(message.payload[: self.longest]), packet_id, first_byte)])
 
     def is_readable(self, seconds: float = 0.0) -> bool:
         sock = self.socket()
@@ -63,9 +60,9 @@ class StockClient(paho.Client):
     def receive(self, most_bytes: int) -> bool:
         """Move what has arrived into `inbox`. True if it stopped at the limit."""
         while most_bytes > 0 and self.is_readable():
-            before = len(self.inbox)
+            before = self.inbox.size
             self.loop_read()
-            most_bytes -= 40 + sum(len(message[1]) for message in self.inbox[before:])
+            most_bytes -= 40 + self.inbox.size - before
         return most_bytes <= 0
 
     def acknowledge(self, packet_ids: Sequence[int]) -> None:
@@ -141,20 +138,14 @@ class BatchedClient(StockClient):
 
     def _frame(self, data: bytes) -> MQTTErrorCode:
         view, start = np.frombuffer(data, np.uint8), 0
-        found = np.empty((FOUND_ROWS, min(len(data) // 5 + 1, _FOUND_COLUMNS)), np.int64)
+        found = np.empty((min(len(data) // 5 + 1, _FOUND_ROWS), SPAN_COLUMNS), np.int64)
         while start < len(data):
+            first = start
             count, start, end = find_publishes(view, start, self.protocol == paho.MQTTv5, self.longest, found)
-            self.inbox += [
-                (
-                    data[topic:topic_end].decode("utf-8", "replace"),
-                    data[payload:payload_end],
-                    packet_id,
-                    flags,
-                )
-                for topic, topic_end, payload, payload_end, packet_id, flags in zip(
-                    *found[:, :count].tolist(), strict=True
-                )
-            ]
+            if count:  # with only their own bytes, as there may be many other packets between
+                spans = found[:count].copy()
+                spans[:, :PACKET_ID] -= first
+                self.inbox.add(data[first : min(start, len(data))], spans)
             if end < 0:
                 return MQTTErrorCode.MQTT_ERR_PROTOCOL
             if end > len(data):
@@ -174,5 +165,5 @@ def best_client() -> type[StockClient]:
             log.warning("this paho-mqtt has changed %s, so packets are read one by one, at more cost", name)
             return StockClient
     # Compiled now, so that the first message does not wait for it.
-    find_publishes(np.frombuffer(b"", np.uint8), 0, False, 0, np.empty((FOUND_ROWS, 1), np.int64))
+    find_publishes(np.frombuffer(b"", np.uint8), 0, False, 0, np.empty((1, SPAN_COLUMNS), np.int64))
     return BatchedClient

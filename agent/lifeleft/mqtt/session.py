@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+import numpy as np
 import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -20,8 +21,9 @@ from lifeleft.errors import InputError
 from lifeleft.limits import PAYLOAD_BYTES
 from lifeleft.mqtt import connection
 from lifeleft.mqtt.capabilities import BYTES_A_MESSAGE, RateLimit, capabilities_of
+from lifeleft.mqtt.messages import Message, Messages
 from lifeleft.mqtt.negotiation import Negotiation
-from lifeleft.mqtt.packets import Message, StockClient, best_client
+from lifeleft.mqtt.packets import StockClient, best_client
 from lifeleft.mqtt.subscriptions import Filters, Subscriptions
 from lifeleft.mqtt.topics import with_dots_as_levels
 
@@ -313,11 +315,11 @@ class Session:
             clients[sock].loop_write()
         return reading and any(client.is_readable() for client in clients.values())
 
-    def receive(self, into: list[Message]) -> bool:
+    def receive(self, into: list[Message] | Messages) -> bool:
         """Append what has arrived. True if more is waiting than one batch should take."""
         if (client := self._client) is None:
             return False
-        client.inbox, before, now = into, len(into), time.monotonic()
+        client.inbox, now = Messages(), time.monotonic()
         try:
             if not (full := client.receive(_BATCH_BYTES)):
                 self.caught_up = now
@@ -329,8 +331,13 @@ class Session:
             log.error("dropping the connection: the broker sent a packet that cannot be read (%r)", error)
             self._lost(now)
             full = False
-        if self.read_back:
-            into[before:] = filter(self._is_for_caller, into[before:])
+        arrived, client.inbox = client.inbox, Messages()
+        if self.read_back and len(arrived):
+            kept, own = np.ones(len(arrived), np.bool_), arrived.with_topics_as_long_as(self.read_back)
+            kept[own] = list(map(self._is_for_caller, arrived.at(own)))
+            arrived.keep(kept)
+        if len(arrived):
+            into.extend(arrived)
         return full
 
     def _is_for_caller(self, message: Message) -> bool:

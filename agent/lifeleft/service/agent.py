@@ -11,8 +11,8 @@ from lifeleft.engine.inputs import Tick
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.errors import InputError
 from lifeleft.mqtt.delivery import CHECKING
+from lifeleft.mqtt.messages import Messages
 from lifeleft.mqtt.pacing import Pacing
-from lifeleft.mqtt.packets import Message
 from lifeleft.mqtt.session import RECEIVE_MAXIMUM, STARTING
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.backfill import Backfills
@@ -97,10 +97,10 @@ class Agent:
                     output.deliver(self._pipeline.engine, flush=stopping)
         self._report()
 
-    def _gather(self) -> tuple[list[Message], float]:
+    def _gather(self) -> tuple[Messages, float]:
         """A batch, and the seconds over which it came."""
         session, pacing, began = self._session, self._pacing, time.monotonic()
-        messages: list[Message] = []
+        messages = Messages()
         full = session.receive(messages)
         while messages and not full and len(messages) < min(pacing.window, RECEIVE_MAXIMUM):
             pause = pacing.deadline - time.monotonic()
@@ -123,7 +123,7 @@ class Agent:
             now = self._pipeline.now()
             inbox = Inbox(messages, now - seconds, now)
             self._pipeline.take(inbox)
-            self._unacknowledged = [message[2] for message in messages if message[2]]
+            self._unacknowledged = messages.packet_ids()
             if inbox.has_repeats:  # the broker may give an id to a new message once it is acknowledged
                 self._unacknowledged = list(dict.fromkeys(self._unacknowledged))
             self._pacing.note_batch(len(messages), len(self._unacknowledged), seconds, began)

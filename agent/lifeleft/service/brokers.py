@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from lifeleft.config.schema import Config
 from lifeleft.config.topic_pattern import disjoint
-from lifeleft.mqtt.packets import Message
+from lifeleft.mqtt.messages import Message, Messages
 from lifeleft.mqtt.session import Session
 from lifeleft.mqtt.subscriptions import Filters
 from lifeleft.mqtt.topics import Topics
@@ -94,13 +94,13 @@ class Brokers:
         if added := sorted(each for each in more if each and each not in wanted.spare):
             self.output.follow(wanted._replace(spare=[*wanted.spare, *added]))
 
-    def receive_second(self, into: list[Message]) -> None:
+    def receive_second(self, into: Messages) -> None:
         """The events from the broker of the outputs."""
         messages: list[Message] = []
         self.output.receive(messages)
-        into += [
+        into.extend(
             (topic, payload, id_ and id_ + _SECOND_IDS, flags) for topic, payload, id_, flags in messages
-        ]
+        )
 
     def acknowledge(self, packet_ids: list[int]) -> None:
         if self.second:

@@ -33,6 +33,7 @@ from lifeleft.service.inbox import Inbox
 from lifeleft.service.recovery import recover
 from lifeleft.sources import kept
 from lifeleft.sources.decoder import Decoder
+from lifeleft.sources.scanning.scanner import Scanner
 from lifeleft.store.learning import LearningState, model_name, with_learnt
 from lifeleft.store.outbox import AlertChange, OutboxMessage
 from lifeleft.store.store import Commit, Store
@@ -51,6 +52,7 @@ class Pipeline:
     """What is applied waits in `pending` until `commit`. Other threads read under `lock`."""
 
     engine: Engine
+    scans = True
 
     def __init__(
         self, store: Store, config: Config, specs: list[MonitorSpec], statistics: AgentStatistics
@@ -82,6 +84,10 @@ class Pipeline:
         self.notify.next_endpoints = open_endpoints(config)
         engine = Engine(specs, config.limits.devices, self.store.lives)
         engine.warm_up()
+        topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix, engine.monitors)
+        scanner = (
+            Scanner(decoder, engine.fields, topics.roots) if self.scans and decoder.can_be_scanned else None
+        )
         with self.lock:
             self.store.lives.most_finished = config.limits.finished_lives
             restored = self.store.restore(engine)
@@ -95,7 +101,7 @@ class Pipeline:
             self.learning = {
                 spec.config.name: learning[spec.config.name] for spec in specs if spec.config.learn
             }
-            self.topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix, engine.monitors)
+            self.topics, self._scanner = topics, scanner
             for output in self.outputs:
                 output.configure(config)
             firing = self.store.outbox.firing()
@@ -190,7 +196,12 @@ class Pipeline:
         """Apply a batch of messages."""
         aliases = self.assets.aliases
         for given in inbox.inputs(
-            self.decoder, self.engine, self.topics, self.monitors_with_events, self.store.receipts
+            self.decoder,
+            self._scanner,
+            self.engine,
+            self.topics,
+            self.monitors_with_events,
+            self.store.receipts,
         ):
             if isinstance(given, Acknowledgement):
                 self._acknowledgements.append(given._replace(device=aliases.get(given.device, given.device)))

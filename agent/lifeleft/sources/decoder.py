@@ -24,6 +24,7 @@ from lifeleft.sources.worst import WorstFields
 
 if TYPE_CHECKING:
     from lifeleft.asset_list import AssetList
+    from lifeleft.sources.sparkplug.reader import SparkplugReader
     from lifeleft.sources.waveforms.reader import WaveformReader
 
 Reader = Callable[[Message], None]
@@ -69,6 +70,7 @@ class Decoder:
         """`patterns` are signals that stand for the worst of some fields, with whether wear raises each."""
         self._births, self.kept = Births(), Kept()
         self.waveforms: WaveformReader | None = None
+        self.sparkplug: SparkplugReader | None = None
         senml, siemens = SenmlReader(self.kept), SiemensReader(self.kept)
         self._worst = WorstFields(patterns, self.kept) if patterns else None
         self._recalls = [senml.recall, siemens.recall, *([self._worst.recall] if self._worst else [])]
@@ -80,10 +82,11 @@ class Decoder:
             self.waveforms = reader.WaveformReader(sources, self.kept, assets or NO_ASSETS)
             self._recalls.append(self.waveforms.recall)
         if any(source.format == "sparkplug" for source in sources):
-            from lifeleft.sources.sparkplug.reader import SparkplugReader  # protobuf is an extra
+            from lifeleft.sources.sparkplug import reader as sparkplug  # protobuf is an extra
 
-            readers["sparkplug"] = SparkplugReader(self._births, self.waveforms).read
-        self._entries: list[_Entry] = []
+            self.sparkplug = sparkplug.SparkplugReader(self._births, self.waveforms)
+            readers["sparkplug"] = self.sparkplug.read
+        self.entries: list[_Entry] = []
         for source in sources:
             rules, topics = Rules(source, grades), {source.topic: readers[source.format]}
             if source.preset == "telegraf" and source.format == "json":
@@ -92,18 +95,23 @@ class Decoder:
                 from lifeleft.sources.waveforms.payloads import readers_by_topic
 
                 topics = readers_by_topic(self.waveforms, source)
-            self._entries += [
+            self.entries += [
                 _Entry(TopicPattern(topic), any_of(source.ignore_topics), rules, read, fast_path_for(rules))
                 for topic, read in topics.items()
             ]
         # These come last, so that "plant/{device}" leaves "plant/a/data" to "plant/{device}/data".
-        self._entries += [
+        self.entries += [
             replace(entry, pattern=wider)
-            for entry in self._entries
+            for entry in self.entries
             if (wider := TopicPattern.widened(entry.pattern.text))
         ]
-        self.subscriptions = disjoint(entry.pattern.subscription for entry in self._entries)
+        self.subscriptions = disjoint(entry.pattern.subscription for entry in self.entries)
         self._routes: RouteCache[_Route] = RouteCache()
+
+    @property
+    def can_be_scanned(self) -> bool:
+        """Whether `scanning` could take any message."""
+        return not self._worst and bool(self.sparkplug or any(entry.fast_path for entry in self.entries))
 
     def decode(self, topic: str, payload: bytes, received: float, retained: bool, out: Decoded) -> None:
         """Append what the message holds to `out`. Never raises."""
@@ -137,22 +145,22 @@ class Decoder:
             )
 
     def _route(self, topic: str, now: float, out: Decoded) -> _Route | None:
-        if route := self._routes.older.pop(topic, None) or self._match(topic, now, out):
+        if route := self._routes.older.pop(topic, None) or self.match(topic, now, out):
             # The device and the field are parts of the topic, so together they are no larger.
             self._routes.keep(topic, route, _ROUTE_BYTES + 2 * sys.getsizeof(topic), now)
         return route
 
-    def _match(self, topic: str, now: float, out: Decoded) -> _Route | None:
+    def match(self, topic: str, now: float, out: Decoded) -> _Route | None:
         """None for a topic that is ignored on purpose."""
         if len(topic) > TOPIC_LENGTH:
             raise RejectedError("too_large", f"the topic is over {TOPIC_LENGTH:,} characters")
-        for entry in self._entries:
+        for entry in self.entries:
             if (named := entry.pattern.match(topic)) and not entry.ignores(topic):
                 break
         else:
-            if any(entry.ignores(topic) for entry in self._entries):
+            if any(entry.ignores(topic) for entry in self.entries):
                 return None
-            known = ", ".join(dict.fromkeys(entry.rules.source.topic for entry in self._entries[:10]))
+            known = ", ".join(dict.fromkeys(entry.rules.source.topic for entry in self.entries[:10]))
             raise RejectedError("no_source", f"no source matches {shown(topic)}; the sources are: {known}")
         device = entry.rules.source.device_name if named[0] is None else clean_name(named[0], "device")
         in_topic = named[0] and not entry.rules.source.device

@@ -47,6 +47,9 @@ class _BareNumber:
             return None
         if not isinstance(value, float | int) or not math.isfinite(value) or not device:
             return None
+        value = (
+            -0.0 if value == 0 and payload.lstrip().startswith(b"-") else value
+        )  # as text, -0 keeps its sign
         return (device, None, {name: float(value)}) if field == (name, None, None) else None
 
 

@@ -3,9 +3,7 @@
 A message without a time has only its bytes and its packet id, which the broker keeps when it sends it again.
 """
 
-import zlib
 from collections import deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +20,6 @@ class Receipt(NamedTuple):
 
     messages: int = 0
     fingerprints: Ints = np.zeros(0, np.int64)
-
-
-def fingerprints_of(packet_ids: Sequence[int], topics: Sequence[str], payloads: Sequence[bytes]) -> Ints:
-    """A number for each message, from its packet id and its checksum."""
-    checksums = map(zlib.crc32, payloads, map(zlib.crc32, map(str.encode, topics)))
-    return np.array(packet_ids, dtype=np.int64) << 32 | np.fromiter(checksums, np.int64, len(payloads))
 
 
 class Receipts:

@@ -16,7 +16,7 @@ from lifeleft.engine.engine import Engine
 from lifeleft.engine.history import NoHistory
 from lifeleft.engine.results import Results
 from lifeleft.monitors import load_monitors
-from lifeleft.mqtt.packets import REDELIVERED
+from lifeleft.mqtt.messages import REDELIVERED
 from lifeleft.outputs.prometheus.agent_metrics import render_agent
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.inbox import Inbox

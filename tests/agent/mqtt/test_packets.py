@@ -2,12 +2,14 @@
 
 import contextlib
 import socket
+import zlib
 
 import paho.mqtt.client as paho
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lifeleft.mqtt.messages import Messages
 from lifeleft.mqtt.packets import BatchedClient, StockClient, best_client
 
 LONGEST = 300
@@ -56,7 +58,7 @@ def read(kind, protocol, pieces):
                     answer += part
             with contextlib.suppress(AttributeError):
                 client.socket().close()
-    return client.inbox, lasted, answer
+    return list(client.inbox), lasted, answer
 
 
 def split(stream, cuts):
@@ -123,6 +125,12 @@ def test_a_huge_payload_is_cut_as_it_arrives():
         [("huge", bytes(LONGEST), 1), ("next", b"x", 2)],
         True,
     )
+
+
+@given(st.lists(messages, max_size=4))
+def test_a_fingerprint_is_the_packet_id_and_the_crc_that_stored_receipts_hold(sent):
+    expected = [number << 32 | zlib.crc32(topic.encode() + payload) for topic, payload, number, *_ in sent]
+    assert Messages(each[:4] for each in sent).fingerprints().tolist() == expected
 
 
 def test_it_falls_back_to_the_public_interface_if_paho_changes(monkeypatch, caplog):

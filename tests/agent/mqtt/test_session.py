@@ -9,7 +9,8 @@ from lifeleft.config.network import Mqtt
 from lifeleft.errors import InputError
 from lifeleft.mqtt import session as session_module
 from lifeleft.mqtt.connection import Publisher, listen
-from lifeleft.mqtt.packets import REDELIVERED, BatchedClient, StockClient
+from lifeleft.mqtt.messages import REDELIVERED
+from lifeleft.mqtt.packets import BatchedClient, StockClient
 from lifeleft.mqtt.session import Session
 from lifeleft.mqtt.subscriptions import Filters
 from lifeleft_sim.network import FaultyNetwork

@@ -2,13 +2,14 @@
 
 import json
 import math
-from unittest import mock
 
 from lifeleft.limits import NAME_LENGTH
+from lifeleft.mqtt.messages import RETAINED
 from lifeleft.rejections import REASONS
 from lifeleft.sources.decoded import Decoded
 from lifeleft.sources.times import EARLIEST
 from tests.fixtures.messages import NOW, PLAIN, TOPIC, decode, decoder
+from tests.fixtures.scanning import BothPaths, general_decoder
 
 RULES = 'fields.a = { signed = 16, scale = 0.1, invalid = 7, min = -5 }\nfields."h*".hex = true\n'
 SLICES = "[fields.hx.slices]\nf = { bytes = [3, 2, 1, 0], float = true }\ns.bytes = 0\n[fields.hx]\n"
@@ -60,13 +61,11 @@ def check(payload, source, topic, retained=False):
     assert out != Decoded() or any(name in source for name in ("sparkplug", "opcua", "siemens"))
     if running.memory_changed:
         json.loads(running.memory())
+    if source in _SCANNED:
+        _SCANNED[source].check([(topic, payload, 0, retained * RETAINED)])
     if not retained and "sparkplug" not in source:
         assert out == decode(payload, _GENERAL[source], topic), "a fast path differs from its format"
 
 
-def _without_fast_paths(source):
-    with mock.patch("lifeleft.sources.decoder.fast_path_for", return_value=None):
-        return decoder(source)
-
-
-_GENERAL = {source: _without_fast_paths(source) for source in _RUNNING}
+_GENERAL = {source: general_decoder(source) for source in _RUNNING}
+_SCANNED = {source: BothPaths(source) for source, running in _RUNNING.items() if running.can_be_scanned}

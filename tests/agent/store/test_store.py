@@ -10,9 +10,10 @@ from lifeleft.engine.monitor_state import STORED
 from lifeleft.engine.points import AGE, TIME
 from lifeleft.engine.results import Results
 from lifeleft.errors import InputError
+from lifeleft.mqtt.messages import Messages
 from lifeleft.store import database, export
 from lifeleft.store.outbox import AlertChange, OutboxMessage
-from lifeleft.store.receipts import Receipt, Receipts, fingerprints_of
+from lifeleft.store.receipts import Receipt, Receipts
 from lifeleft.store.store import Commit, open_store
 from lifeleft_filters.core.codes import Status
 from tests.fixtures.agent import EPOCH, MODEL
@@ -228,7 +229,7 @@ def test_the_outbox_keeps_a_message_until_its_own_output_has_delivered_it(tmp_pa
 
 def test_a_receipt_is_forgotten_before_its_packet_id_comes_round_again():
     fingerprints, receipts, restored = (
-        fingerprints_of([7, 8], ["t", "t"], [b"1", b"1"]),
+        Messages([("t", b"1", 7, 0), ("t", b"1", 8, 0)]).fingerprints(),
         Receipts(),
         Receipts(),
     )
@@ -238,5 +239,5 @@ def test_a_receipt_is_forgotten_before_its_packet_id_comes_round_again():
     assert (fingerprints[0] in restored, fingerprints[1] in restored) == (True, False)
     restored.add(Receipt(30_000))
     assert fingerprints[0] not in restored
-    receipts.add(Receipt(1, fingerprints_of([7], ["t"], [b"2"])))
+    receipts.add(Receipt(1, Messages([("t", b"2", 7, 0)]).fingerprints()))
     assert fingerprints[0] not in receipts

@@ -52,7 +52,7 @@ class Births:
     def __init__(self) -> None:
         self.changed = False
         self._nodes: dict[str, dict[str, Birth]] = {}
-        self._size = 0
+        self._size = self.evictions = 0
 
     def find_alive(self, node: str, device: str) -> Birth | None:
         birth = self._nodes.get(node, {}).get(device)
@@ -102,6 +102,7 @@ class Births:
         devices[birth.device] = birth
         self._size += birth.size - (before.size if before else 0)
         while self._size > MAX_BYTES:
+            self.evictions += 1
             node, oldest = next(iter(self._nodes.items()))
             self._size -= oldest.pop(next(iter(oldest))).size
             if not oldest:

@@ -78,6 +78,10 @@ def _describe(metric: Any, names: Mapping[int, str], outer: ResolvedMetric) -> R
     )
 
 
+def is_good(metric: Any) -> bool:
+    return _quality(metric) == _GOOD
+
+
 def _quality(metric: Any) -> int:
     properties = PropertySet.FromString(metric.properties)
     for key, packed in zip(properties.keys, properties.values, strict=False):

@@ -29,9 +29,14 @@ class SparkplugReader:
     """One serves every Sparkplug source, since they may share a node."""
 
     def __init__(self, births: Births, waveforms: "WaveformReader | None" = None) -> None:
-        self._births, self._waveforms = births, waveforms
-        self._sequences: dict[str, Sequence] = {}
-        self._second, self._requests_in_second = 0, 0
+        self.births, self._waveforms = births, waveforms
+        self.sequences: dict[str, Sequence] = {}
+        self._second = self._requests_in_second = self._clearings = 0
+
+    @property
+    def forgotten(self) -> int:
+        """Rises whenever a node is dropped to make room for another."""
+        return self._clearings + self.births.evictions
 
     def read(self, message: Message) -> None:
         message.may_be_empty = True  # commands, and births or changes that hold only text
@@ -41,7 +46,7 @@ class SparkplugReader:
         if len(levels) < 4 or _LEVELS_OF.get(levels[2]) != len(levels) or "" in levels:
             raise RejectedError("invalid_payload", "the topic is not spBv1.0/GROUP/TYPE/NODE[/DEVICE]")
         node, device = f"{levels[1]}/{levels[3]}", "".join(levels[4:])
-        message.device = _device_name(node, device)
+        message.device = device_name(node, device)
         try:
             self._read(
                 message, levels[2], node, device, _parse(message.payload, message.source.payload_bytes)
@@ -50,25 +55,25 @@ class SparkplugReader:
             raise RejectedError("invalid_payload", "the payload is not Sparkplug B protobuf") from None
 
     def _read(self, message: Message, kind: str, node: str, device: str, payload: Any) -> None:
-        birth = self._births.find_alive(node, device)
-        if not birth and kind.endswith("DATA") and (birth := self._births.revive(node, device)):
+        birth = self.births.find_alive(node, device)
+        if not birth and kind.endswith("DATA") and (birth := self.births.revive(node, device)):
             # A broker keeps a death for an agent that is down, but not the birth that follows at QoS 0.
             advice = "" if message.source.rebirth else "; set rebirth = true in case they have changed"
             message.reject(
                 "sequence_gap",
                 f"a birth of {shown(message.device)} was missed, so its last known aliases are used{advice}",
             )
-            self._sequences.pop(node, None)
+            self.sequences.pop(node, None)
         names = birth.names if birth and kind.endswith("DATA") else {}
         metrics = list(walk(message, payload.metrics, names, ResolvedMetric("", payload.timestamp)))
         # Born before this process listened: the aliases may have changed since.
-        wants_rebirth = node not in self._sequences and kind.endswith("DATA")
+        wants_rebirth = node not in self.sequences and kind.endswith("DATA")
         sequence = self._sequence(node)
         if kind.endswith("DEATH"):
             self._read_death(message, node, device, payload.timestamp, _session(metrics))
         elif kind.endswith("BIRTH"):
             birth = _declare(message, node, device, payload.timestamp, metrics)
-            if self._births.add(birth, zlib.crc32(message.payload)) and not device:
+            if self.births.add(birth, zlib.crc32(message.payload)) and not device:
                 sequence.restart(payload.seq, payload.timestamp)
             _read_values(message, metrics, birth, payload.timestamp, self._waveforms)
         else:
@@ -82,21 +87,22 @@ class SparkplugReader:
             self._request_rebirth(message, node, sequence)
 
     def _sequence(self, node: str) -> Sequence:
-        if node not in self._sequences:
-            if len(self._sequences) >= _MAX_NODES:
-                self._sequences.clear()
-            self._sequences[node] = Sequence()
-        return self._sequences[node]
+        if node not in self.sequences:
+            if len(self.sequences) >= _MAX_NODES:
+                self.sequences.clear()
+                self._clearings += 1
+            self.sequences[node] = Sequence()
+        return self.sequences[node]
 
     def _read_death(self, message: Message, node: str, device: str, sent: int, session: int | None) -> None:
-        if birth := self._births.find_alive(node, device):
+        if birth := self.births.find_alive(node, device):
             # A will is written before its birth, so only bdSeq can pair them. A death written after the
             # birth ends it whatever its bdSeq: some libraries send the next session's on a clean exit.
             other_session = None not in (session, birth.session) and session != birth.session
             if 0 < sent < birth.time if device else other_session and sent < max(birth.time, 1):
                 return
-        names = {_device_name(node, device): None}
-        for ended in self._births.mark_dead(node, device):
+        names = {device_name(node, device): None}
+        for ended in self.births.mark_dead(node, device):
             names.update(dict.fromkeys(_devices_within(message, ended)))
         message.deaths += names
 
@@ -115,7 +121,7 @@ class SparkplugReader:
         message.requests.append((f"spBv1.0/{node.replace('/', '/NCMD/')}", command.SerializeToString()))
 
 
-def _device_name(node: str, device: str) -> str:
+def device_name(node: str, device: str) -> str:
     return clean_name(f"{node}/{device}" if device else node, "device")
 
 
@@ -211,7 +217,7 @@ def _explain_alias(message: Message, found: ResolvedMetric) -> str:
 
 def _devices_within(message: Message, birth: Birth) -> list[str]:
     """The names under which a birth's readings went out: `name_pattern` may have split it into several."""
-    whole = _device_name(birth.node, birth.device)
+    whole = device_name(birth.node, birth.device)
     names = [whole]
     for name in birth.datatypes if message.source.name_pattern else ():
         with suppress(RejectedError):

@@ -20,6 +20,10 @@ class Sequence:
         self._missing = 0  # a bit for each number
         self._missing_since = 0.0
 
+    def position(self) -> tuple[int, int] | None:
+        """The last number and time, while no message is missing."""
+        return None if self._last is None or self._missing else (self._last % _WRAP, self._newest)
+
     def count_lost(self, number: int, sent: int, received: float) -> int:
         """Note a message, and return how many before it have now been missing too long."""
         number %= _WRAP
