@@ -28,10 +28,10 @@ class Devices(NamedTuple):
 
 
 def simulated() -> Devices:
-    """Steady wear from 2 to 12 in about 100 readings, at a rate that differs by a tenth between devices."""
+    """Steady wear from 2 to 12 in about 75 readings, at a rate that differs by a tenth between devices."""
     random, ages, history = np.random.default_rng(0), np.arange(200.0), []
     for _ in range(13):
-        levels = 2 + np.cumsum(random.gamma(10.0, 0.01 * random.lognormal(0, 0.1), len(ages)))
+        levels = 2 + np.cumsum(random.gamma(10.0, 0.013 * random.lognormal(0, 0.1), len(ages)))
         alive, life = levels < 12, float(np.interp(12, levels, ages))
         history.append(DeviceHistory(ages[alive], random.normal(levels[alive], 0.1), life))
     return split(history, 12.0, True)

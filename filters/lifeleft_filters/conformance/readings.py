@@ -78,19 +78,21 @@ def absurd_values(subject: Subject) -> None:
     """Absurd values leave no NaN, and the forecast recovers from them."""
     model, values = subject.model, subject.sense(subject.readings)
     at, late = subject.at(0.5), subject.at(0.9)
+    sound = np.vstack([model.prior(), subject.follow().beliefs])  # before each reading
     for absurd, spoilt in itertools.product(
         (1e300, -1e300, 1e50, -1e50, 5e-324, np.inf, np.nan),
         (slice(0, 1), slice(at, at + 1), slice(at, at + 6)),
     ):
         some, when = values.copy(), f"long after readings of {absurd:g}"
         some[spoilt, : len(model.signals)] = absurd
-        steps = take(model, subject.ages, some, absurd=True)
-        _require_numbers(subject, steps, at, when)
-        before = np.vstack([model.prior(), steps.beliefs[:-1]])
+        first = spoilt.start
+        steps = take(model, subject.ages[first:], some[first:], sound[first], absurd=True)
+        _require_numbers(subject, steps, at - first, when)
+        before = np.vstack([sound[first], steps.beliefs[:-1]])
         rejected = (steps.outcomes >= FIRST_REJECTED) & (steps.outcomes != Outcome.MODEL_ERROR)
         require(same(steps.beliefs[rejected], before[rejected]), "a rejected reading changed the belief")
-        require_status(steps.statuses[late], Status.DEGRADING, when)
-        median = subject.median(steps.beliefs[late])
+        require_status(steps.statuses[late - first], Status.DEGRADING, when)
+        median = subject.median(steps.beliefs[late - first])
         require(median < subject.life, f"{when}, the median life is {median:.4g}")
 
 

@@ -121,7 +121,8 @@ class Adapter(Filter):
                 found = self._filter(changed, age, reading, added_variance, limit, start_again)
                 self._forecast(changed, limit, may_fail=found[0] != OUTLIER)
             except FAULTS as error:
-                self.last_fault = f'kind "{self._name}" failed: {cause_of(error)}'
+                if not start_again:
+                    self.last_fault = f'kind "{self._name}" failed: {cause_of(error)}'
             else:
                 belief[:], belief[_FAULT_RUN] = changed, 0
                 return found
@@ -159,14 +160,15 @@ class Adapter(Filter):
         level, sd = self._calls.expected_reading(belief[_OWN])
         belief[LEVEL], belief[_LIMIT] = level, limit
         can_fail = bool(belief[STATUS] == FAILED or (may_fail and belief[READINGS] > 1))
+        earlier = belief[_TABLE].reshape(2, -1) if belief[STATUS] in (STEADY, DEGRADING) else None
         if belief[_PAST_RUN] >= _SURE_RUN:
             belief[STATUS] = FAILED
         elif self._sign * (level - limit) > _SURELY_PAST * sd:
             belief[STATUS] = FAILED if can_fail else LEARNING
-        elif (life := self._calls.life(belief[_OWN], float(belief[AGE]), limit)) is None:
+        elif (life := self._calls.life(belief[_OWN], float(belief[AGE]), limit, earlier)) is None:
             belief[STATUS] = _status_without_forecast(belief)
         else:
-            within = float(life_table.probabilities_within(life.table, np.array(self._horizon)))
+            within = life_table.probability_within(life.table, self._horizon)
             reaching = life.failed + (1 - life.failed) * within
             belief[_TABLE] = life.table.ravel()
             belief[STATUS] = decide_status(life.failed, reaching, can_fail, True, True)
@@ -230,7 +232,7 @@ class Adapter(Filter):
 
     def _table_for(self, belief: Floats, limit: float) -> Floats | None:
         if limit == belief[_LIMIT]:
-            return belief[_TABLE].reshape(2, -1)
+            return np.array(belief[_TABLE]).reshape(2, -1)
         try:
             with np.errstate(all="ignore"):
                 life = self._calls.life(belief[_OWN], float(belief[AGE]), limit)

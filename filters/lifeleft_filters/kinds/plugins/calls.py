@@ -37,9 +37,11 @@ class Calls:
             raise ResultError(f"expected_reading returned a mean of {mean:g} and a deviation of {sd:g}")
         return mean, sd
 
-    def life(self, belief: Floats, age: float, limit: float) -> Tabulated | None:
+    def life(
+        self, belief: Floats, age: float, limit: float, earlier: Floats | None = None
+    ) -> Tabulated | None:
         distribution = self._model.life_distribution(belief.copy(), age, limit)
-        return None if distribution is None else tabulate(distribution, self._horizon)
+        return None if distribution is None else tabulate(distribution, self._horizon, earlier)
 
     def _belief(self, method: str, returned: Any) -> Floats:
         if returned is None:

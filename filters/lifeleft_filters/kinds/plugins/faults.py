@@ -1,5 +1,6 @@
 """What went wrong in a plug-in's code, in one line."""
 
+import re
 import traceback
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from lifeleft_filters.core.phrases import printable
 
 FAULTS = Exception, SystemExit  # a plug-in must not end the agent
 _LONGEST = 300  # characters; numba's messages fill pages
+_COLOURS = re.compile(r"\x1b\[[\d;]*m")
 
 
 class ResultError(Exception):
@@ -25,7 +27,7 @@ def cause_of(error: BaseException) -> str:
     ]
     own = [frame for frame in frames if Path(frame.filename).parent == Path(frames[0].filename).parent]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    text = " ".join(str(error).split())[:_LONGEST]
+    text = " ".join(_COLOURS.sub("", str(error)).split())[:_LONGEST]
     return printable(f"{type(error).__name__}{': ' * bool(text)}{text}{place}")
 
 

@@ -1,6 +1,7 @@
 """The kinds that installed packages declare. Only the one that is asked for is imported."""
 
 import importlib
+import sys
 from importlib.metadata import EntryPoint, entry_points
 
 from lifeleft_filters.core.errors import ModelError
@@ -33,6 +34,8 @@ def load(name: str, points: list[EntryPoint]) -> Kind:
         raise ModelError(f'the packages {packages_of(points)} each have a kind "{name}"; keep only one')
     (point,) = points
     broken = f'kind "{name}" of the package {packages_of(points)} cannot be loaded'
+    if sys.modules.get("scipy", sys) is None:
+        del sys.modules["scipy"]  # the agent hides it from numba to save memory, but a plug-in may need it
     try:
         source = point.load()
     except FAULTS as error:
