@@ -17,6 +17,7 @@ _PARTS = {
     "notification-kills": "notifications.kill_rows",
     "vibration": "vibration.rows",
     "waveforms": "waveform_cost.rows",
+    "particles": "particles.rows",
 }
 
 
