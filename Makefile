@@ -22,6 +22,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(BIN)/mypy deploy/grafana/builder
+	$(BIN)/mypy --allow-untyped-decorators --no-warn-return-any examples/*/lifeleft_*
 
 docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
