@@ -72,8 +72,14 @@ class Harness:
     def counted(self) -> int:
         return int(json.loads(self.agent.get("/api/status?limit=0")[1])["monitors"][0]["readings"])
 
+    def _is_nearly_idle(self) -> bool:
+        before = cpu_seconds(self.pid)
+        time.sleep(0.1)
+        return cpu_seconds(self.pid) - before < 0.025
+
     def catch_up(self) -> None:
         """Fails unless every reading sent is counted, and no more."""
+        wait_for(self._is_nearly_idle, "the backlog to end", 600)  # asking meanwhile would add to its work
         wait_for(
             lambda: self.counted() >= self.readings or time.sleep(0.5), "every message to be counted", 600
         )

@@ -87,7 +87,7 @@ class Engine:
         return wanted
 
     def refresh(self) -> None:
-        """Bring the percentiles of every touched device up to date."""
+        """Queue the estimate of every touched device."""
         for state in self.monitors.values():
             state.refresh()
 
@@ -147,6 +147,8 @@ class Engine:
             state.ask_for(rows, Rebuilding.BELIEF)
             engine.apply(Rebuild(0.0), results)
             state.refresh()
+            state.percentiles(rows)
+            apply_tick(state, Tick(0.0, 0.0), results)
             state.estimates(rows)
             spec.model.prediction_band(state.table["belief"][0], np.zeros(1))
 

@@ -66,7 +66,7 @@ def by_urgency(monitors: Sequence[MonitorState]) -> tuple[Ints, Ints]:
         )
         urgent = [statuses == Status.FAILED.value, firing[:, FIRST_RULE:].any(axis=1), firing.any(axis=1)]
         tiers.append(np.select([*urgent, statuses == Status.DEGRADING.value], range(4), 4))
-        soonest = apply_overrides(state.table["percentiles"][shown, 0], state.overrides(shown), 0.0)
+        soonest = apply_overrides(state.percentiles(shown)[:, 0], state.overrides(shown), 0.0)
         with np.errstate(invalid="ignore", divide="ignore"):
             pace = state.spec.fixed_pace or state.paces(shown)
             seconds.append(np.nan_to_num(soonest / pace, nan=np.inf, posinf=np.inf))
@@ -88,12 +88,12 @@ def fleet_snapshots(monitors: Sequence[MonitorState], most: int) -> list[FleetSn
 
 
 def _forecast_facts(state: MonitorState, rows: Ints) -> FleetSnapshot:
-    snapshot, table, model = state.snapshot(rows), state.table, state.spec.model
+    snapshot, model = state.snapshot(rows), state.spec.model
     return FleetSnapshot(
         state.spec,
         list(snapshot.devices),
         statuses_of(state, rows),
-        apply_overrides(table["percentiles"][rows], snapshot.overrides, 0.0),
+        apply_overrides(state.percentiles(rows), snapshot.overrides, 0.0),
         snapshot.ages,
         model.health(snapshot.beliefs, snapshot.settings).levels,
         snapshot.limits(model),

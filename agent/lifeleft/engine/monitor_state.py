@@ -39,6 +39,7 @@ from lifeleft_filters.stressed_model import StressedModel
 STORED = ("track", "fields", "alarms", "belief", "window", "screen", "checkpoints")
 """The columns that are state. The others follow from them."""
 
+_MOST_OUTDATED = 2_000
 _CHUNK_FLOATS = 250_000  # bounds the copies of beliefs that a large batch makes
 
 
@@ -77,6 +78,7 @@ class MonitorState:
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
                 "settings": DEVICE_SETTINGS,
                 "touched": np.array(False),
+                "outdated": np.array(False),  # its percentiles are
                 "unpublished": np.array(False),
                 "published": np.array(-np.inf),  # when, for whoever publishes
                 "unsaved": np.array(True),
@@ -194,11 +196,28 @@ class MonitorState:
         return make_alert(self.spec, which, transition, context, each, time, cause)
 
     def refresh(self) -> None:
-        """Recompute the percentiles of every device touched since the last call, warm-started."""
+        """Queue the estimates of the devices that were touched since the last call.
+
+        Their percentiles wait until they are read, or until so many wait that a reader would be held up.
+        A fast sensor then costs one forecast for many readings.
+        """
         table = self.table
         touched = table["touched"].nonzero()[0]
-        for start in range(0, len(touched), self.chunk):
-            rows = touched[start : start + self.chunk]
+        table["touched"][touched], table["outdated"][touched] = False, True
+        settled = table["track"]["rebuild"][touched] < Rebuilding.ALERTS
+        table["unpublished"][touched] = table["track"]["visible"][touched] & settled
+        if np.count_nonzero(table["outdated"]) > _MOST_OUTDATED:
+            self._recompute(touched)  # while their rows are in the processor's cache
+
+    def percentiles(self, rows: Ints) -> Floats:
+        self._recompute(rows[self.table["outdated"][rows]])
+        return np.asarray(self.table["percentiles"][rows])
+
+    def _recompute(self, outdated: Ints) -> None:
+        """Warm-started from the last ones."""
+        table = self.table
+        for start in range(0, len(outdated), self.chunk):
+            rows = outdated[start : start + self.chunk]
             ages = table["track"]["belief_age"][rows][:, None]
             warm = table["failure_ages"][rows] - ages
             lives, _ = self.spec.model.forecast(
@@ -206,9 +225,7 @@ class MonitorState:
             )
             table["percentiles"][rows] = np.maximum(lives - self._elapsed(rows)[:, None], 0.0)
             table["failure_ages"][rows] = lives + ages
-        table["touched"][touched] = False
-        settled = table["track"]["rebuild"][touched] < Rebuilding.ALERTS
-        table["unpublished"][touched] = table["track"]["visible"][touched] & settled
+        table["outdated"][outdated] = False
 
     @property
     def device_count(self) -> int:
@@ -241,7 +258,7 @@ class MonitorState:
         return np.asarray(self.table["track"]["visible"][rows])
 
     def median_life(self, row: int) -> float:
-        return float(self.table["percentiles"][row, 1])
+        return float(self.percentiles(np.array([row]))[0, 1])
 
     def firing(self, rows: Ints) -> Flags:
         """A column for each alert. One that the config does not enable never fires."""
@@ -270,7 +287,11 @@ class MonitorState:
     def snapshot(self, rows: Ints) -> DeviceSnapshot:
         """A copy of some devices as they are now, which stays valid while the monitor moves on."""
         table = self.table
-        tracks, (flags, overrides), elapsed = table["track"][rows], self._flags(rows), self._elapsed(rows)
+        tracks, (flags, overrides), elapsed = (
+            table.take("track", rows),
+            self._flags(rows),
+            self._elapsed(rows),
+        )
         ignored = table["fields"]["ignored"][rows, : min(len(self.spec.model.signals), 63)] > IGNORED_SHARE
         unread = np.isnan(tracks["belief_age"])
         return DeviceSnapshot(

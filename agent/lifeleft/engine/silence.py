@@ -74,6 +74,12 @@ def may_be_first_rest(tracks: Records, now: float) -> Flags:
     return np.asarray(new & (now - tracks["heard"] <= LONG_WEEKEND_SECONDS))
 
 
+@kernel
+def least_timeout(track: Record) -> float:
+    """Never more than `timeouts` gives."""
+    return float(max(_SILENT_AFTER_GAPS * track.usual_gap, LEAST_SILENCE_SECONDS))
+
+
 def timeouts(tracks: Records) -> Floats:
     """The seconds after which each device is silent."""
     # A single night or weekend counts already, if the present gap began at the same time of day.

@@ -8,20 +8,29 @@ from lifeleft.engine.clocks import comes_live
 from lifeleft.engine.inputs import Tick
 from lifeleft.engine.maintenance import forget, toggle
 from lifeleft.engine.monitor_state import MonitorState
-from lifeleft.engine.records import FIRST_RULE, IMPLAUSIBLE, LIMIT, REJECTED, SILENT, Records
+from lifeleft.engine.records import FIRST_RULE, IMPLAUSIBLE, LIMIT, REJECTED, SILENT, Record, Records
 from lifeleft.engine.results import Results
-from lifeleft.engine.silence import DAY, LEAST_SILENCE_SECONDS, habitual_gaps, may_be_first_rest, timeouts
-from lifeleft_filters.core.arrays import Flags, Floats
+from lifeleft.engine.silence import (
+    DAY,
+    LEAST_SILENCE_SECONDS,
+    habitual_gaps,
+    least_timeout,
+    may_be_first_rest,
+    timeouts,
+)
+from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
+from lifeleft_filters.core.jit import entry_kernel
 
 _REJECTED_RUN, _LEAST_REJECTED_SECONDS = 5, 5.0
+_ROWS_AT_ONCE = 1000
 _UNCONFIRMED_SECONDS = 60.0, 6 * 3600.0  # the least and the most
 
 
 def apply_tick(state: MonitorState, tick: Tick, results: Results) -> bool:
     """Evaluate these alerts, and forget devices that are long gone. True if anything changed."""
     config, size = state.spec.config, len(state.table.names)
-    tracks, firing = state.table["track"][:size], state.table["alarms"]["firing"][:size]
+    tracks = state.table["track"][:size]
     listened, changed = tick.now - tick.listening_since, False
     if config.forget_after and listened >= min(config.forget_after, DAY):
         for row in np.flatnonzero(
@@ -30,26 +39,66 @@ def apply_tick(state: MonitorState, tick: Tick, results: Results) -> bool:
             forget(state, int(row), tick.now, results)
             changed = True
 
-    timeout = np.full(size, config.silent_after) if config.silent_after else timeouts(tracks)
+    rows = np.empty(size, np.int64)
+    table, least = state.table, config.silent_after or math.nan
+    rows = rows[: _list_suspects(tracks, table["alarms"], table["screen"], tick.now, least, rows)]
+    parts = [
+        _changes(state, rows[at : at + _ROWS_AT_ONCE], tick) for at in range(0, len(rows), _ROWS_AT_ONCE)
+    ]
+    for which, changing in zip(
+        (SILENT, IMPLAUSIBLE, REJECTED), np.hstack(parts) if parts else (), strict=False
+    ):
+        if changing.any():
+            toggle(state, rows[changing], which, tick.now, results)
+            changed = True
+    return changed
+
+
+@entry_kernel
+def _list_suspects(
+    tracks: Records, alerts: Records, screens: Records, now: float, timeout: float, rows: Ints
+) -> int:
+    """All whose alerts could change, and a few more. `_changes` is too slow for a large fleet."""
+    count = 0
+    for row in range(len(tracks)):
+        track: Record = tracks[row]
+        if (
+            now - track.heard > (least_timeout(track) if math.isnan(timeout) else timeout)
+            or track.offline
+            or track.rejected_run + track.unusable_run + track.without_age > 2
+            or alerts[row, SILENT]["firing"]
+            or alerts[row, REJECTED]["firing"]
+            or not math.isnan(screens[row]["unconfirmed"])
+        ):
+            rows[count], count = row, count + 1
+    return count
+
+
+def _changes(state: MonitorState, rows: Ints, tick: Tick) -> Flags:
+    """Where `SILENT`, `IMPLAUSIBLE` and `REJECTED` must change, in three rows."""
+    config, tracks, firing = (
+        state.spec.config,
+        state.table.take("track", rows),
+        state.table["alarms"]["firing"][rows],
+    )
+    timeout = np.full(len(rows), config.silent_after) if config.silent_after else timeouts(tracks)
     followed, quiet = tracks["visible"] & ~tracks["ended"], tick.now - tracks["heard"] > timeout
     # After an outage of the agent's own, the broker may still hold what would clear a device.
-    caught_up = listened >= min(config.silent_after or math.inf, LEAST_SILENCE_SECONDS)
+    caught_up = tick.now - tick.listening_since >= min(config.silent_after or math.inf, LEAST_SILENCE_SECONDS)
     overdue = quiet & tracks["running"] & caught_up
     if not config.silent_after and overdue.any():
         # A machine that may be failing cannot wait to be shown that this is only its first rest.
         at_risk = tracks["worn"] | firing[:, LIMIT] | firing[:, FIRST_RULE:].any(axis=1)
         overdue &= at_risk | ~may_be_first_rest(tracks, tick.now)
     silent = (overdue | tracks["offline"]) & followed
-    unconfirmed = _unconfirmed(tracks, state.table["screen"]["unconfirmed"][:size], tick, config.silent_after)
-    for which, changing in (
-        (SILENT, np.where(firing[:, SILENT], ~quiet & ~tracks["offline"], silent)),
-        (IMPLAUSIBLE, ~firing[:, IMPLAUSIBLE] & followed & unconfirmed),
-        (REJECTED, firing[:, REJECTED] != followed & _rejected(tracks, tick.now, timeout)),
-    ):
-        if changing.any():
-            toggle(state, changing.nonzero()[0], which, tick.now, results)
-            changed = True
-    return changed
+    unconfirmed = _unconfirmed(tracks, state.table["screen"]["unconfirmed"][rows], tick, config.silent_after)
+    return np.array(
+        [
+            np.where(firing[:, SILENT], ~quiet & ~tracks["offline"], silent),
+            ~firing[:, IMPLAUSIBLE] & followed & unconfirmed,
+            firing[:, REJECTED] != followed & _rejected(tracks, tick.now, timeout),
+        ]
+    )
 
 
 def _unconfirmed(tracks: Records, values: Floats, tick: Tick, silent_after: float | None) -> Flags:

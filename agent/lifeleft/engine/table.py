@@ -25,6 +25,10 @@ class Table:
     def __getitem__(self, column: str) -> Column:
         return self._arrays[column]
 
+    def take(self, column: str, rows: Ints) -> Column:
+        """A copy. With records, indexing would copy them field by field, which is far slower."""
+        return self._arrays[column].take(rows, axis=0)
+
     def name(self, row: int) -> str:
         return self.names[row] or ""
 

@@ -6,7 +6,9 @@ from itertools import groupby, pairwise
 import numpy as np
 import pytest
 
+from lifeleft.engine import supervision
 from lifeleft.engine.backtest import backtest
+from lifeleft.engine.inputs import Tick
 from lifeleft.engine.points import AGE, COUNT, LAG, make_points, means_of, reach_of, thinned
 from lifeleft.engine.spec import PROBABILITIES
 from lifeleft_filters.data.history import History
@@ -116,3 +118,24 @@ def test_a_kept_point_has_the_count_and_means_of_the_readings_since_the_last(see
         own = (hours > before[AGE]) & (hours <= point[AGE])
         found = point[COUNT], means_of(point[None])[0, 0], point[AGE] - point[LAG]
         assert found == pytest.approx((own.sum(), values[own].mean(), hours[own].mean()))
+
+
+@pytest.mark.parametrize("keys", [{}, {"silent_after": "1m"}])
+def test_a_tick_looks_at_every_device_whose_alerts_would_change(keys):
+    (state,) = EngineHarness(**keys).engine.monitors.values()
+    random, tick = np.random.default_rng(0), Tick(1e6, 0.0)
+    rows = state.table.add([f"pump-{number}" for number in range(4000)])
+    tracks, alerts, screens = (state.table[name][: len(rows)] for name in ("track", "alarms", "screen"))
+    tracks["visible"], tracks["frames"], tracks["first_heard"] = True, 1000, 0.0
+    for name in ("heard", "last_used", "time", "belief_time"):
+        tracks[name] = tick.now - 10 ** random.uniform(0, 4, len(rows))
+    tracks["usual_gap"] = 10 ** random.uniform(0, 3, len(rows))
+    for column in (tracks["rejected_run"], tracks["unusable_run"], tracks["without_age"], tracks["offline"]):
+        column[:] = random.integers(0, 9, len(rows)) * (random.random(len(rows)) < 0.05)
+    alerts["firing"] = random.random(alerts.shape) < 0.03
+    screens["unconfirmed"][random.random(len(rows)) < 0.05] = 9.0
+    changing, found = supervision._changes(state, rows, tick), np.empty_like(rows)
+    timeout = state.spec.config.silent_after or np.nan
+    suspects = found[: supervision._list_suspects(tracks, alerts, screens, tick.now, timeout, found)]
+    assert changing.any(axis=1).all()
+    assert set(rows[changing.any(axis=0)]) <= set(suspects) < set(rows)

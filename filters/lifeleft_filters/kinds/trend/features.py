@@ -2,7 +2,9 @@
 
 import math
 
-from lifeleft_filters.core.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
 from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.kinds.trend.bank import LAGS, bend, lowest_mean
 from lifeleft_filters.kinds.trend.layout import SCALES, Belief
@@ -46,7 +48,7 @@ def _compressed(ratio: float) -> float:
 
 
 @kernel
-def fill_features(belief: Belief, limit: float, features: Floats) -> None:
+def fill_features(belief: Belief, limit: float, features: NDArray[np.floating]) -> None:
     bank, tracker = belief.bank, belief.tracker
     means = bank.means
     margin = max(limit - lowest_mean(bank), scatter(belief), 1e-100)

@@ -19,7 +19,7 @@ from lifeleft_filters.kinds.trend.band import level_paths
 from lifeleft_filters.kinds.trend.features import scatter
 from lifeleft_filters.kinds.trend.layout import BELIEF, WIDTH
 from lifeleft_filters.kinds.trend.life import fill_cdf, fill_lives
-from lifeleft_filters.kinds.trend.network import Singles, network_of, shipped_weights
+from lifeleft_filters.kinds.trend.network import AT_ONCE, Singles, network_of, shipped_weights
 from lifeleft_filters.kinds.trend.update import update_trend
 
 _ALL = slice(None)
@@ -40,9 +40,10 @@ class Trend(CompiledFilter):
         self._parameters, self._prior = limit_key(limit, rising), np.zeros(WIDTH)
         self._prior[LEVEL] = math.nan
         self._network = network_of(shipped_weights() if weights is None else weights)
+        self._waiting = np.zeros(AT_ONCE, np.int64)
 
     def _update(self, arrays: Arrays) -> None:
-        update_trend(self._scale, arrays, self._network)
+        update_trend(self._scale, arrays, self._network, self._waiting)
 
     def health(self, beliefs: Floats, settings: Settings = None) -> Health:
         return Health(beliefs[:, STATUS].astype(np.int8), beliefs[:, LEVEL].copy())

@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 
 from lifeleft_filters.core.jit import kernel
 from lifeleft_filters.core.records import Records, record_dtype
+from lifeleft_filters.kinds.trend.dense import BLOCK, add_rows
+from lifeleft_filters.kinds.trend.dense import Singles as Singles
 from lifeleft_filters.kinds.trend.features import FEATURES, fill_features, present_level, scatter
 from lifeleft_filters.kinds.trend.layout import QUANTILES, Belief, Posterior
 
-Singles = NDArray[np.float32]
-Network = tuple[Singles, Singles, Records]  # its weights, and room for its activations and for a posterior
+Network = tuple[Singles, Singles, NDArray[np.uint32], Records]
+"""Its weights, and scratch: each slot's activations and its units that are on, and one posterior."""
+AT_ONCE = 16  # slots
 
 FILE = Path(__file__).with_name("network.npy")
 HORIZON = 20.0  # times the age watched
@@ -24,6 +27,7 @@ OUTPUTS = FIRST_QUANTILE + len(QUANTILES)
 LAYERS = (FEATURES, 128, 96, 64, OUTPUTS)
 _ENDS = list(accumulate((inputs + 1) * outputs for inputs, outputs in pairwise(LAYERS)))
 WEIGHTS = _ENDS[-1]
+_WIDEST = -(-max(LAYERS) // BLOCK) * BLOCK
 _RECENT = 6  # the filters from this one on look back at most a 17th of the past
 MEDIAN = QUANTILES.index(0.5)
 
@@ -54,34 +58,55 @@ def activations_of(weights: Singles, features: Singles) -> list[Singles]:
 
 
 def network_of(weights: Singles) -> Network:
-    return weights, np.zeros((len(LAYERS), max(LAYERS)), np.float32), np.zeros(1, record_dtype(Posterior))
+    """The weights in blocks of `BLOCK` outputs, from the start of a cache line, and scratch."""
+    padded = (np.pad(layer, [(0, 0), (0, -layer.shape[1] % BLOCK)]) for layer in layers_of(weights))
+    blocks = np.vstack([block for layer in padded for block in np.hsplit(layer, layer.shape[1] // BLOCK)])
+    room = np.empty(blocks.size + 16, np.float32)
+    aligned = room[-room.ctypes.data % 64 // 4 :][: blocks.size].reshape(blocks.shape)
+    aligned[:] = blocks
+    activations = np.zeros((AT_ONCE, len(LAYERS), _WIDEST), np.float32)
+    listed = np.zeros((AT_ONCE, _WIDEST + 1), np.uint32)
+    return aligned, activations, listed, np.zeros(1, record_dtype(Posterior))
 
 
 @kernel
-def forward(weights: Singles, activations: Singles) -> None:
-    """From the features in the first row to the outputs in the last: h ← W·max(h, 0) + b."""
+def forward(network: Network, count: int) -> None:
+    """From the features to the outputs, in the first `count` slots: h ← W·max(h, 0) + b.
+
+    Its twin is `activations_of`. Fetching the weights costs more than using them, so each block serves all
+    the slots in turn. Half of the units are off; the others are listed first, with their count last.
+    """
+    blocks, activations, listed, _ = network
     at = 0
     for layer in range(1, len(LAYERS)):
-        inputs, outputs, size = activations[layer - 1], activations[layer], LAYERS[layer]
-        for unit in range(size):
-            outputs[unit] = weights[at + unit]
-        for source in range(LAYERS[layer - 1]):
-            at += size
-            value, row = inputs[source], weights[at : at + size]
-            if value > 0.0 or layer == 1:
-                for unit in range(size):
-                    outputs[unit] += value * row[unit]
-        at += size
+        size = LAYERS[layer - 1]
+        for slot in range(count):
+            found = 0
+            for unit in range(size):
+                listed[slot, found] = unit
+                found += (activations[slot, layer - 1, unit] > 0.0) | (layer == 1)
+            listed[slot, _WIDEST] = found
+        for first in range(0, LAYERS[layer], BLOCK):
+            for slot in range(count):
+                own, sources = activations[slot], listed[slot]
+                add_rows(blocks[at:], sources[: sources[_WIDEST]], own[layer - 1], own[layer][first:])
+            at += size + 1
 
 
 @kernel
 def infer(belief: Belief, limit: float, network: Network) -> Posterior:
-    """The next call overwrites the result."""
-    weights, activations, posteriors = network
-    into: Posterior = posteriors[0]
-    fill_features(belief, limit, activations[0])
-    forward(weights, activations)
-    outputs, tracker, lives = activations[len(LAYERS) - 1], belief.tracker, into.log_lives
+    """For one belief alone. The next call overwrites the result."""
+    count = len(network[3])  # one, but not a constant, for which numba would compile these again
+    fill_features(belief, limit, network[1][count - 1][0])
+    forward(network, count)
+    return posterior_of(belief, limit, network, count - 1)
+
+
+@kernel
+def posterior_of(belief: Belief, limit: float, network: Network, slot: int) -> Posterior:
+    """From the outputs in this slot. The next call overwrites the result."""
+    into: Posterior = network[3][0]
+    outputs, tracker, lives = network[1][slot][len(LAYERS) - 1], belief.tracker, into.log_lives
     into.age, into.tracked, into.limit = tracker.age, tracker.level, limit
     into.wear_score, into.log_odds = outputs[WEAR_SCORE], outputs[LOG_ODDS]
     # Long after a large step the scatter is still large, and so would be any error of the network.

@@ -2,15 +2,27 @@
 
 import math
 
+import numpy as np
+
+from lifeleft_filters.core.arrays import Ints
 from lifeleft_filters.core.jit import entry_kernel, kernel
 from lifeleft_filters.core.records import Records
 from lifeleft_filters.kalman.batch import Arrays, Batch, reading_at, write_step
+from lifeleft_filters.kalman.belief import Scale, limit_level
 from lifeleft_filters.kalman.gate import OUT_OF_DOMAIN, OUTLIER, STEP, USED
 from lifeleft_filters.kalman.status import DEGRADING, FAILED, LEARNING, STEADY
 from lifeleft_filters.kinds.trend.bank import EVEN, lowest_mean
-from lifeleft_filters.kinds.trend.features import scatter
+from lifeleft_filters.kinds.trend.features import fill_features, scatter
 from lifeleft_filters.kinds.trend.layout import QUANTILES, Belief, Posterior, belief_of
-from lifeleft_filters.kinds.trend.network import HORIZON, MEDIAN, Network, infer
+from lifeleft_filters.kinds.trend.network import (
+    AT_ONCE,
+    HORIZON,
+    MEDIAN,
+    Network,
+    Singles,
+    forward,
+    posterior_of,
+)
 from lifeleft_filters.kinds.trend.tracker import WARM_UP, track
 
 _HYSTERESIS = 4.0  # `degrading` begins at a wear score of 0, and ends this far below
@@ -23,38 +35,57 @@ _EVERY_WHILE_STEADY, _EVERY_WHILE_WEARING, _STALE = 16.0, 4.0, 0.03
 
 
 @entry_kernel
-def update_trend(scales: Records, arrays: Arrays, network: Network) -> None:
-    scale, batch = scales[0], Batch(*arrays)
-    for index in range(len(batch.rows)):
-        belief = belief_of(batch.beliefs[batch.rows[index]])
-        header = belief.header
-        age, reading, added_variance, limit = reading_at(batch, index, scale)
-        outcome, innovation = OUT_OF_DOMAIN, math.nan
-        if not math.isnan(reading):
-            header.age = max(age, header.age)
-            outcome, innovation = track(belief, reading, added_variance, limit)
-            belief.past_limit = (belief.past_limit + 1.0) * (reading >= limit)
-        if outcome != OUT_OF_DOMAIN and outcome != OUTLIER and _is_confirmed(belief, outcome):
-            elapsed = belief.bank.elapsed
-            if header.readings < WARM_UP or belief.bank.count < WARM_UP - 2 or not elapsed > 0.0:
-                failed = belief.past_limit >= _READINGS_TO_FAIL
-                header.status, header.level = (
-                    FAILED if failed else LEARNING,
-                    scale.sign * belief.tracker.level,
-                )
-                belief.due = 0.0
-            elif _is_due(belief, limit) or outcome != USED:
-                _follow(
-                    belief.posterior,
-                    infer(belief, limit, network),
-                    outcome == USED and header.status == DEGRADING,
-                )
-                header.status, level = _decide(belief, limit)
-                header.level, header.horizon = scale.sign * level, HORIZON * elapsed
-                # At fixed counts, so that one extra run does not shift all the later ones.
-                every = _EVERY_WHILE_WEARING if belief.wearing else _EVERY_WHILE_STEADY
-                belief.due = every - header.readings % every
-        write_step(batch, index, outcome, header.status, scale.sign * innovation)
+def update_trend(scales: Records, arrays: Arrays, network: Network, waiting: Ints) -> None:
+    """Readings that need the network wait, until `waiting` is full or one of their devices has another."""
+    scale, batch, count = scales[0], Batch(*arrays), len(waiting) - AT_ONCE
+    for index in range(len(batch.rows) + 1):
+        must_run = count == AT_ONCE or index == len(batch.rows)
+        for slot in range(count):
+            must_run = must_run or batch.rows[waiting[slot]] == batch.rows[index]
+        if must_run:
+            forward(network, count)
+            for slot in range(count):
+                _take_outputs(batch, waiting[slot], scale, network, slot)
+            count = 0
+        if index < len(batch.rows) and _take_reading(batch, index, scale, network[1][count][0]):
+            waiting[count], count = index, count + 1
+
+
+@kernel
+def _take_reading(batch: Batch, index: int, scale: Scale, features: Singles) -> bool:
+    """True if the network must run on these `features`."""
+    belief = belief_of(batch.beliefs[batch.rows[index]])
+    header = belief.header
+    age, reading, added_variance, limit = reading_at(batch, index, scale)
+    outcome, innovation = OUT_OF_DOMAIN, math.nan
+    if not math.isnan(reading):
+        header.age = max(age, header.age)
+        outcome, innovation = track(belief, reading, added_variance, limit)
+        belief.past_limit = (belief.past_limit + 1.0) * (reading >= limit)
+    if outcome != OUT_OF_DOMAIN and outcome != OUTLIER and _is_confirmed(belief, outcome):
+        if header.readings < WARM_UP or belief.bank.count < WARM_UP - 2 or not belief.bank.elapsed > 0.0:
+            header.status = FAILED if belief.past_limit >= _READINGS_TO_FAIL else LEARNING
+            header.level, belief.due = scale.sign * belief.tracker.level, 0.0
+        elif _is_due(belief, limit) or outcome != USED:
+            fill_features(belief, limit, features)
+            batch.outcomes[index], batch.innovations[index] = outcome, scale.sign * innovation
+            return True
+    write_step(batch, index, outcome, header.status, scale.sign * innovation)
+    return False
+
+
+@kernel
+def _take_outputs(batch: Batch, index: int, scale: Scale, network: Network, slot: int) -> None:
+    belief, limit = belief_of(batch.beliefs[batch.rows[index]]), limit_level(scale, batch.limits, index)
+    header, outcome = belief.header, np.int64(batch.outcomes[index]).item()
+    smooth = outcome == USED and header.status == DEGRADING
+    _follow(belief.posterior, posterior_of(belief, limit, network, slot), smooth)
+    header.status, level = _decide(belief, limit)
+    header.level, header.horizon = scale.sign * level, HORIZON * belief.bank.elapsed
+    # At fixed counts, so that one extra run does not shift all the later ones.
+    every = _EVERY_WHILE_WEARING if belief.wearing else _EVERY_WHILE_STEADY
+    belief.due = every - header.readings % every
+    write_step(batch, index, outcome, header.status, batch.innovations[index])
 
 
 @kernel
