@@ -7,7 +7,7 @@ from lifeleft_filters.kinds import registry
 from tests.fixtures.manual import blocks
 from tests.fixtures.tools import ROOT
 
-SOURCE_CODE, TRYING_IT = blocks(ROOT / "docs/plugins.md", "python")
+SOURCE_CODE = blocks(ROOT / "docs/plugins.md", "python")[0]
 exec(SOURCE_CODE, _names := {"__name__": __name__})
 LinearWear = _names["LinearWear"]
 

@@ -9,7 +9,9 @@ from lifeleft.kinds import DeviceHistory, check_kind
 from lifeleft_filters.conformance.running import CHECKS
 from lifeleft_filters.kinds.registry import KINDS
 from lifeleft_sim.textbook import Wandering, draw_fleet
-from tests.plugins.packages import OWN, TRYING_IT, LinearWear, variant, write_history
+from tests.fixtures.manual import blocks
+from tests.fixtures.tools import ROOT
+from tests.plugins.packages import OWN, LinearWear, variant, write_history
 
 
 def only(*names):
@@ -25,7 +27,7 @@ def failures(kind, *names, **options):
 def test_the_python_of_the_manual_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_history(tmp_path / "history.csv", draw_fleet(Wandering(limit=7.1, diffusion=0.02), 5))
-    exec(TRYING_IT, names := {"LinearWear": LinearWear})
+    exec("".join(blocks(ROOT / "docs/plugins.md", "python")), names := {"__name__": __name__})
     assert names["model"].kind == "linear-wear"
     assert 0 < names["forecasts"]["p50"][15] < 50
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+import lifeleft
 from lifeleft.cluster import rows
 from lifeleft.config.load import load_config
 from lifeleft.engine.history import NoHistory
@@ -18,7 +19,7 @@ from lifeleft_filters.core.codes import Status
 from lifeleft_filters.model import Model
 from lifeleft_sim.textbook import Wandering, draw_fleet
 from tests.fixtures import stress
-from tests.fixtures.agent import EPOCH, MONITOR, SOURCE
+from tests.fixtures.agent import EPOCH, MONITOR, SOURCE, wearing
 from tests.fixtures.assets import Site
 from tests.fixtures.command_line import run_command
 from tests.fixtures.engine import EngineHarness
@@ -284,6 +285,33 @@ def test_a_fault_ends_a_steady_status_and_the_forecast_returns_after_it():
         harness.send(hour, vib=2 + 0.01 * (-1) ** hour)
         statuses.append(harness.estimate().status)
     assert statuses == [Status.STEADY] * 4 + [Status.LEARNING] * 4 + [Status.STEADY]
+
+
+@pytest.mark.parametrize("snapshot", [False, True], ids=["killed", "stopped"])
+def test_a_restart_during_a_fault_does_not_bring_the_old_forecast_back(folder, snapshot):
+    register(failing("update", RuntimeError(), broken := []))
+    with Gateway(folder, FROM_FILE) as gateway:
+        gateway.wear({"a": 30})
+        gateway.pipeline.snapshot(force=True)
+        broken.append(True)
+        gateway.wear({"a": range(31, 33)})
+        gateway.pipeline.snapshot(force=snapshot)
+    with Gateway(folder, FROM_FILE) as gateway:
+        assert estimates(gateway)["a"]["rul"]["p50"] is None
+        assert "forecast, 90%" not in gateway.get("/?monitor=wear&device=a")
+        broken.clear()
+        gateway.wear({"a": range(33, 34)})
+        assert estimates(gateway)["a"]["rul"]["p50"] == pytest.approx(67, rel=0.05)
+
+
+def test_a_stream_keeps_a_plug_ins_beliefs(folder):
+    register(LinearWear)
+    stream = lifeleft.load(folder / "plugin.json").stream()
+    for hour in range(30):
+        stream.update("a", age=hour, values={"vib": wearing(hour)["vib"]})
+    stream.save(folder / "stream")
+    assert lifeleft.Stream.load(folder / "stream").estimate("a").p50 == stream.estimate("a").p50
+    assert stream.estimate("a").p50 == pytest.approx(71, rel=0.05)
 
 
 def test_a_belief_on_which_the_plug_in_always_fails_is_replaced():
