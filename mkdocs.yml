@@ -58,6 +58,7 @@ nav:
       - deployment.md
       - operations.md
       - scaling.md
+      - plugins.md
   - Concepts:
       - concepts.md
       - models.md
