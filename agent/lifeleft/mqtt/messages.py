@@ -101,7 +101,7 @@ def _fill_fingerprints(data: NDArray[np.uint8], spans: Ints, found: Ints) -> Non
     for index in range(len(spans)):
         crc = 0xFFFFFFFF
         for at in range(spans[index, TOPIC], spans[index, TOPIC_END]):
-            crc = _CRC_OF_BYTE[(crc ^ data[at]) & 255] ^ crc >> 8
+            crc = _CRC_OF_BYTE[(crc ^ int(data[at])) & 255] ^ crc >> 8
         for at in range(spans[index, PAYLOAD], spans[index, PAYLOAD_END]):
-            crc = _CRC_OF_BYTE[(crc ^ data[at]) & 255] ^ crc >> 8
+            crc = _CRC_OF_BYTE[(crc ^ int(data[at])) & 255] ^ crc >> 8
         found[index] = spans[index, PACKET_ID] << 32 | crc ^ 0xFFFFFFFF
