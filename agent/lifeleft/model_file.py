@@ -1,9 +1,9 @@
 """Model files on disk."""
 
 import json
-import os
 from pathlib import Path
 
+from lifeleft.atomic_write import replace_file
 from lifeleft.errors import InputError
 from lifeleft.text import read_text
 from lifeleft_filters.core.errors import ModelError
@@ -27,16 +27,4 @@ def read_model(path: Path) -> Model:
 def write_model(path: Path, model: Model) -> None:
     """Replace the file in one step, since an agent may be reloading it."""
     text = json.dumps(model.to_document(), indent=1, ensure_ascii=False, allow_nan=False) + "\n"
-    try:
-        if path.exists() and not path.is_file():
-            path.write_text(text, "utf-8")
-            return
-        target = path.resolve()
-        draft = target.with_name(f".{target.name}.{os.getpid()}")
-        try:
-            draft.write_text(text, "utf-8")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write the model to {path}: {error.strerror}") from None
+    replace_file(path, text.encode(), "the model")

@@ -34,7 +34,10 @@ def command(
     config: ConfigFile = DEFAULT_CONFIG,
     time: TimeColumn = None,
 ) -> None:
-    """Give the agent, running or stopped, dated readings from before it listened."""
+    """Give the agent, running or stopped, dated readings from before it listened.
+
+    It reads a file as `fit` does, but --failed has no effect, and --split-lives is refused.
+    """
     # A large file makes millions of short-lived rows, beside the large heap that numba leaves.
     gc.set_threshold(50_000)
     from lifeleft.api.backfill import backfill

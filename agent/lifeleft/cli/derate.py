@@ -17,10 +17,17 @@ def command(
     until: Annotated[
         str, typer.Option(metavar="WHEN", help="A date, a span like 30d, or a number in the age unit.")
     ],
-    chance: Annotated[str, typer.Option(metavar="PERCENT", help="How sure it must be to last.")] = "90",
+    chance: Annotated[
+        str, typer.Option(metavar="PERCENT", help="The least probability that it lasts.")
+    ] = "90",
     monitor: Annotated[
         str,
-        typer.Option("--monitor", "-m", metavar="NAME", help="Needed if several with a stress follow it."),
+        typer.Option(
+            "--monitor",
+            "-m",
+            metavar="NAME",
+            help="Needed if several monitors with a stress follow the device.",
+        ),
     ] = "",
     config: ConfigFile = DEFAULT_CONFIG,
     url: AgentUrl = None,

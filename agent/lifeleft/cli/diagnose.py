@@ -21,7 +21,7 @@ def command(
         list[Path], typer.Argument(metavar="RECORDING...", help="WAV, CSV, NumPy or MATLAB files.")
     ],
     rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Samples a second.", show_default="the file's")
+        float | None, typer.Option(metavar="HZ", help="Samples per second.", show_default="the file's")
     ] = None,
     rpm: Annotated[
         float | None,
@@ -36,24 +36,31 @@ def command(
     ] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--unit", metavar="UNIT", help="Such as m/s2.", show_default="the file's, or g"),
+        typer.Option(
+            "--unit",
+            metavar="UNIT",
+            help="The unit of the samples, such as m/s2.",
+            show_default="the file's, or g",
+        ),
     ] = None,
     scale: Annotated[
         float | None, typer.Option(metavar="N", help="Units in one count, or in a WAV file's full range.")
     ] = None,
     channel: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Or its number. May be repeated.", show_default="all"),
+        typer.Option(metavar="NAME", help="A channel's name or number. May be repeated.", show_default="all"),
     ] = None,
     iso: Annotated[
         str | None, typer.Option(metavar="CLASS", help="Also give the zone, as for medium-flexible.")
     ] = None,
     decimal_comma: Annotated[
         bool | None,
-        typer.Option("--decimal-comma/--decimal-point", help="In a CSV file.", show_default="detected"),
+        typer.Option(
+            "--decimal-comma/--decimal-point", help="The decimal mark of a CSV file.", show_default="detected"
+        ),
     ] = None,
     encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of a CSV file.", show_default="detected")
+        str | None, typer.Option(metavar="NAME", help="The encoding of a CSV file.", show_default="detected")
     ] = None,
     report: Annotated[
         Path | None, typer.Option(metavar="F.html", help="Draw the spectra in this file.")

@@ -31,7 +31,7 @@ def command(
     by: Annotated[
         str | None, typer.Option(metavar="WHO", help="Who acknowledges it.", show_default="the user")
     ] = None,
-    note: Annotated[str | None, typer.Option(metavar="TEXT", help="Such as a work order.")] = None,
+    note: Annotated[str | None, typer.Option(metavar="TEXT", help="A note, such as a work order.")] = None,
     until: Annotated[
         str | None, typer.Option(metavar="WHEN", help="Shelve it until a date, or for a span like 14d.")
     ] = None,

@@ -40,7 +40,9 @@ def feed_options(
     topic: Annotated[str, typer.Option(metavar="PATTERN", help="Where to publish.")] = "plant/{device}/data",
     rate: Annotated[
         float | None,
-        typer.Option(metavar="N", callback=positive, help="Messages a second. Default: as fast as it goes."),
+        typer.Option(
+            metavar="N", callback=positive, help="Messages per second. Default: as fast as it goes."
+        ),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the config, and send nothing.")] = False,
 ) -> Feed:

@@ -34,7 +34,9 @@ def _notation_options(
         str | None, _unusual("--sheet", "NAME", "The sheet of a workbook, several, or all.")
     ] = None,
     table: Annotated[int | None, _unusual("--table", "N", "Read only this table of the file.", min=1)] = None,
-    encoding: Annotated[str | None, _unusual("--encoding", "NAME", "Such as cp1251 or gbk.")] = None,
+    encoding: Annotated[
+        str | None, _unusual("--encoding", "NAME", "The file's encoding, such as cp1251 or gbk.")
+    ] = None,
     separator: Annotated[str | None, _unusual("--separator", "CHAR", "One character, tab or space.")] = None,
     columns: Annotated[str | None, _unusual("--columns", "A,B", "Names for the columns, in order.")] = None,
     decimal_comma: Annotated[
@@ -47,7 +49,9 @@ def _notation_options(
         str | None,
         _unusual("--date-format", "FORM", 'A pattern such as "%Y%m%d", or unix, excel, duration or none.'),
     ] = None,
-    timezone: Annotated[str | None, _unusual("--timezone", "ZONE", "For times without a zone.")] = None,
+    timezone: Annotated[
+        str | None, _unusual("--timezone", "ZONE", "The time zone of times that state none.")
+    ] = None,
     missing: Annotated[
         list[str] | None, _unusual("--missing", "TEXT", "A cell that means no value. May be repeated.")
     ] = None,
@@ -90,13 +94,19 @@ def file_options(
         _column("all|COL[=A,B]", "Each device's last row is its failure, or a column says whose is."),
     ] = None,
     age_unit: Annotated[str | None, _column("UNIT", "What age counts, such as h, d or cycles.")] = None,
-    tag: Annotated[str | None, _unusual("--tag", "COL", "With one row a tag: the tag's name.")] = None,
-    value: Annotated[str | None, _unusual("--value", "COL", "With one row a tag: its value.")] = None,
+    tag: Annotated[
+        str | None, _unusual("--tag", "COL", "If each row holds one tag: the column of tag names.")
+    ] = None,
+    value: Annotated[
+        str | None, _unusual("--value", "COL", "If each row holds one tag: the column of values.")
+    ] = None,
     tag_pattern: Annotated[
         str | None, _unusual("--tag-pattern", "PATTERN", 'What tags or headings name: "{device}.{signal}".')
     ] = None,
     one_device: Annotated[str | None, _unusual("--one-device", "NAME", "All rows are this device's.")] = None,
-    fill_down: Annotated[bool, _unusual("--fill-down", None, "An empty device is the one above.")] = False,
+    fill_down: Annotated[
+        bool, _unusual("--fill-down", None, "Where the device is empty, take that of the row above.")
+    ] = False,
     split_lives: Annotated[
         bool, _unusual("--split-lives", None, "A new life begins after a failure, or where age restarts.")
     ] = False,

@@ -35,7 +35,7 @@ def command(
     password_file: Annotated[Path | None, _login(f"Holds the password; or set {_PASSWORD_VARIABLE}.")] = None,
     ca_file: Annotated[Path | None, _login("The certificate that signed the broker's.")] = None,
     cert_file: Annotated[Path | None, _login("A client certificate.")] = None,
-    key_file: Annotated[Path | None, _login("Its key.")] = None,
+    key_file: Annotated[Path | None, _login("The key of the client certificate.")] = None,
 ) -> None:
     """Listen to a broker for a few seconds, and write a starter config from what it carries."""
     from lifeleft.api.broker import broker_settings

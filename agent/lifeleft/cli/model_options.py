@@ -10,13 +10,19 @@ from lifeleft.api.options import model_arguments_of
 from lifeleft.cli.option_groups import positive
 from lifeleft_filters.core.kind import AUTO
 from lifeleft_filters.core.stress import LAWS
-from lifeleft_filters.kinds.registry import KINDS
+from lifeleft_filters.kinds.registry import DEFAULT_KIND, KINDS
 
-_KIND_HELP = f"{AUTO} (the default), {', '.join(KINDS)}, or the name of a plug-in kind."
+_KIND_HELP = (
+    f"{', '.join(KINDS)}, or the name of a plug-in kind. "
+    f"With {AUTO}, `fit` and `evaluate` choose one, and `predict` uses {DEFAULT_KIND}."
+)
 
 ModelFile = Annotated[Path | None, typer.Option("--model", metavar="FILE", help="A model file from `fit`.")]
 Horizon = Annotated[
-    float | None, typer.Option(metavar="N", callback=positive, help="Cut lives here, in the age unit.")
+    float | None,
+    typer.Option(
+        metavar="N", callback=positive, help="Do not forecast further ahead than this, in the unit of age."
+    ),
 ]
 
 
@@ -26,7 +32,7 @@ def _option(metavar: str | None, text: str, **more: Any) -> Any:
 
 def model_options(
     fails_above: Annotated[float | None, _option("X", "The limit of a rising signal.")] = None,
-    fails_below: Annotated[float | None, _option("X", "The limit of a falling one.")] = None,
+    fails_below: Annotated[float | None, _option("X", "The limit of a falling signal.")] = None,
     kind: Annotated[str, _option("KIND", _KIND_HELP)] = AUTO,
     lifetimes: Annotated[Path | None, _option("FILE", "The ages at which earlier units failed.")] = None,
     entry_age: Annotated[
@@ -38,7 +44,9 @@ def model_options(
     fusion: Annotated[
         Literal["snr", "lifetime"] | None, _option("snr|lifetime", "How several sensors become one index.")
     ] = None,
-    offset: Annotated[float | None, _option("X", "Model the logarithm of the signal less this.")] = None,
+    offset: Annotated[
+        float | None, _option("X", "Subtract this from the signal, and model the logarithm.")
+    ] = None,
     start: Annotated[float | None, _option("X", "A new unit's level, where no readings show it.")] = None,
     stress: Annotated[
         list[str] | None,

@@ -20,14 +20,18 @@ def command(
     layout: Layout,
     readings: Readings,
     model_file: ModelFile = None,
-    last: Annotated[bool, typer.Option("--last", help="A row a device, after its last reading.")] = False,
+    last: Annotated[
+        bool, typer.Option("--last", help="Only one row for each device, after its last reading.")
+    ] = False,
     percentiles: Annotated[str, typer.Option(metavar="A,B", help="The percentiles of life.")] = "5,50,95",
     horizon: Horizon = None,
     config: Annotated[
         Path | None,
         typer.Option("--config", "-c", metavar="FILE", help="Predict as a monitor of this config."),
     ] = None,
-    monitor: Annotated[str | None, typer.Option(metavar="NAME", help="Which, if it has several.")] = None,
+    monitor: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The monitor, if the config has several.")
+    ] = None,
     time: TimeColumn = None,
     future: Annotated[
         list[str] | None, typer.Option(metavar="COL=VALUE", help="A stress from now on. May be repeated.")

@@ -27,7 +27,9 @@ def command(
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write a history as CSV.")
     ] = None,
     equipment: Annotated[str, typer.Option(metavar="A,B", help="Any of pump, battery and crack.")] = "pump",
-    devices: Annotated[int, typer.Option(min=1, max=100_000, metavar="N", help="How many of each.")] = 20,
+    devices: Annotated[
+        int, typer.Option(min=1, max=100_000, metavar="N", help="How many devices of each type.")
+    ] = 20,
     running: Annotated[
         float,
         typer.Option(min=0, max=1, metavar="SHARE", help="The share whose readings stop before failure."),

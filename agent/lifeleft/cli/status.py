@@ -21,7 +21,12 @@ def command(
     ] = "",
     limit: Annotated[
         int | None,
-        typer.Option(min=0, max=_MAX_LISTED, metavar="N", help="Devices to list: 20, or all with --json."),
+        typer.Option(
+            min=0,
+            max=_MAX_LISTED,
+            metavar="N",
+            help="How many devices to list. Default: 20, or 10,000 with --json.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     token_file: TokenFile = None,
