@@ -18,7 +18,7 @@ import pytest
 from lifeleft.service.systemd import Notifier
 from tests.fixtures.agent import Agent
 from tests.fixtures.deployed import DEPLOY, adapted
-from tests.fixtures.tools import PATIENCE, free_port, tool
+from tests.fixtures.tools import PATIENCE, free_port, lifeleft, tool
 
 UNIT = adapted("systemd/lifeleft.service", {"/opt/lifeleft/bin": Path(sys.executable).parent})
 
@@ -126,6 +126,7 @@ def reload_as_the_unit_does(agent):
 def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "400000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
+        assert lifeleft("check", "--compile", "--config", agent.config).returncode == 0
         agent.start(ready=False)
         # Ready means loaded. No broker is there, which the status says and which must not stop the pings.
         assert systemd.until("READY=1") == ["READY=1"]
@@ -154,6 +155,7 @@ def test_a_stuck_main_loop_stops_the_watchdog_pings_while_http_still_answers(sys
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "200000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
         agent.start(ready=False)
+        systemd.until("READY=1")
         systemd.until("WATCHDOG=1")
         # Reading a pipe that nobody writes to blocks, as a hung disk would.
         agent.config.unlink()

@@ -110,7 +110,7 @@ def test_the_state_is_private_exclusive_backed_up_live_and_never_overwritten(nat
 def test_a_cache_cut_by_a_power_loss_is_compiled_again(nats, tmp_path):
     with Agent(tmp_path, nats.url) as agent, Client(nats) as client:
         assert lifeleft("check", "--compile", "--config", agent.config).returncode == 0
-        shutil.copytree(Path(evaluate_alerts._cache.cache_path).parents[2], tmp_path / "cache")
+        shutil.copytree(Path(evaluate_alerts.compiled._cache.cache_path).parents[2], tmp_path / "cache")
         files = list((tmp_path / "cache").glob("lifeleft.engine.alert_evaluation/*/*/*.nb[ic]"))
         for file in files:
             os.truncate(file, file.stat().st_size // 2)

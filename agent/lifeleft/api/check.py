@@ -4,11 +4,9 @@ from pathlib import Path
 
 from lifeleft.config.load import load_config
 from lifeleft.config.schema import Config
-from lifeleft.engine.engine import compile_for_agent
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.monitors import decoder_for, load_monitors
 from lifeleft.mqtt.connection import Credentials
-from lifeleft.mqtt.packets import best_client
 from lifeleft.outputs.http.server import Access
 from lifeleft.outputs.notify.output import open_endpoints
 
@@ -23,6 +21,8 @@ def check_config(config: Path, compile_kernels: bool) -> tuple[Config, list[str]
     open_endpoints(settings)
     subscriptions = decoder_for(settings, specs).subscriptions
     if compile_kernels:
-        compile_for_agent(specs)
-        best_client()
+        from lifeleft.service.warm_up import load_kernels
+        from lifeleft_filters.core.compiler.parallel import compile_ahead
+
+        compile_ahead(lambda: load_kernels(settings, specs))
     return settings, subscriptions, specs

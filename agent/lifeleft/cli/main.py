@@ -6,13 +6,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from lifeleft.api.arguments import UsageError
 from lifeleft.api.extras import missing_extra
+from lifeleft.cli.console import progress
 from lifeleft.errors import InputError
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.spelling import Spelling, Value, spelled
@@ -61,6 +61,8 @@ def _in_command_line_terms() -> Iterator[None]:
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"lifeleft {version('lifeleft')}")
         raise typer.Exit
 
@@ -97,7 +99,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="lifeleft")
+        with progress():
+            build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="lifeleft")
     except (InputError, ModelError) as error:
         sys.exit(f"lifeleft: {error}")
     except OSError as error:

@@ -6,6 +6,8 @@ from typing import Annotated, TextIO
 
 import typer
 
+from lifeleft.cli.console import results
+
 ConfigFile = Annotated[
     Path, typer.Option("--config", "-c", envvar="LIFELEFT_CONFIG", metavar="FILE", help="The config file.")
 ]
@@ -15,6 +17,4 @@ Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exi
 
 def open_output(path: Path | None) -> AbstractContextManager[TextIO]:
     """The file to write, or else standard output."""
-    from lifeleft.cli.console import results  # `run` needs this module, but not that one
-
     return path.open("w", encoding="utf-8", newline="") if path else nullcontext(results())

@@ -18,6 +18,7 @@ from lifeleft.outputs.http.server import serve
 from lifeleft.outputs.http.view import View
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
+from lifeleft.service.compiling import reporting_compilation
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import Pipeline, StalledError
 from lifeleft.service.signals import Signals
@@ -131,7 +132,11 @@ def run_bridge(read: Callable[[], tuple[Config, list[MonitorSpec]]], signals: Si
     settings, statistics, notifier = settings_of(config), AgentStatistics(), Notifier()
     set_up_logs(config.log)
     view = View(statistics)
-    with open_store(config.state.dir, 0) as store, serve(config.http, routes(view)) as url:
+    with (
+        reporting_compilation(statistics, notifier, signals),
+        open_store(config.state.dir, 0) as store,
+        serve(config.http, routes(view)) as url,
+    ):
         log.info("the bridge is starting; metrics at %s", url)
         kafka = prepare(settings)
         group = {

@@ -35,6 +35,7 @@ from lifeleft.outputs.mqtt.estimates import EstimatePublisher
 from lifeleft.outputs.mqtt.messages import retained_messages
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.rejections import Rejection
+from lifeleft.service.compiling import reporting_compilation
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import log_changes
 from lifeleft.service.systemd import Notifier
@@ -186,7 +187,11 @@ def run_worker(config: Config, specs: list[MonitorSpec]) -> None:
         raise InputError("in a cluster, home_assistant needs the bridge's client_id in [mqtt]")
     set_up_logs(config.log)
     view = View(statistics)
-    with lock_folder(config.state.dir), serve(config.http, routes(view)) as url:
+    with (
+        reporting_compilation(statistics, Notifier()),
+        lock_folder(config.state.dir),
+        serve(config.http, routes(view)) as url,
+    ):
         log.info("the worker is starting; metrics at %s", url)
         kafka = prepare(settings)
         try:

@@ -12,7 +12,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rich.console import Console
 from rich.live import Live
 from rich.panel import Panel
@@ -24,11 +23,11 @@ from lifeleft.demo.plant import STEP_SECONDS, start_plant, write_config
 from lifeleft.demo.processes import Child, broker_command, child, is_listening, pick_port
 from lifeleft.demo.table import render
 from lifeleft.demo.webhook import webhook
-from lifeleft.engine.spec import PROBABILITIES
 from lifeleft.monitors import load_monitors
 from lifeleft.mqtt.connection import Publisher
-from lifeleft.mqtt.packets import best_client
 from lifeleft.outputs.plan.terminal import renderable
+from lifeleft.service.warm_up import load_kernels
+from lifeleft_filters.core.compiler.parallel import compile_ahead
 
 _STEPS_BETWEEN_TABLES = 25  # where there is no terminal to redraw one on
 
@@ -42,16 +41,6 @@ def _get(port: int, path: str = "/api/status") -> dict[str, Any]:
             return {}
 
 
-def _compile_ahead(config: Path) -> None:
-    """Fill the cache with the kernels that the agent needs last, while it compiles the first."""
-    spec = load_monitors(load_config(config))[0]
-    beliefs = spec.model.prior()[None]
-    spec.failure_probabilities(beliefs, np.zeros(1))
-    spec.model.forecast(beliefs, PROBABILITIES)
-    spec.model.prediction_band(beliefs[0], np.zeros(1))
-    best_client()
-
-
 def run_demo(seconds: float | None) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
@@ -62,12 +51,13 @@ def run_demo(seconds: float | None) -> None:
         broker = stack.enter_context(child("broker", broker_command(folder, broker_port), folder))
         sent: list[dict[str, str]] = []
         config = write_config(folder, broker_port, http_port, stack.enter_context(webhook(sent)))
+        notes.print("Starting a broker and the agent.")
+        specs = load_monitors(settings := load_config(config))
+        compile_ahead(lambda: load_kernels(settings, specs))  # here, since the agent's log is not shown
         broker.wait_until(lambda: is_listening(broker_port))
         agent = stack.enter_context(
             child("agent", [sys.executable, "-m", "lifeleft", "run", "--config", str(config)], folder)
         )
-        notes.print("Starting a broker and the agent. The first start also compiles the filters.")
-        _compile_ahead(config)
         agent.wait_until(lambda: _get(http_port).get("ready"))
         notes.print(
             f"Status page  http://127.0.0.1:{http_port}/\n"

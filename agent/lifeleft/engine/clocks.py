@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-from numba.extending import register_jitable
-
 from lifeleft.engine.records import Record
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import compiled_in_kernels, kernel
 
 GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
 LEAST_PACE_SECONDS = 60.0
@@ -19,7 +17,7 @@ _LEAST_CORRECTION_SECONDS = 600.0  # anything smaller could be a delay in the ne
 _READINGS_TO_CONFIRM, _SECONDS_TO_CONFIRM = 3, 2.0
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@compiled_in_kernels
 def comes_live(track: Record) -> Any:
     """Whether readings have lately arrived at the pace of their times. It takes an array of tracks too."""
     return (track["recent_waits"] > 0.5 * track["recent_steps"]) & (track["recent_steps"] > 0.0)

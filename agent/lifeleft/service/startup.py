@@ -17,12 +17,15 @@ from lifeleft.outputs.http.view import View
 from lifeleft.outputs.prometheus.agent_metrics import VERSION
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.agent import Agent
+from lifeleft.service.compiling import reporting_compilation
 from lifeleft.service.logs import set_up_logs
 from lifeleft.service.pipeline import Pipeline
 from lifeleft.service.signals import Signals
 from lifeleft.service.systemd import Notifier
+from lifeleft.service.warm_up import load_kernels
 from lifeleft.store.store import open_store
-from lifeleft_filters.core.jit import cache_problems
+from lifeleft_filters.core.compiler.folders import cache_problems
+from lifeleft_filters.core.compiler.parallel import compiling_ahead
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +44,14 @@ def run_agent(path: Path, signals: Signals) -> None:
     view = View(statistics)
     routes = {route: functools.partial(answer, view) for route, answer in ROUTES.items()}
     with (
+        reporting_compilation(statistics, notifier, signals),
+        compiling_ahead(functools.partial(load_kernels, config, specs)) as wait_for_kernels,
         open_store(config.state.dir, config.limits.finished_lives) as store,
         serve(config.http, routes) as url,
     ):
         log.info("lifeleft %s is starting; status and metrics at %s", VERSION, url)
-        statistics.problem = (
-            "starting: loading the state, and compiling the filters if this is the first time"
-        )
+        statistics.problem = "starting: loading the state"
+        wait_for_kernels()
         pipeline = Pipeline(store, config, specs, statistics)
         for problem in cache_problems[:1]:
             log.warning("%s", problem)

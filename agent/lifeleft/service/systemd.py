@@ -7,6 +7,8 @@ import time
 
 from lifeleft.phrases import printable
 
+_EXTENSION_SECONDS = 300  # far longer than a slow gateway takes between two reports of progress
+
 
 class Notifier:
     def __init__(self) -> None:
@@ -24,13 +26,17 @@ class Notifier:
                 channel.sendto("\n".join(lines).encode(), self._address)
 
     def alive(self, status: str) -> None:
-        """Called by the main loop alone, so that a stuck loop starves the watchdog."""
+        """Called by the main thread alone, so that a stuck loop starves the watchdog."""
         if status != self._status:
             self._status = status
             self.send(f"STATUS={printable(status)}")
         if time.monotonic() - self._fed >= self.feed_every:
             self._fed = time.monotonic()
             self.send("WATCHDOG=1")
+
+    def extend_timeout(self) -> None:
+        """Of a start or a reload that is making progress."""
+        self.send(f"EXTEND_TIMEOUT_USEC={_EXTENSION_SECONDS * 10**6}")
 
     def reloading(self) -> None:
         self.send("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")

@@ -1,35 +1,17 @@
-"""The one place that sets how kernels are compiled and where the machine code is kept."""
+"""Marks functions as kernels. Only a kernel's first call imports numba, which takes long."""
 
-import contextlib
 import functools
-import hashlib
-import os
-import re
-import shutil
-import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeVar, cast
 
-import numba
-from numba.core.caching import FunctionCache
+from lifeleft_filters.core.compiler.folders import remember_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Full fastmath would assume that no value is NaN or infinite, and infinity is a valid life.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
-_OWN_IMPORT = re.compile(rb"^from (lifeleft[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_KEEP_OLD_BUILDS_SECONDS = 30 * 86400
-
-cache_problems: list[str] = []
-"""What went wrong with the cache, for the caller to log. None of it stops a kernel from running."""
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call, and keep the result for later processes."""
-    return _compiled(function, count_references=True)
+    return cast(Function, Kernel(function, count_references=True))
 
 
 def entry_kernel(function: Function) -> Function:
@@ -37,98 +19,62 @@ def entry_kernel(function: Function) -> Function:
 
     It borrows its arrays, so no view of them, here or in a callee, costs an atomic reference count.
     """
-    return _compiled(function, count_references=False)
+    return cast(Function, Kernel(function, count_references=False))
 
 
-def _compiled(function: Function, count_references: bool) -> Function:
-    compiled = numba.njit(_nrt=count_references, **_OPTIONS)(function)
-    folder = None if compiled is function else _cache_folder(function.__module__)
-    if folder is not None:
-        # numba reads this setting once, while a function's cache is being made.
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled._cache = _ForgivingCache(function)
-        except RuntimeError as error:
-            cache_problems.append(f"kernels cannot be cached in {folder}: {error}")
-        finally:
-            numba.config.CACHE_DIR = usual
-    return cast(Function, compiled)
+def compiled_in_kernels(function: Function) -> Function:
+    """Kernels may call `function`, but a call from Python runs it as it is."""
+    marked = Kernel(function, count_references=True)
+    marked.compiled = function
+    return cast(Function, marked)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A file cut short by a power loss, or a full disk, costs a compilation instead of a crash."""
+def intrinsic_in_kernels(definition: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Kernels get the numba intrinsic with this definition, and Python gets the decorated function."""
 
-    def load_overload(self, signature: object, context: object) -> object:
-        try:
-            return super().load_overload(signature, context)
-        except Exception as error:
-            cache_problems.append(
-                f"a kernel cached in {self.cache_path} is damaged ({error}); compiled again"
-            )
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+    def decorate(function: Function) -> Function:
+        marked = _Intrinsic(function, count_references=False)
+        marked.compiled, marked.definition = function, definition
+        return cast(Function, marked)
 
-    def save_overload(self, signature: object, compiled: object) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except Exception as error:
-            cache_problems.append(f"a kernel could not be cached in {self.cache_path}: {error}")
+    return decorate
 
 
-@functools.cache
-def _cache_folder(module: str) -> Path | None:
-    """Name the folder after the module and all it imports: numba misses an edit in another file."""
-    root = _cache_root()
-    if root is None:
-        return None
-    sources: dict[str, bytes] = {}
-    _gather_sources(module, sources)
-    digest = hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()
-    folder = root / module / digest[:16]
-    if not folder.exists():
-        with contextlib.suppress(OSError):
-            for old in folder.parent.iterdir():
-                if old.stat().st_mtime < time.time() - _KEEP_OLD_BUILDS_SECONDS:
-                    shutil.rmtree(old)
-    return folder
+class Kernel:
+    intercept: ClassVar[Callable[..., Any] | None] = None
+    """If set, it gets each call from Python instead, with the kernel as its first argument."""
+
+    def __init__(self, function: Callable[..., Any], count_references: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._count_references = function, count_references
+        remember_source(function.__module__)
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return (self.intercept or self.compiled)(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+    @functools.cached_property
+    def compiled(self) -> Any:
+        from lifeleft_filters.core.compiler.dispatchers import for_python
+
+        return for_python(self.py_func, self._count_references)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        """numba asks for this when another kernel calls this one."""
+        from lifeleft_filters.core.compiler.dispatchers import for_kernels
+
+        self._callee = for_kernels(self.py_func, self._count_references)  # the type does not keep it alive
+        return self._callee._numba_type_
 
 
-def _gather_sources(module: str, sources: dict[str, bytes]) -> None:
-    file = getattr(sys.modules.get(module), "__file__", None)
-    if file is None or module in sources:
-        return
-    sources[module] = Path(file).read_bytes()
-    for package, names in _OWN_IMPORT.findall(sources[module]):
-        _gather_sources(package.decode(), sources)
-        for name in re.findall(rb"\w+", names):
-            _gather_sources(f"{package.decode()}.{name.decode()}", sources)
+class _Intrinsic(Kernel):
+    definition: Callable[..., Any]
 
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        from lifeleft_filters.core.compiler.dispatchers import intrinsic_type
 
-@functools.cache
-def _cache_root() -> Path | None:
-    tried = []
-    for root in _cache_candidates():
-        try:
-            root.mkdir(parents=True, exist_ok=True, mode=0o700)
-            tempfile.TemporaryFile(dir=root).close()
-        except OSError:
-            tried.append(str(root))
-        else:
-            return root
-    cache_problems.append(
-        f"no writable cache folder (tried {', '.join(tried) or 'none'}), so kernels are compiled at every "
-        "start; set LIFELEFT_CACHE_DIR"
-    )
-    return None
-
-
-def _cache_candidates() -> Iterator[Path]:
-    # Never the shared temporary folder: cached code is executed, and another user could plant it.
-    for variable in ("LIFELEFT_CACHE_DIR", "CACHE_DIRECTORY", "NUMBA_CACHE_DIR"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable])
-    if os.environ.get("XDG_CACHE_HOME"):
-        yield Path(os.environ["XDG_CACHE_HOME"]) / "lifeleft"
-    with contextlib.suppress(RuntimeError):
-        yield Path.home() / ".cache" / "lifeleft"
+        return intrinsic_type(self.definition)

@@ -6,35 +6,25 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
+
+from lifeleft_filters.core.jit import intrinsic_in_kernels
 
 Singles = NDArray[np.float32]
 BLOCK = 64  # outputs. Their weights fit the processor's first cache
 
 
-def add_rows(block: Singles, sources: NDArray[np.uint32], inputs: Singles, sums: Singles) -> None:
-    """sums ← b + Σ inputs[s]·W[s] over `sources`. `block` has a row for b, and then the rows of W."""
-    sums[:BLOCK] = block[0]
-    for source in sources:
-        sums[:BLOCK] += inputs[source] * block[source + 1]
-
-
-@overload(add_rows, jit_options={"_nrt": False})
-def _compiled_add_rows(block, sources, inputs, sums):  # type: ignore[no-untyped-def]
-    return lambda block, sources, inputs, sums: _add_rows(block, sources, inputs, sums)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
 def _add_rows(_: Any, block: Any, sources: Any, inputs: Any, sums: Any) -> Any:
+    from numba import types
+
     given = block, sources, inputs, sums
     return (types.void(*given), _generate) if all(each.layout == "C" for each in given) else None
 
 
 def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    from llvmlite import ir
+    from numba.core import cgutils
+
     block, sources, inputs, sums = (
         context.make_array(kind)(context, builder, each)
         for kind, each in zip(signature.args, arguments, strict=True)
@@ -52,3 +42,11 @@ def _generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Non
         product = builder.fmul(in_every_lane, row, flags=["contract"])
         builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
     builder.store(builder.load(total), builder.bitcast(sums.data, vector.as_pointer()), align=4)
+
+
+@intrinsic_in_kernels(_add_rows)
+def add_rows(block: Singles, sources: NDArray[np.uint32], inputs: Singles, sums: Singles) -> None:
+    """sums ← b + Σ inputs[s]·W[s] over `sources`. `block` has a row for b, and then the rows of W."""
+    sums[:BLOCK] = block[0]
+    for source in sources:
+        sums[:BLOCK] += inputs[source] * block[source + 1]

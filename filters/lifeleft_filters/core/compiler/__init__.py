@@ -1,0 +1,1 @@
+"""Compiling kernels and keeping their machine code. Kernels themselves need only `core.jit`."""

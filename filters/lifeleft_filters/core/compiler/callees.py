@@ -1,0 +1,67 @@
+"""Makes machine code only for the kernels that Python calls.
+
+numba would optimise each callee, wrap it for Python and make its machine code, and then do most of that again
+in each caller. Here a callee stays as LLVM's intermediate code until it is linked into the outermost caller.
+"""
+
+from typing import Any
+
+from numba.core import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+
+
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """As numba does, except that it builds the passes even for a function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _CalleeLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class CallerCompiler(Compiler):  # type: ignore[misc]
+    library_class = _Library
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
+class CalleeCompiler(CallerCompiler):
+    library_class = _CalleeLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
+        result = super().compile_extra(function)
+        result.library.finalize()
+        key = object()  # a caller finds its callee by the entry point
+        result.target_context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+class Callee(CPUDispatcher):  # type: ignore[misc]
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
+
+    def get_call_template(self, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+        """numba would compile the callee again for each constant that it is given."""
+        return super().get_call_template(
+            tuple(map(_variable, arguments)), {name: _variable(each) for name, each in named.items()}
+        )
+
+
+def _variable(given: Any) -> Any:
+    return given.literal_type if isinstance(given, types.IntegerLiteral | types.BooleanLiteral) else given
