@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 from tests.fixtures.brokers import Mosquitto, Nats
+from tests.fixtures.toy_kernels import import_toy  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,5 +1,9 @@
-"""The most that one message may hold. Each is well above real use."""
+"""Fixed limits that several layers need."""
 
+GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
+FEWEST_FAILURES = 3  # to learn a model from
+
+# The most that one message may hold. Each is well above real use.
 PAYLOAD_BYTES = 4 << 20  # after decompression too
 TOPIC_LENGTH = 1024
 NESTING = 32

@@ -12,9 +12,13 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from lifeleft.cli.console import progress
+from lifeleft.outputs.statistics import AgentStatistics
+from lifeleft.service.compiling import reporting_compilation
 from lifeleft.service.systemd import Notifier
 from tests.fixtures.agent import Agent
 from tests.fixtures.deployed import DEPLOY, adapted
@@ -165,6 +169,54 @@ def test_a_stuck_main_loop_stops_the_watchdog_pings_while_http_still_answers(sys
         with pytest.raises(queue.Empty):
             systemd.messages.get(timeout=0.6)
         assert agent.get("/metrics")[0] == 200
+
+
+@pytest.mark.slow
+def test_a_first_start_reports_its_compilation_and_can_be_stopped(systemd, tmp_path):
+    environment = os.environ | {
+        "NOTIFY_SOCKET": systemd.address,
+        "LIFELEFT_CACHE_DIR": str(tmp_path / "cache"),
+    }
+    with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
+        pid = agent.start(ready=False).process.pid
+        assert systemd.until("STATUS=") == [
+            "EXTEND_TIMEOUT_USEC=300000000",
+            "STATUS=compiling the numerical code, 0% done",
+        ]
+        code, text = agent.get("/readyz")
+        assert (code, "starting: compiling the numerical code" in text) == (503, True)
+        systemd.until("EXTEND_TIMEOUT_USEC=")  # again, once a child has made progress
+        (child,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        assert agent.stop(signal.SIGTERM) == 0
+        assert "READY=1" not in systemd.until("STOPPING=1")
+        assert not Path(f"/proc/{child}").exists()
+        assert re.search(
+            "compiling the numerical code, 0% done.*stopped while compiling", agent.log, re.DOTALL
+        )
+
+
+def test_a_later_compilation_feeds_the_watchdog_and_ends_at_a_signal(systemd, import_toy, monkeypatch):
+    monkeypatch.setenv("NOTIFY_SOCKET", systemd.address)
+    monkeypatch.setenv("WATCHDOG_USEC", "4")
+    toy, statistics, signals = import_toy(), AgentStatistics(), SimpleNamespace(stop=False)
+    statistics.problem = None
+    with reporting_compilation(statistics, Notifier(), signals):
+        toy.both(1.0)
+        assert statistics.problem is None
+        signals.stop = True
+        toy.logarithm(1.0)
+    lines = systemd.until("STOPPING=1")
+    assert "STATUS=compiling the numerical code (both), 0% done" in lines
+    assert min(lines.count("WATCHDOG=1"), lines.count("EXTEND_TIMEOUT_USEC=300000000")) > 1
+    assert not toy.logarithm.compiled.overloads
+
+
+def test_the_check_of_a_reload_asks_for_more_time(systemd, import_toy, monkeypatch):
+    assert "\nNotifyAccess=exec\n" in UNIT
+    monkeypatch.setenv("NOTIFY_SOCKET", systemd.address)
+    with progress():
+        import_toy().logarithm(1.0)
+    assert systemd.until("EXTEND_TIMEOUT_USEC=") == ["EXTEND_TIMEOUT_USEC=300000000"]
 
 
 def test_a_socket_in_the_abstract_namespace_is_reached(monkeypatch):

@@ -6,9 +6,8 @@ from lifeleft.config.load import load_config
 from lifeleft.config.schema import Config
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.monitors import decoder_for, load_monitors
-from lifeleft.mqtt.connection import Credentials
-from lifeleft.outputs.http.server import Access
-from lifeleft.outputs.notify.output import open_endpoints
+from lifeleft.mqtt.credentials import Credentials
+from lifeleft.outputs.http.access import Access
 
 
 def check_config(config: Path, compile_kernels: bool) -> tuple[Config, list[str], list[MonitorSpec]]:
@@ -18,7 +17,10 @@ def check_config(config: Path, compile_kernels: bool) -> tuple[Config, list[str]
     Credentials(settings.mqtt)
     Credentials(settings.mqtt.output_broker)
     Access(settings.http)
-    open_endpoints(settings)
+    if settings.notify:
+        from lifeleft.outputs.notify.output import open_endpoints
+
+        open_endpoints(settings)
     subscriptions = decoder_for(settings, specs).subscriptions
     if compile_kernels:
         from lifeleft.service.warm_up import load_kernels

@@ -7,6 +7,7 @@ import typer
 from lifeleft import phrases
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
 from lifeleft.errors import InputError
+from lifeleft.limits import FEWEST_FAILURES
 from lifeleft_filters.core.phrases import counted
 from lifeleft_filters.kinds.registry import kind_named, kind_to_learn
 
@@ -219,7 +220,6 @@ def _about_stress(spec: "MonitorSpec") -> list[str]:
 
 def _about_learning(spec: "MonitorSpec", settings: "Config") -> list[str]:
     from lifeleft.learning.job import NEEDS_EXTRA
-    from lifeleft.store.learning import FEWEST_FAILURES
 
     monitor, kind = spec.config, spec.model.kind
     if not monitor.learn:

@@ -1,5 +1,7 @@
 """The `lifeleft` command: the table of commands, and errors turned into one line and an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -96,6 +98,10 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     """Exit 0 on success, 1 on bad input and 2 on bad usage."""
+    # Imports make many objects and little garbage, and none of them needs collecting at the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it searches every installed package
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

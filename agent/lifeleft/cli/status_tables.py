@@ -9,9 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from lifeleft import phrases
-from lifeleft.outputs.http.wording import ago, seen_by
-from lifeleft.outputs.learning import learning_findings
-from lifeleft.outputs.track_record import findings, life_cells
+from lifeleft.outputs.sentences import ago, findings, learning_findings, life_cells, seen_by
 from lifeleft_filters.core.phrases import printable
 
 Document = dict[str, Any]

@@ -13,7 +13,8 @@ from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from lifeleft.cluster.origins import Origin
-from lifeleft.engine.inputs import Event, EventKind, Input, Offline, Readings, Tick
+from lifeleft.engine.event import EventKind
+from lifeleft.engine.inputs import Event, Input, Offline, Readings, Tick
 from lifeleft.names import clean_name
 from lifeleft.rejections import RejectedError, Rejection
 

@@ -33,7 +33,9 @@ Texts = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], ONE_OR_MORE]
 class Section(BaseModel):
     """A frozen table in which an unknown key is an error that suggests the nearest one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, hide_input_in_errors=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

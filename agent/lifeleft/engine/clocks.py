@@ -6,7 +6,6 @@ from typing import Any
 from lifeleft.engine.records import Record
 from lifeleft_filters.core.jit import compiled_in_kernels, kernel
 
-GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
 LEAST_PACE_SECONDS = 60.0
 STEPS_REMEMBERED = 20
 _FADE = 1 - 1 / STEPS_REMEMBERED

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
 from lifeleft.config.source import Reading
+from lifeleft.engine.event import Event as Event
 from lifeleft_filters.core.arrays import Flags, Floats
-
-EventKind = Literal["replaced", "failed", "forget"]
-EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)
 
 
 class Readings(NamedTuple):
@@ -76,17 +74,6 @@ class Readings(NamedTuple):
             originals=(),
             ahead=None if self.ahead is None else self.ahead[wanted],
         )
-
-
-class Event(NamedTuple):
-    """Maintenance, as reported."""
-
-    monitor: str
-    device: str
-    kind: EventKind
-    arrival: float
-    time: float | None = None
-    age: float | None = None
 
 
 class Tick(NamedTuple):

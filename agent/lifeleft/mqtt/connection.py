@@ -15,41 +15,13 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from lifeleft.config.network import Broker
-from lifeleft.config.secrets import load_certificate, read_secret
 from lifeleft.errors import InputError
 from lifeleft.mqtt.capabilities import RateLimit, capabilities_of
+from lifeleft.mqtt.credentials import Credentials as Credentials
 
 _TIMEOUT_SECONDS, _CONNACK_SECONDS = 30.0, 5.0
 _MOST_IN_FLIGHT = 20  # what Mosquitto allows an MQTT 5 client unless told otherwise
 _MOST_HEARD_BYTES = 64 << 20
-
-
-class Credentials:
-    """The password and certificates, read once so that a bad file is reported before any connection."""
-
-    def __init__(self, settings: Broker) -> None:
-        self._username = settings.username
-        self._password = read_secret(settings.password, settings.password_file)
-        self._tls = _tls_context(settings) if settings.encrypted else None
-
-    def apply(self, client: paho.Client) -> None:
-        if self._username:
-            client.username_pw_set(self._username, self._password)
-        if self._tls:
-            client.tls_set_context(self._tls)
-
-
-def _tls_context(settings: Broker) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise InputError(f"cannot use ca_file {settings.ca_file}: {error.strerror or error}") from None
-    if settings.ca_file:
-        # Python 3.13 would refuse an authority without the key usage extension, as Mosquitto's manual makes.
-        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-    if settings.cert_file:
-        load_certificate(context, settings.cert_file, settings.key_file)
-    return context
 
 
 def protocols(settings: Broker) -> list[MQTTProtocolVersion]:

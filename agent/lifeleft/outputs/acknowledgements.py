@@ -3,10 +3,12 @@
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lifeleft.phrases import iso_time
-from lifeleft.store.outbox import AlertKey
+
+if TYPE_CHECKING:  # `lifeleft event` needs no database
+    from lifeleft.store.outbox import AlertKey
 
 PREFIX = "alert/"
 
@@ -22,7 +24,7 @@ class Acknowledgement(NamedTuple):
     time: float | None = None  # as it was reported
 
     @property
-    def key(self) -> AlertKey:
+    def key(self) -> "AlertKey":
         return self.monitor, self.device, self.alert
 
 
@@ -62,17 +64,17 @@ class AlertRecords:
         }
         self._changed: set[AlertKey] = set()
 
-    def get(self, key: AlertKey) -> AlertRecord | None:
+    def get(self, key: "AlertKey") -> AlertRecord | None:
         return self._records.get(key)
 
-    def items(self) -> Iterator[tuple[AlertKey, AlertRecord]]:
+    def items(self) -> Iterator[tuple["AlertKey", AlertRecord]]:
         return iter(list(self._records.items()))
 
-    def edit(self, key: AlertKey) -> AlertRecord:
+    def edit(self, key: "AlertKey") -> AlertRecord:
         self._changed.add(key)
         return self._records.setdefault(key, AlertRecord())
 
-    def begin(self, key: AlertKey, alert: Mapping[str, Any], now: float) -> AlertRecord:
+    def begin(self, key: "AlertKey", alert: Mapping[str, Any], now: float) -> AlertRecord:
         """For an alert that fires. The same episode may be announced again, after a reload."""
         record = self.edit(key)
         if record.id != alert["id"]:
@@ -86,7 +88,7 @@ class AlertRecords:
             )
         return record
 
-    def end(self, key: AlertKey, now: float) -> None:
+    def end(self, key: "AlertKey", now: float) -> None:
         if (record := self._records.pop(key, None)) is None:
             return
         self._changed.add(key)

@@ -10,7 +10,7 @@ from lifeleft.config.load import load_config
 from lifeleft.config.schema import Config
 from lifeleft.engine.spec import MonitorSpec
 from lifeleft.monitors import load_monitors
-from lifeleft.mqtt.connection import Credentials
+from lifeleft.mqtt.credentials import Credentials
 from lifeleft.outputs.http.routes import ROUTES
 from lifeleft.outputs.http.server import serve
 from lifeleft.outputs.http.view import View

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from lifeleft.engine.spec import MonitorSpec, digest
+from lifeleft.limits import FEWEST_FAILURES as FEWEST_FAILURES
 from lifeleft.store import database
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import counted
 from lifeleft_filters.stressed_model import model_from_document
 
-FEWEST_FAILURES = 3
 _MOST_MODELS = 2  # the one in force, and the one before
 _MOST_DECISIONS = 10
 _MOST_SETUPS = 4  # so that an edit of the config can be undone

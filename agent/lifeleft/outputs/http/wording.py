@@ -1,9 +1,6 @@
 """A device's forecast in words, for the status page and `lifeleft status`."""
 
 import math
-from collections.abc import Mapping
-from datetime import datetime
-from typing import Any
 
 from lifeleft import phrases
 from lifeleft.engine.flags import FAULT_OF_FLAG, HABITS
@@ -85,27 +82,6 @@ def life_left(spec: MonitorSpec, estimate: Estimate) -> str:
     if math.isinf(low):
         return "no failure in sight"
     return phrases.interval(low, high, estimate.age_unit, spec.basis.unit_seconds)
-
-
-def ago(seconds: float) -> str:
-    """So coarse that it seldom changes between two looks."""
-    if seconds < 60:
-        return "just now"
-    for unit, size, limit in (("min", 60, 7200), ("h", 3600, 3 * 86400)):
-        if seconds < limit:
-            return f"{seconds // size:.0f} {unit} ago"
-    return f"{seconds // 86400:,.0f} days ago"
-
-
-def seen_by(acknowledged: Mapping[str, Any], now: float) -> str:
-    until = acknowledged.get("shelved_until")
-    said = (
-        f"Shelved until {phrases.date(datetime.fromisoformat(until).timestamp(), now)}"
-        if until
-        else "Acknowledged"
-    )
-    said += f" by {acknowledged['by']}" * bool(acknowledged["by"])
-    return f"{said}: {acknowledged['note']}" if acknowledged["note"] else f"{said}."
 
 
 def not_updated(since: float, now: float) -> str:

@@ -86,7 +86,7 @@ class _Meter(event.Listener):  # type: ignore[misc]
         pass
 
     def on_end(self, ended: event.Event) -> None:
-        if ended.data and not ended.is_failed:
+        if ended.data:
             self._left.pop(ended.data["dispatcher"].py_func, None)
             self.report()
 

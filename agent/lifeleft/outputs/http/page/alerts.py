@@ -7,7 +7,7 @@ from typing import Any
 from lifeleft import phrases
 from lifeleft.outputs.http.page.fleet import alert_badge
 from lifeleft.outputs.http.page.markup import Content, Html, badge, tag
-from lifeleft.outputs.http.wording import ago, seen_by
+from lifeleft.outputs.sentences import ago, seen_by
 
 _EVENTS = {"replaced": "The part was replaced.", "failed": "It was reported failed."}
 

@@ -13,7 +13,8 @@ from lifeleft.outputs.http.page.markup import Content, Html, tag
 from lifeleft.outputs.http.page.scenarios import what_if
 from lifeleft.outputs.http.staleness import REASONS
 from lifeleft.outputs.http.view import Detail, Entry
-from lifeleft.outputs.http.wording import ago, explain_flag, life_left, no_forecast, not_updated
+from lifeleft.outputs.http.wording import explain_flag, life_left, no_forecast, not_updated
+from lifeleft.outputs.sentences import ago
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.stressed_model import stresses_of
 from lifeleft_filters.vibration.iso import ZONE_MEANINGS

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from lifeleft.outputs.http.page.markup import Content, Html, badge, tag
-from lifeleft.outputs.http.wording import ago
+from lifeleft.outputs.sentences import ago
 from lifeleft.phrases import printable
 
 Summary = Mapping[str, Any]

@@ -7,8 +7,7 @@ from typing import Any
 from lifeleft import phrases
 from lifeleft.outputs.http.page.address import Address
 from lifeleft.outputs.http.page.markup import Content, Html, tag
-from lifeleft.outputs.learning import learning_findings
-from lifeleft.outputs.track_record import findings, life_cells
+from lifeleft.outputs.sentences import findings, learning_findings, life_cells
 
 Document = Mapping[str, Any]
 
