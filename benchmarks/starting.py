@@ -47,6 +47,7 @@ def commands(runs: int) -> Iterator[Row]:
         lifeleft, config = ("-m", "lifeleft"), ("--config", str(running.agent.config))
         arguments = {
             "peer": ("-c", PEER),
+            "For scale: the peer, if it also defines a model": ("-c", f"{PEER}\nclass M(BaseModel): x: int"),
             "`--help`": (*lifeleft, "--help"),
             "`check`, the README's config": (*lifeleft, "check", "--config", str(folder / "readme.toml")),
             "`check`, a fitted model": (*lifeleft, "check", "--config", str(folder / "fitted.toml")),

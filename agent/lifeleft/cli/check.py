@@ -1,5 +1,6 @@
 """`lifeleft check`."""
 
+import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -40,6 +41,7 @@ def command(
     ] = 10.0,
 ) -> None:
     """Validate the config, its model files, secrets and certificates. It connects only if asked to."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or numpy starts threads that nothing here uses
     from lifeleft.api.check import check_config
     from lifeleft.sources import unmatched
 
@@ -219,11 +221,11 @@ def _about_stress(spec: "MonitorSpec") -> list[str]:
 
 
 def _about_learning(spec: "MonitorSpec", settings: "Config") -> list[str]:
-    from lifeleft.learning.job import NEEDS_EXTRA
-
     monitor, kind = spec.config, spec.model.kind
     if not monitor.learn:
         return []
+    from lifeleft.learning.job import NEEDS_EXTRA
+
     if settings.cluster:
         return ["  warning: learn does not work in a cluster, whose workers keep the config's model"]
     lines = [

@@ -1,7 +1,5 @@
 """The `lifeleft` command: the table of commands, and errors turned into one line and an exit status."""
 
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -15,6 +13,7 @@ import typer
 from lifeleft.api.arguments import UsageError
 from lifeleft.api.extras import missing_extra
 from lifeleft.cli.console import progress
+from lifeleft.cli.quick_start import tune_for_start
 from lifeleft.errors import InputError
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.spelling import Spelling, Value, spelled
@@ -98,10 +97,7 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main() -> None:
     """Exit 0 on success, 1 on bad input and 2 on bad usage."""
-    # Imports make many objects and little garbage, and none of them needs collecting at the exit.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it searches every installed package
+    tune_for_start()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,11 +1,14 @@
 """Opening the passwords, tokens and keys that the config names. No message here shows one."""
 
-import ssl
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import SecretStr
 
 from lifeleft.errors import InputError
+
+if TYPE_CHECKING:
+    import ssl
 
 
 def read_secret(given: SecretStr | None, file: Path | None) -> str | None:
@@ -23,7 +26,7 @@ def read_secret(given: SecretStr | None, file: Path | None) -> str | None:
     return secret
 
 
-def load_certificate(context: ssl.SSLContext, cert_file: Path, key_file: Path | None) -> None:
+def load_certificate(context: "ssl.SSLContext", cert_file: Path, key_file: Path | None) -> None:
     try:
         # An empty password makes an encrypted key an error instead of a prompt.
         context.load_cert_chain(cert_file, key_file, password="")

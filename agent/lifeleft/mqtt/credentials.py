@@ -1,6 +1,5 @@
 """What the agent logs in to a broker with."""
 
-import ssl
 from typing import TYPE_CHECKING
 
 from lifeleft.config.network import Broker
@@ -8,6 +7,8 @@ from lifeleft.config.secrets import load_certificate, read_secret
 from lifeleft.errors import InputError
 
 if TYPE_CHECKING:
+    import ssl
+
     import paho.mqtt.client as paho
 
 
@@ -26,7 +27,9 @@ class Credentials:
             client.tls_set_context(self._tls)
 
 
-def _tls_context(settings: Broker) -> ssl.SSLContext:
+def _tls_context(settings: Broker) -> "ssl.SSLContext":
+    import ssl  # slow, and `check` may not need it
+
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:

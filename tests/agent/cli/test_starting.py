@@ -35,7 +35,7 @@ NEVER = {
     ("monitor", "command", "says", "unwanted"),
     [
         (DEFAULT, "--help", "Usage", {"numpy", "pydantic", "paho"}),
-        (DEFAULT, "check", "is valid", {"paho", "rich"}),
+        (DEFAULT, "check", "is valid", {"paho", "rich", "ssl", "importlib.metadata"}),
         (FITTED, "check", "is valid", {"paho", "rich"}),
         (DEFAULT, "status", "no agent answers", {"numpy", "paho"}),
         (DEFAULT, "event replaced pump-1", "cannot reach the broker", {"numpy", "rich"}),

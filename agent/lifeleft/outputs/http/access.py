@@ -2,7 +2,6 @@
 
 import base64
 import hmac
-import ssl
 
 from lifeleft.config.network import Http, host_name
 from lifeleft.config.secrets import load_certificate, read_secret
@@ -18,6 +17,8 @@ class Access:
             self._hosts.add(host_name(settings.public_url.split("/")[2]))
         self.tls = None
         if settings.cert_file:
+            import ssl  # slow, and `check` may not need it
+
             self.tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
             load_certificate(self.tls, settings.cert_file, settings.key_file)
 
