@@ -36,7 +36,7 @@ from lifeleft.engine.rise import follow_rise, is_at_top, is_rising
 from lifeleft.engine.screening import CYCLES, LOW_TOO_LONG, LOW_UNEXPLAINED, UNCONFIRMED, signed_limit
 from lifeleft_filters.core.arrays import Codes, Floats, Ints
 from lifeleft_filters.core.codes import FIRST_REJECTED, Outcome, Status
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 
 UPDATES_TO_RESOLVE = 3
 _RECOVERY_LASTS_UPDATES = 20
@@ -186,7 +186,7 @@ def _note_outcome(track: Record, update: Record, age: float, outcome: int, innov
     return taken
 
 
-@kernel
+@entry_kernel
 def evaluate_alerts(
     config: KernelConfig, devices: Devices, updates: Updates, evaluation: Evaluation
 ) -> tuple[int, int]:

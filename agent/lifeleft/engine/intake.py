@@ -15,7 +15,7 @@ from lifeleft.engine.silence import note_gap, note_heard
 from lifeleft.engine.stress import close_stress, follow_stress
 from lifeleft.limits import GREATEST_AGE
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 
 _STALE_SECONDS = 600.0
 
@@ -231,7 +231,7 @@ def _write_frame(track: Record, update: Record, accepted: bool, earlier_age: flo
         update.held = Held.NO_READING.value
 
 
-@kernel
+@entry_kernel
 def admit(
     config: KernelConfig,
     devices: Devices,

@@ -11,7 +11,7 @@ from lifeleft.engine.cycles import follow_cycle, is_near_zero, noise_band
 from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
 from lifeleft.engine.silence import DAY, FIRST_WEEK_SECONDS, LONG_WEEKEND_SECONDS
 from lifeleft_filters.core.arrays import Floats
-from lifeleft_filters.core.jit import kernel
+from lifeleft_filters.core.jit import entry_kernel, kernel
 
 # The bits of an update's `habits`.
 STOPS, CYCLES, LOW_UNEXPLAINED, LOW_TOO_LONG, UNCONFIRMED, MAY_BE_STOP = 1, 2, 4, 8, 16, 32
@@ -193,7 +193,7 @@ def _follow_peaks(screen: Record, fields: Records, limit: float, values: Floats,
     )
 
 
-@kernel
+@entry_kernel
 def screen_frames(config: KernelConfig, devices: Devices, frames: Updates, observed: Floats) -> int:
     """Blank the values of the frames that are held back. Return how many are held or call for a rebuild."""
     settings: Record = config.monitor[0]

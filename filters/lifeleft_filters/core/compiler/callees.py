@@ -12,17 +12,7 @@ from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 
 
-class _Library(JITCodeLibrary):  # type: ignore[misc]
-    def _optimize_functions(self, module: Any) -> None:
-        """As numba does, except that it builds the passes even for a function that is only declared."""
-        module.data_layout = self._codegen._data_layout
-        for function in module.functions:
-            if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-
-
-class _CalleeLibrary(_Library):
+class _CalleeLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         pass
 
@@ -30,21 +20,11 @@ class _CalleeLibrary(_Library):
         self._finalized = True
 
 
-class CallerCompiler(Compiler):  # type: ignore[misc]
-    library_class = _Library
-
-    def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return super().define_pipelines()
-
-
-class CalleeCompiler(CallerCompiler):
-    library_class = _CalleeLibrary
-
+class CalleeCompiler(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
-        self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
+        state = self.state
+        state.flags.no_compile = state.flags.no_cpython_wrapper = True
+        state.library = _CalleeLibrary(state.targetctx.codegen(), function.__qualname__)
         result = super().compile_extra(function)
         result.library.finalize()
         key = object()  # a caller finds its callee by the entry point

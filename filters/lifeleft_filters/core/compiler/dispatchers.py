@@ -12,7 +12,6 @@ from numba.core.registry import CPUDispatcher, cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
-from lifeleft_filters.core.compiler import callees, shortcuts
 from lifeleft_filters.core.compiler.folders import cache_folder, cache_problems, remember_source
 from lifeleft_filters.core.compiler.progress import Function, Progress, report, work_in
 
@@ -23,17 +22,21 @@ _TUNED = numba.version_info.short == TUNED_FOR
 # Full fastmath would assume that no value is NaN or infinite, and infinity is a valid life.
 _OPTIONS = {"nopython": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-remember_source(__name__)
+_COMPILER: tuple[str, ...] = (__name__,)  # the modules that decide what machine code is made
+if _TUNED:
+    from lifeleft_filters.core.compiler import callees, shortcuts
+
+    _COMPILER += callees.__name__, shortcuts.__name__
+for _module in _COMPILER:
+    remember_source(_module)
 
 
 def for_python(function: Function, count_references: bool) -> Any:
     if numba.config.DISABLE_JIT:
         return function
-    options = _OPTIONS | {"_nrt": count_references}
-    pipeline = {"pipeline_class": callees.CallerCompiler} if _TUNED else {}
-    compiled = CPUDispatcher(function, targetoptions=options, **pipeline)
+    compiled = CPUDispatcher(function, targetoptions=_OPTIONS | {"_nrt": count_references})
     compiled._compiler.compile = _watched(function)(compiled._compiler.compile)
-    if folder := cache_folder(function.__module__, __name__):
+    if folder := cache_folder(function.__module__, *_COMPILER):
         # numba reads this setting once, while a function's cache is being made.
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:

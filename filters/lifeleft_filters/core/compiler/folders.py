@@ -39,8 +39,8 @@ def remember_source(module: str) -> None:
 
 
 @functools.cache
-def cache_folder(module: str, compiler: str) -> Path | None:
-    """Name the folder after both modules and all they import: numba misses an edit in another file."""
+def cache_folder(module: str, *compiler: str) -> Path | None:
+    """Name the folder after these modules and all they import: numba misses an edit in another file."""
     import hashlib
     import shutil
 
@@ -48,7 +48,7 @@ def cache_folder(module: str, compiler: str) -> Path | None:
     if root is None:
         return None
     sources: dict[str, bytes] = {}
-    waiting = [module, compiler]
+    waiting = [module, *compiler]
     while waiting:
         if (name := waiting.pop()) in _sources and name not in sources:
             sources[name], imported = _sources[name]
