@@ -41,8 +41,8 @@ def under_asset_names(given: Input, aliases: Mapping[str, str]) -> Input:
     return given
 
 
-def join_aliases(state: MonitorState, results: Results) -> None:
-    """Make one device of each asset that has rows under its aliases. A snapshot must follow."""
+def join_aliases(state: MonitorState, results: Results) -> bool:
+    """Make one device of each asset that has rows under its aliases. If any has, a snapshot must follow."""
     table, rows = state.table, defaultdict[str, list[int]](list)
     aliases = state.spec.assets.aliases
     for row, name in enumerate(table.names if aliases else ()):
@@ -54,6 +54,7 @@ def join_aliases(state: MonitorState, results: Results) -> None:
         for row in own:
             merge_late(state, row, results)
         _join(state, device, sorted(own, key=lambda row: table["track"]["signal_time"][row]), results)
+    return bool(rows)
 
 
 class _Lives:

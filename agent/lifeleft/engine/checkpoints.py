@@ -95,11 +95,3 @@ def _keep(state: MonitorState, updates: Updates, steps: Steps, at: Ints, slots: 
     )
     lives = np.maximum(lives - updates.records["elapsed"][at, None], 0.0)
     kept[rows, slots, CHECKPOINT_LIVES:] = apply_overrides(lives, updates.records["override"][at], 0.0)
-
-
-def restore_checkpoints(state: MonitorState, stored: Column | None, factor: float | None) -> None:
-    """For the page that was restored last. `factor` converts its ages."""
-    if stored is not None and factor is not None:
-        end = len(state.table.names)
-        own = state.table["checkpoints"][end - len(stored) : end]
-        own[:] = stored * np.where(np.arange(stored.shape[2]) == CHECKPOINT_LIMIT, 1.0, factor)

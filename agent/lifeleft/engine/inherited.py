@@ -15,12 +15,13 @@ def inherit_alerts(state: MonitorState) -> None:
     state.table["unsaved"][np.flatnonzero(alerts["firing"].any(axis=1))] = True
 
 
-def release_alerts(state: MonitorState) -> None:
-    """The user has chosen the model, so it evaluates them like any others."""
+def release_alerts(state: MonitorState) -> bool:
+    """The user has chosen the model, so it evaluates them like any others. True if there were any."""
     alerts = state.table["alarms"][: len(state.table.names)]
     if len(rows := np.flatnonzero(alerts["inherited"].any(axis=1))):
         alerts["inherited"], state.table["unsaved"][rows] = False, True
         state.ask_for(rows, Rebuilding.ALERTS)
+    return len(rows) > 0
 
 
 def _inherited(state: MonitorState, rows: Ints) -> Flags:

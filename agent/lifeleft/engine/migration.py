@@ -9,15 +9,23 @@ from lifeleft.engine.history import LifeEnded
 from lifeleft.engine.maintenance import begin_life
 from lifeleft.engine.monitor_state import STORED, MonitorState
 from lifeleft.engine.points import Basis, without_summary
-from lifeleft.engine.records import AGES, CHECKS_OF_SCALE, SCREEN, SLIGHT_CHANGE, Rebuilding, Records
+from lifeleft.engine.records import (
+    AGES,
+    CHECKPOINT_LIMIT,
+    CHECKS_OF_SCALE,
+    SLIGHT_CHANGE,
+    Rebuilding,
+    Records,
+)
 from lifeleft.engine.results import Forgotten, Results
 from lifeleft.engine.spec import MonitorSpec
-from lifeleft.engine.table import Column
+from lifeleft.engine.table import Column, as_bytes
 from lifeleft_filters.core.arrays import Flags, Floats, Ints
 from lifeleft_filters.core.codes import Status
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.model import limit_model
 
+_ROWS_AT_ONCE = 1024
 _AMOUNTS_OF_AGE = ("pace_age", "peak_interval", "counter", "first_counter", "counter_step")
 
 
@@ -48,18 +56,52 @@ class Page(NamedTuple):
 
 
 def page_of(state: MonitorState, rows: slice | Ints) -> Page:
-    """For a slice, a view and not a copy."""
+    """A copy."""
     names = state.table.names
-    columns = {column: state.table[column][: len(names)][rows] for column in STORED}
-    return Page(names[rows] if isinstance(rows, slice) else [names[row] for row in rows.tolist()], columns)
+    own = np.arange(len(names))[rows] if isinstance(rows, slice) else rows
+    return Page([names[row] for row in own.tolist()], {name: state.table.take(name, own) for name in STORED})
+
+
+def row_bytes(state: MonitorState) -> int:
+    return sum(state.table.blanks[column].nbytes for column in STORED)
 
 
 def unsaved_rows(state: MonitorState) -> Ints:
     return state.table["unsaved"][: len(state.table.names)].nonzero()[0]
 
 
-def mark_saved(state: MonitorState) -> None:
-    state.table["unsaved"][: len(state.table.names)] = False
+def mark_saved(state: MonitorState, rows: Ints | slice = slice(None)) -> None:
+    state.table["unsaved"][: len(state.table.names)][rows] = False
+
+
+def mark_unsaved(state: MonitorState, rows: Ints) -> None:
+    state.table["unsaved"][rows] = True
+
+
+def restore_all(state: MonitorState, layout: Layout, whole: Page, results: Results) -> None:
+    """Fill an empty monitor. It takes over the page's arrays where it can, so no second copy is in memory."""
+    state.table.take_over(whole.columns)
+    factor = layout.basis.age_factor(state.spec.basis)
+    for start in range(0, len(whole.names), _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(whole.names)))
+        columns = {name: column.take(rows, axis=0) for name, column in whole.columns.items()}
+        restore_page(state, layout, Page(whole.names[start : start + len(rows)], columns), results)
+        if (kept := columns.get("checkpoints")) is not None and factor is not None:
+            if factor != 1:
+                kept = kept * np.where(np.arange(kept.shape[2]) == CHECKPOINT_LIMIT, 1.0, factor)
+            state.table["checkpoints"][rows] = kept
+
+
+def reconfigure(state: MonitorState, spec: MonitorSpec, most_devices: int, results: Results) -> None:
+    """What a restart with this config would make of a monitor that has just been saved."""
+    layout, whole = (
+        Layout.of(state.spec),
+        Page(state.table.names, {name: state.table[name] for name in STORED}),
+    )
+    if spec.model.width != state.spec.model.width:  # these beliefs are of no use, so free them first
+        whole.columns["belief"] = np.empty((len(whole.columns["belief"]), 0))
+    state.reset(spec, most_devices)
+    restore_all(state, layout, whole, results)
 
 
 def restore_page(state: MonitorState, layout: Layout, page: Page, results: Results) -> None:
@@ -104,17 +146,26 @@ def restore_page(state: MonitorState, layout: Layout, page: Page, results: Resul
                 state.ask_for(kept, Rebuilding.ALERTS)
             elif same_basis:
                 kept = _convert_beliefs(state, rows, page.columns["belief"][rows - place.start], layout)
-            _change_model(state, np.setdiff1d(rows, kept), layout)
-    if spec.config.when or not spec.config.detect_stops:
-        table["screen"]["rest_below"][place], table["screen"]["rest_ceiling"][place] = -np.inf, np.inf
-    table["screen"]["follows_peaks"][place] &= spec.config.detect_stops
+            _change_model(state, np.setdiff1d(rows, kept, assume_unique=True), layout)
     state.may_need_rebuild |= bool(table["track"]["rebuild"][place].any())
     table["unsaved"][place] = layout != now or any(
         name not in page.columns or table[name].dtype != page.columns[name].dtype for name in STORED
     )
+    _drop_habits(state, place)
     follow_limits(state, rows, layout.limit)
     follow_installation(state, rows)
     _follow_only_wanted(state, rows, results)
+
+
+def _drop_habits(state: MonitorState, place: slice) -> None:
+    """Those that this config does not look for."""
+    config, screens, unsaved = state.spec.config, state.table["screen"][place], state.table["unsaved"][place]
+    if config.when or not config.detect_stops:
+        unsaved |= (screens["rest_below"] != -np.inf) | (screens["rest_ceiling"] != np.inf)
+        screens["rest_below"], screens["rest_ceiling"] = -np.inf, np.inf
+    if not config.detect_stops:
+        unsaved |= screens["follows_peaks"]
+        screens["follows_peaks"] = False
 
 
 def _convert_ages(state: MonitorState, place: slice, factor: float) -> None:
@@ -127,7 +178,7 @@ def _from_format_1(state: MonitorState, rows: Ints) -> None:
     """That format did not always keep a life's last reading in its history, nor follow the signal's rise."""
     tracks = state.table["track"]
     latest = state.latest_points(rows)
-    state.history.add(latest._replace(points=without_summary(latest.points)))
+    state.history.append(latest._replace(points=without_summary(latest.points)))
     for name, source in (("frames", "readings"), ("last_used", "heard"), ("life_start", "replaced_at")):
         tracks[name][rows] = tracks[source][rows]
     read = rows[~np.isnan(tracks["frame_time"][rows])]
@@ -146,7 +197,8 @@ def _needs_no_rebuild(state: MonitorState, rows: Ints, old: Layout) -> Flags:
         before = limit_model(model.kind, model.signals[0], old.limit, model.rising, config.offset)
     except ModelError:
         return np.zeros(len(rows), np.bool_)
-    tracks, limit = state.table["track"][rows], state.spec.sign * model.limit
+    tracks = {name: state.table["track"][name][rows] for name in ("baseline", "level", "status")}
+    limit = state.spec.sign * model.limit
     moved = abs(model.limit - old.limit)
     slight = (moved < SLIGHT_CHANGE * (limit - tracks["baseline"])) & (moved < limit - tracks["level"])
     return np.asarray(slight & (tracks["status"] != Status.FAILED) & (before.fingerprint == old.fingerprint))
@@ -166,7 +218,7 @@ def _convert_beliefs(state: MonitorState, rows: Ints, beliefs: Floats, old: Layo
 def _change_model(state: MonitorState, rows: Ints, old: Layout) -> None:
     model, screens = state.spec.model, state.table["screen"]
     if old.basis.inputs != state.spec.basis.inputs or model.fusion or old.rising not in (None, model.rising):
-        screens[rows] = SCREEN
+        as_bytes(screens)[rows] = as_bytes(state.table.blanks["screen"])
     elif model.limit is not None and model.limit != old.limit:
         # The ratio is from the limit under which the last readings came, if there were none since.
         earlier = np.where(screens["checks_left"][rows] == CHECKS_OF_SCALE, screens["limit_ratio"][rows], 1.0)
@@ -195,7 +247,7 @@ def _follow_only_wanted(state: MonitorState, rows: Ints, results: Results) -> No
 
 def _copy_records(into: Records, stored: Records) -> None:
     if into.dtype == stored.dtype:
-        into[...] = stored
+        as_bytes(into)[...] = as_bytes(stored)
         return
     for name in set(into.dtype.names or ()) & set(stored.dtype.names or ()):
         into[name] = stored[name]

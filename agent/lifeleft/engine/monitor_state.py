@@ -57,9 +57,14 @@ class MonitorState:
     """All that is known of the devices that one monitor follows."""
 
     def __init__(self, spec: MonitorSpec, most_devices: int, history: History) -> None:
-        self.spec, self.name, self._most_devices = spec, spec.config.name, most_devices
+        self.history = history
+        self.reset(spec, most_devices)
+
+    def reset(self, spec: MonitorSpec, most_devices: int) -> None:
+        """To no devices. A reload keeps this object, since another thread may be reading it in parts."""
+        self.spec, self.name, self.most_devices = spec, spec.config.name, most_devices
         self.chunk = max(_CHUNK_FLOATS // (spec.model.width + len(spec.fields) + 30), 1)
-        self.history, self._has_settings = history, False
+        self._has_settings = False
         self.late: dict[int, LateReadings] = {}
         self.may_need_rebuild = False
         self.replays_other_model = False  # the journal is being replayed, and was written under another
@@ -72,7 +77,7 @@ class MonitorState:
                 "screen": SCREEN,
                 "belief": spec.model.prior(),
                 "window": np.zeros((len(spec.basis.inputs) if spec.config.every else 0, WINDOW_SAMPLE)),
-                "checkpoints": CHECKPOINTS if history.has_track_record else CHECKPOINTS[:0],
+                "checkpoints": CHECKPOINTS if self.history.has_track_record else CHECKPOINTS[:0],
                 # The ages at which the percentiles fall, which hardly move from one reading to the next.
                 "failure_ages": np.full(len(PROBABILITIES), np.nan),
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
@@ -119,7 +124,7 @@ class MonitorState:
 
     def add_devices(self, devices: list[str]) -> list[str]:
         """Give new devices their rows, and return those for which there is no room."""
-        room = max(self._most_devices - len(self.table.rows), 0)
+        room = max(self.most_devices - len(self.table.rows), 0)
         if devices[:room]:
             self.give_limits(self.table.add(devices[:room]))
         return devices[room:]

@@ -68,8 +68,8 @@ class DeviceStream:
         return results.rejections
 
     def forget(self, device: str) -> None:
-        self._state.table.remove(int(self._rows(device)[0]))
         self._state.history.forget(self._state.name, device)
+        self._state.table.remove(int(self._rows(device)[0]))
 
     def unconfirmed(self, device: str) -> float | None:
         """The last reading, if it jumped past the limit and the device has not failed."""

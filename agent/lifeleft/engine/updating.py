@@ -7,7 +7,7 @@ import numpy as np
 from lifeleft.engine.alert_evaluation import Evaluation, evaluate_alerts
 from lifeleft.engine.checkpoints import follow_lives
 from lifeleft.engine.estimates import DeviceSnapshot, estimate
-from lifeleft.engine.history import THIN_EVERY_UPDATES, Points
+from lifeleft.engine.history import THIN_EVERY_UPDATES
 from lifeleft.engine.inherited import keep_firing
 from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.records import Held, Updates, part_of
@@ -76,8 +76,8 @@ def points_of(updates: Updates) -> Floats:
 
 
 def _keep(state: MonitorState, updates: Updates) -> None:
-    rows, lives = updates.rows, state.table["track"]["life"][updates.rows]
-    state.history.add(Points(state.name, state.spec.basis, state.names(rows), lives, points_of(updates)))
+    rows = updates.rows
+    state.history.add(state.name, state.table, state.spec.basis, rows, points_of(updates))
     for row in rows[updates.records["number"] % THIN_EVERY_UPDATES == THIN_EVERY_UPDATES - 1].tolist():
         state.history.to_thin.add(state.key(row))
 

@@ -9,6 +9,9 @@ import math
 
 _LONGEST_SECONDS, _SHORTEST_SECONDS = 0.4, 0.015
 _WORTHWHILE_BATCH = 50
+# Each commit writes a block of the disk, which holds about 100 readings. A stream that would take long to
+# fill one waits for that, once a batch has shown that the broker's window is larger than the usual 20.
+_FULL_BLOCK, _FILLING_SECONDS, _OPEN_WINDOW = 100, (0.2, 1.0), 32
 _VALID_SECONDS = 2.0  # how long a belief about the window stands, either way
 
 
@@ -25,8 +28,11 @@ class Pacing:
 
     def note_batch(self, messages: int, unacknowledged: int, waited: float, now: float) -> None:
         """`waited` is the time from the batch's first message to its last."""
-        pause = _WORTHWHILE_BATCH * (now - self._began) / messages
-        self._began, self.deadline = now, now + min(max(pause, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+        interval = (now - self._began) / messages
+        pause = min(max(_WORTHWHILE_BATCH * interval, _SHORTEST_SECONDS), _LONGEST_SECONDS)
+        if messages >= _OPEN_WINDOW and _FULL_BLOCK * interval > _FILLING_SECONDS[0]:
+            pause = min(_FULL_BLOCK * interval, _FILLING_SECONDS[1])
+        self._began, self.deadline = now, now + pause
         before, self._last_size = self._last_size, unacknowledged
         if self.window == math.inf:
             # A spent window shows as full waits that bring the very same number.

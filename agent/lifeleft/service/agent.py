@@ -5,7 +5,9 @@ import logging
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import wait
 
+from lifeleft.background import in_background
 from lifeleft.config.schema import Config
 from lifeleft.engine.inputs import Tick
 from lifeleft.engine.spec import MonitorSpec
@@ -20,6 +22,7 @@ from lifeleft.service.brokers import Brokers
 from lifeleft.service.inbox import Inbox
 from lifeleft.service.learner import Learner
 from lifeleft.service.logs import set_up_logs
+from lifeleft.service.memory import release_free_memory
 from lifeleft.service.pipeline import Pipeline, StalledError
 from lifeleft.service.signals import Signals
 from lifeleft.service.systemd import Notifier
@@ -31,6 +34,8 @@ log = logging.getLogger(__name__)
 _WAKE_SECONDS = 1.0
 _TICK_SECONDS = 2.0
 _FIRST_REBUILD_SECONDS = 0.5  # enough for a small plant never to be seen half rebuilt
+_SMALL_PLANT = 5_000  # devices
+_RELOAD_POLL_SECONDS = 0.05
 _SHUTDOWN_SECONDS = 3.0
 _DIAGNOSE_AFTER_SECONDS = 30.0
 
@@ -63,7 +68,7 @@ class Agent:
     def run(self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]) -> None:
         """Until told to stop. `reread` gives the config anew, on SIGHUP."""
         self._commit()
-        self._rebuild(_FIRST_REBUILD_SECONDS)
+        self._begin_rebuilds()
         try:
             while not self._signals.stop:
                 if self._signals.reload and not self._stall:
@@ -76,13 +81,14 @@ class Agent:
         self._notifier.send("STOPPING=1")
         self._shut_down()
 
-    def _step(self, stopping: bool = False) -> None:
+    def _step(self, stopping: bool = False, sleep: float = _WAKE_SECONDS) -> None:
         session, brokers = self._session, self._brokers
         brokers.maintain(may_connect=not stopping and not self._stall)
-        sleep = min(_WAKE_SECONDS, self._notifier.feed_every)
+        sleep = min(sleep, self._notifier.feed_every)
         if not self._stall:
             due = min(output.due for output in self._pipeline.outputs)
-            sleep = 0.0 if self._rebuilding else min(sleep, max(due - time.monotonic(), 0.0))
+            is_busy = self._rebuilding or self._pipeline.store.has_steps_left
+            sleep = 0.0 if is_busy else min(sleep, max(due - time.monotonic(), 0.0))
         # While commits fail nothing more is read, so the backlog stays with the broker.
         if session.wait(0.05 if stopping else sleep, self._signals.wakeup, not self._stall, brokers.second):
             self._take_batch()
@@ -140,7 +146,7 @@ class Agent:
             self._pipeline.commit()
             self._brokers.acknowledge(self._unacknowledged)
             self._unacknowledged = []
-            self._pipeline.snapshot()
+            self._pipeline.snapshot(until=self._pacing.deadline)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -167,6 +173,12 @@ class Agent:
         if self._pipeline.pending.inputs and not self._stall:
             self._commit()
 
+    def _begin_rebuilds(self) -> None:
+        """After a start or a change of the config. A large plant would gain nothing by waiting."""
+        release_free_memory()
+        devices = sum(state.device_count for state in self._pipeline.engine.monitors.values())
+        self._rebuild(_FIRST_REBUILD_SECONDS * (devices <= _SMALL_PLANT))
+
     def _learn(self) -> None:
         if self._stall or self._backfills.part_way:
             return
@@ -175,7 +187,7 @@ class Agent:
             self._learner.advance()
         if self._pipeline.engine is not engine:
             self._commit()
-            self._rebuild(_FIRST_REBUILD_SECONDS)
+            self._begin_rebuilds()
 
     def _note_stall(self, cause: str) -> None:
         self._statistics.commit_failures += 1
@@ -221,14 +233,20 @@ class Agent:
 
     def _reload(self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]) -> None:
         self._notifier.reloading()
-        self._commit()
-        old = self._pipeline.config
+        pipeline = self._pipeline
+        reading = in_background(lambda: self._read_config(reread), "reload")
+        wait([reading], 2 * _RELOAD_POLL_SECONDS)  # usually enough, and then no reading comes between
+        self._carry_on(lambda: not reading.done())
+        if self._signals.stop:
+            return
         try:
-            config, specs = reread()
-            if (config.state, config.http) != (old.state, old.http):
-                raise InputError("[state] and [http] change only with a restart")
-            brokers = Brokers(self._pipeline, config)
-            self._pipeline.reconfigure(config, specs)
+            config, specs = reading.result()
+            brokers = Brokers(pipeline, config)
+            with pipeline.lock:
+                pipeline.store.begin_snapshot(pipeline.engine, compacting=False)
+            self._commit()
+            self._carry_on(lambda: pipeline.store.is_saving and not self._stall)
+            pipeline.reconfigure(config, specs)
         except (InputError, ModelError, sqlite3.Error, DamagedError) as error:
             self._statistics.reload_refused = str(error)
             log.error("the new config was refused, and the old one stays in force: %s", error)
@@ -236,10 +254,26 @@ class Agent:
             self._statistics.reload_refused = None
             set_up_logs(config.log)
             self._take_over(brokers)
-            self._rebuild(_FIRST_REBUILD_SECONDS)
+            self._begin_rebuilds()
             self._pipeline.log_learning()
             log.info("reloaded the config and its models")
         self._notifier.send("READY=1")
+
+    def _read_config(
+        self, reread: Callable[[], tuple[Config, list[MonitorSpec]]]
+    ) -> tuple[Config, list[MonitorSpec]]:
+        """In another thread, since a long asset list or a kind that is not yet compiled takes seconds."""
+        old, (config, specs) = self._pipeline.config, reread()
+        if (config.state, config.http) != (old.state, old.http):
+            raise InputError("[state] and [http] change only with a restart")
+        self._pipeline.new_engine(config, specs)
+        release_free_memory()
+        return config, specs
+
+    def _carry_on(self, waiting: Callable[[], bool]) -> None:
+        """Under the old config."""
+        while waiting() and not self._signals.stop:
+            self._step(sleep=_RELOAD_POLL_SECONDS)
 
     def _take_over(self, brokers: Brokers) -> None:
         """Reconnect only if the brokers' settings changed; new certificates wait for the next connection."""

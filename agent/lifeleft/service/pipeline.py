@@ -30,13 +30,14 @@ from lifeleft.rejections import Rejection
 from lifeleft.service.attention import acknowledge, log_results
 from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
+from lifeleft.service.memory import release_free_memory
 from lifeleft.service.recovery import recover
 from lifeleft.sources import kept
 from lifeleft.sources.decoder import Decoder
 from lifeleft.sources.scanning.scanner import Scanner
 from lifeleft.store.learning import LearningState, model_name, with_learnt
 from lifeleft.store.outbox import AlertChange, OutboxMessage
-from lifeleft.store.store import Commit, Store
+from lifeleft.store.store import Commit, Store, models_of
 
 if TYPE_CHECKING:
     from lifeleft.sources.waveforms.latest import Latest
@@ -65,6 +66,7 @@ class Pipeline:
         self._acknowledgements: list[Acknowledgement] = []
         self.notify = NotifyOutput(store, self.alert_records, statistics, lambda: self.engine)
         self.outputs: list[Output] = [self.mqtt, self.notify]
+        self._snapshot_first = self._manifest_is_stale = False
         self._configure(config, specs, decoder_for(config, specs))
         if loss := store.loss():
             log.error("%s", loss)
@@ -77,26 +79,36 @@ class Pipeline:
         self.own_client_id = store.client_id() or f"lifeleft-{secrets.token_hex(4)}"
         self.pending.meta["client_id"] = self.own_client_id.encode()
 
-    def _configure(self, config: Config, specs: list[MonitorSpec], decoder: Decoder) -> None:
+    def new_engine(self, config: Config, specs: list[MonitorSpec]) -> tuple[Engine, dict[str, LearningState]]:
+        """Without devices, and with what each monitor has learnt. Another thread may call it, to compile."""
         with self.lock:
             learning = {spec.config.name: self.store.learning.read(spec) for spec in specs}
         specs = [with_learnt(spec, learning[spec.config.name]) for spec in specs]
-        self.notify.next_endpoints = open_endpoints(config)
         engine = Engine(specs, config.limits.devices, self.store.lives)
         engine.warm_up()
+        return engine, learning
+
+    def _configure(
+        self, config: Config, specs: list[MonitorSpec], decoder: Decoder, old: Engine | None = None
+    ) -> None:
+        """The devices come from `old`, or else from the store."""
+        engine, learning = self.new_engine(config, specs)
+        self.notify.next_endpoints = open_endpoints(config)
         topics = Topics(config.mqtt.prefix, config.mqtt.discovery_prefix, engine.monitors)
         scanner = (
             Scanner(decoder, engine.fields, topics.roots) if self.scans and decoder.can_be_scanned else None
         )
         with self.lock:
+            decoder.recall(self.store.meta("decoder") or b"", self.store.meta_under(kept.PREFIX))
+            if old:
+                restored, must_save = self.store.carry_over(old, engine)
+            else:
+                restored, must_save = self.store.restore(engine), True
             self.store.lives.most_finished = config.limits.finished_lives
-            restored = self.store.restore(engine)
             self.pending.reports += restored.reports
             self.assets = specs[0].assets
             for state in engine.monitors.values():
-                if not state.spec.is_learnt:
-                    release_alerts(state)
-            decoder.recall(self.store.meta("decoder") or b"", self.store.meta_under(kept.PREFIX))
+                must_save |= not state.spec.is_learnt and release_alerts(state)
             self.config, self.engine, self.decoder = config, engine, decoder
             self.learning = {
                 spec.config.name: learning[spec.config.name] for spec in specs if spec.config.learn
@@ -110,8 +122,13 @@ class Pipeline:
                     keep_firing(engine.monitors[monitor], device, name, json.loads(payload)["id"])
             self._announce(corrections(firing, engine, time.time()))
             self._announce(notice_of(change, engine) for change in restored.changes)
-        # The journal is replayed onto the pages, so they must be of the config that it is written under.
-        self._snapshot_first = self._manifest_is_stale = True
+        # A start migrates the pages as a reload does, before it replays the journal. Whatever it does after
+        # the replay must be in the pages before the next input.
+        self._snapshot_first |= must_save
+        if old and not self._snapshot_first:
+            self.pending.meta |= models_of(engine)
+            self.store.begin_snapshot(engine)
+        self._manifest_is_stale |= not old or old.monitors.keys() != engine.monitors.keys()
 
     def reconfigure(self, config: Config, specs: list[MonitorSpec]) -> None:
         """The same as a restart, without the pause. If it raises, the old config is still in force."""
@@ -120,12 +137,8 @@ class Pipeline:
             decoder.waveforms.latest = self.decoder.waveforms.latest
         with self.lock:
             self.commit()
-            self.store.snapshot(self.engine, self._results)
-        try:
-            self._configure(config, specs, decoder)
-        except BaseException:
-            self.store.lives.clear()
-            raise
+            self.store.fold(self.engine, self._results)
+        self._configure(config, specs, decoder, self.engine)
 
     def log_learning(self) -> None:
         """Which learnt models are in force, and which the config has set aside."""
@@ -146,7 +159,7 @@ class Pipeline:
             if decision.action != "kept":
                 self.commit()
                 (inherit_alerts if decision.action == "adopted" else release_alerts)(state)
-                self.store.snapshot(self.engine, self._results)
+                self.store.fold(self.engine, self._results)
             self.store.learning.write(state.spec, learning)
         if decision.action == "kept":
             self.learning = self.learning | {monitor: learning}
@@ -270,12 +283,25 @@ class Pipeline:
             for output in self.outputs:
                 self.pending.messages += (OutboxMessage(output.name, *each) for each in output.render(notice))
 
-    def snapshot(self, force: bool = False) -> None:
-        """If one is due. Call it right after `commit`."""
-        if force or self._snapshot_first or self.store.snapshot_is_due(self.engine):
+    def snapshot(self, force: bool = False, until: float = 0.0) -> None:
+        """Right after `commit`. Unless forced, it makes one step, or steps `until` a monotonic time."""
+        store = self.store
+        if force or self._snapshot_first:
             with self.lock:
-                self.store.snapshot(self.engine, self._results)
+                store.snapshot(self.engine, self._results)
             self._snapshot_first = False
+            return
+        if not store.has_steps_left and store.snapshot_is_due(self.engine):
+            with self.lock:
+                store.begin_snapshot(self.engine)
+        while store.has_steps_left:
+            began = time.monotonic()
+            with self.lock:
+                store.step(self.engine, self._results)
+            if not store.has_steps_left:
+                release_free_memory()
+            if 2 * time.monotonic() - began > until:  # another such step would end too late
+                return
 
 
 def log_changes(results: Results) -> None:

@@ -1,5 +1,6 @@
 """The one binary format of the store: a JSON header, then the bytes of the arrays that it describes."""
 
+import functools
 import json
 import math
 import struct
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
-from lifeleft.engine.table import Column
+from lifeleft.engine.table import Column, as_bytes
 from lifeleft.store.database import DamagedError
 
 _LENGTH = struct.Struct("<I")
@@ -18,7 +19,9 @@ _LENGTH = struct.Struct("<I")
 
 def pack(header: object, arrays: Sequence[Column]) -> bytes:
     described = to_json([header, [(_describe(array.dtype), array.shape) for array in arrays]])
-    return b"".join([_LENGTH.pack(len(described)), described, *(array.tobytes() for array in arrays)])
+    return b"".join(
+        [_LENGTH.pack(len(described)), described, *(as_bytes(array).tobytes() for array in arrays)]
+    )
 
 
 def unpack(blob: bytes) -> tuple[Any, list[Column]]:
@@ -32,6 +35,7 @@ def unpack(blob: bytes) -> tuple[Any, list[Column]]:
     return header, arrays
 
 
+@functools.cache
 def _describe(kind: np.dtype[Any]) -> object:
     if kind.fields is None:
         return kind.str

@@ -6,10 +6,12 @@ writes a table need not know of it. Its definition is part of the state format.
 
 import sqlite3
 import zlib
+from collections.abc import Sequence
 
 _SCHEMA = "sqlite_master"
 # A journal entry and a page carry their own, which costs a commit no second write.
 _LEFT_OUT = ("checksums", "journal", "pages")
+_IN_BULK = "points"  # a trigger would double the cost of its many new rows, so they come by `insert_points`
 
 
 def _tables(connection: sqlite3.Connection) -> list[str]:
@@ -55,11 +57,28 @@ def keep_up_to_date(connection: sqlite3.Connection) -> None:
     connection.execute("PRAGMA recursive_triggers = ON")  # or REPLACE would delete without a trigger
     for table in _tables(connection):
         added, removed = f"+ {_of_row(connection, table, 'new')}", f"- {_of_row(connection, table, 'old')}"
-        for action, change in (("INSERT", added), ("DELETE", removed), ("UPDATE", added + removed)):
+        changes = {"INSERT": added, "DELETE": removed, "UPDATE": added + removed}
+        if table == _IN_BULK:
+            del changes["INSERT"]
+        for action, change in changes.items():
             connection.execute(
-                f"CREATE TEMP TRIGGER {table}_{action} AFTER {action} ON main.{table} "
+                f"CREATE TEMP TRIGGER IF NOT EXISTS {table}_{action} AFTER {action} ON main.{table} "
                 f"BEGIN UPDATE checksums SET total = total {change} WHERE name = '{table}'; END"
             )
+
+
+def insert_points(connection: sqlite3.Connection, rows: Sequence[tuple[str, str, int, int, bytes]]) -> None:
+    """Inside a transaction. This works out the same CRC as `_of_row`."""
+    (first,) = connection.execute(f"SELECT ifnull(max(id), 0) + 1 FROM {_IN_BULK}").fetchone()
+    connection.executemany(f"INSERT INTO {_IN_BULK} VALUES (NULL, ?, ?, ?, ?, ?)", rows)
+    total = sum(
+        zlib.crc32(
+            blob,
+            zlib.crc32(f"integer{number}text{monitor}text{device}integer{life}integer{basis}blob".encode()),
+        )
+        for number, (monitor, device, life, basis, blob) in enumerate(rows, first)
+    )
+    connection.execute("UPDATE checksums SET total = total + ? WHERE name = ?", (total, _IN_BULK))
 
 
 def first_mismatch(connection: sqlite3.Connection) -> str | None:

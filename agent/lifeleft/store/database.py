@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import BinaryIO
 
 from lifeleft.errors import InputError
-from lifeleft.store import checksums, format_1
+from lifeleft.store import checksums, format_1, journal_file
 
 FILE_NAME = "lifeleft.db"
 _APPLICATION_ID = 0x4C4C4654  # "LLFT"
+_FIRST_WITH_JOURNAL_FILE = 5
 
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
     (
@@ -58,6 +59,14 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TABLE device_log (
             id INTEGER PRIMARY KEY, monitor TEXT NOT NULL, device TEXT NOT NULL, entry BLOB NOT NULL)""",
         "CREATE INDEX device_log_of_device ON device_log (monitor, device)",
+    ),
+    (
+        # In JSON: at most how many rows the monitor has, and the numbers of the pages that are in force.
+        # From this format on there is also `journal_file`, and pages and points may be `compact`.
+        "ALTER TABLE layouts ADD COLUMN pages BLOB",
+        """UPDATE layouts SET pages = (
+            SELECT CAST('[' || (128 * count(*)) || ',[' || ifnull(group_concat(number), '') || ']]' AS BLOB)
+            FROM pages WHERE pages.monitor = layouts.monitor)""",
     ),
 )
 """Entry `n` takes format version `n` to `n + 1`. A released entry never changes: add one, and a fixture."""
@@ -190,6 +199,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     connection.execute("PRAGMA journal_mode = WAL")
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA journal_size_limit = 16777216")
+    connection.execute("PRAGMA wal_autocheckpoint = 256")  # a checkpoint holds up the commit that causes it
     # Debian's SQLite would otherwise overwrite each deleted journal entry with zeros.
     connection.execute("PRAGMA secure_delete = OFF")
     connection.execute("PRAGMA temp_store = MEMORY")  # there may be no other folder to write in
@@ -238,6 +248,26 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
         raise
 
 
+def copy_whole(source: sqlite3.Connection, path: Path, target: sqlite3.Connection) -> None:
+    """The database with its journal's file, as they were at one moment, into `target` alone."""
+    if _version(source, path) < _FIRST_WITH_JOURNAL_FILE:
+        source.backup(target)
+        return
+    while True:
+        with transaction(source), contextlib.closing(open_for_reading(path)) as latest:
+            token = journal_file.token_in(source)
+            entries = list(journal_file.read(path, token))
+            if journal_file.token_in(latest) == token:  # or a snapshot has let the file be written again
+                missing = [each for each in journal_file.merged(source, entries) if each.end]
+                source.backup(target)
+                break
+    checksums.keep_up_to_date(target)
+    with transaction(target):
+        for entry in missing:
+            journal_file.insert(target, entry.number, entry.content)
+        target.execute("DELETE FROM meta WHERE key = ?", (journal_file.TOKEN_KEY,))
+
+
 def back_up(path: Path, copy: Path) -> None:
     """Write a consistent, private, single-file copy, whether or not an agent is running."""
     draft = copy.with_name(f".{copy.name}.{os.getpid()}")
@@ -249,8 +279,8 @@ def back_up(path: Path, copy: Path) -> None:
         with explained(path), contextlib.closing(open_for_reading(path)) as source:
             check_whole(source, path)
             try:  # the source has just been read whole, so a failure here is the target's
-                with contextlib.closing(sqlite3.connect(draft)) as target:
-                    source.backup(target)
+                with contextlib.closing(sqlite3.connect(draft, isolation_level=None)) as target:
+                    copy_whole(source, path, target)
                     target.execute("PRAGMA journal_mode = DELETE")
                 draft.replace(copy)
             except (sqlite3.OperationalError, OSError) as error:

@@ -3,8 +3,9 @@
 import functools
 import json
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +29,21 @@ from lifeleft.engine.points import (
     running_median,
     thinned,
 )
-from lifeleft_filters.core.arrays import Floats
+from lifeleft.engine.recent import Reader
+from lifeleft.store.checksums import insert_points
+from lifeleft.store.compact import compressed, decompressed
+from lifeleft.store.database import transaction
+from lifeleft.store.spill import spilled
+from lifeleft_filters.core.arrays import Floats, Ints
 
 _OF_LIFE = "monitor = ? AND device = ? AND life = ?"
-_INSERT = "INSERT INTO points (monitor, device, life, basis, points) VALUES (?, ?, ?, ?, ?)"
 _STORED_FLOAT = np.dtype("<f8")
+_COMPRESSED = "zlib"  # at the end of a basis
+_UNFINISHED_KEY = "points_before_snapshot"  # the last id before a snapshot that is not yet in force
+_OVERGROWN_KEY = "lives_to_thin"
+# About what thinning leaves of one uncompressed signal. Rewriting less would save little room.
+_LEAST_THINNED_BYTES = 120_000
+_FEWEST_COMPRESSED = 16  # points
 
 
 class KeptLife(NamedTuple):
@@ -48,27 +59,94 @@ class Lives(History):
 
     has_track_record = True
 
-    def __init__(self, connection: sqlite3.Connection, most_finished: int) -> None:
+    def __init__(
+        self, connection: sqlite3.Connection, most_finished: int, folder: Path | None = None
+    ) -> None:
         super().__init__()
-        self._connection, self.most_finished = connection, most_finished
+        self._connection, self.most_finished, self._folder = connection, most_finished, folder
+        self.overgrown: list[Key] = []  # stored, and still to be thinned
+        self.compresses = False
+
+    def _keep(self, records: Floats) -> Reader:
+        return spilled(self._folder, records)
+
+    def _meta(self, key: str) -> bytes | None:
+        row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return row[0] if row else None
+
+    def discard_unfinished(self) -> None:
+        """Forget all that the journal will bring again."""
+        if (last := self._meta(_UNFINISHED_KEY)) is not None:
+            with transaction(self._connection):
+                self._connection.execute("DELETE FROM points WHERE id > ?", (int(last),))
+                self._connection.execute("DELETE FROM meta WHERE key = ?", (_UNFINISHED_KEY,))
+        self.clear()
+        self.overgrown = list(map(tuple, json.loads(self._meta(_OVERGROWN_KEY) or "[]")))
+
+    def recent_bytes(self, monitor: str, rows: Ints) -> Ints:
+        recent = self._recent.get(monitor)
+        return recent.counts()[rows] * recent.point_bytes if recent else np.zeros_like(rows)
+
+    def write_recent(self, rows: Mapping[str, Ints]) -> None:
+        """Inside a transaction, after `set_aside`. Until `write`, a start discards these points."""
+        self._connection.execute(
+            "INSERT OR IGNORE INTO meta SELECT ?, CAST(ifnull(max(id), 0) AS BLOB) FROM points",
+            (_UNFINISHED_KEY,),
+        )
+        for monitor in rows.keys() & self._recent.keys():
+            recent = self._recent[monitor]
+            lives = recent.by_life(rows[monitor])
+            self._insert(((monitor, device, life), recent.basis, points) for device, life, points in lives)
+
+    def note_written(self, rows: Mapping[str, Ints]) -> None:
+        for monitor in rows.keys() & self._recent.keys():
+            self._recent[monitor].drop(rows[monitor])
 
     def write(self) -> None:
-        """Inside a transaction. The caller calls `clear` once that is through."""
-        many, basis_id = self._connection.executemany, functools.cache(self._basis_id)
+        """All other changes, in the transaction that empties the journal."""
+        execute, many = self._connection.execute, self._connection.executemany
         for table in ("points", "finished_lives"):
             many(f"DELETE FROM {table} WHERE monitor = ? AND device = ?", self.forgotten)
         many(f"DELETE FROM points WHERE {_OF_LIFE}", self.rewritten)
-        rows = [
-            (*key, basis_id(basis, points.shape[1]), points.astype(_STORED_FLOAT, copy=False).tobytes())
-            for key, chunks in self.unwritten()
-            for basis, points in (gathered(chunks) if len(chunks) > 1 else chunks)
-        ]
-        many(_INSERT, rows)
-        for key in self.to_thin:
-            self._thin(key, thinned)
+        self._insert((key, *chunk) for key, chunks in self.unwritten() for chunk in gathered(chunks))
         for ended in self.ended:
             self._thin(ended[:3], evenly_thinned)
             self._finish(ended)
+        execute("DELETE FROM meta WHERE key = ?", (_UNFINISHED_KEY,))
+        if self.to_thin:
+            execute("REPLACE INTO meta VALUES (?, ?)", (_OVERGROWN_KEY, to_json(self._all_overgrown())))
+
+    def _all_overgrown(self) -> list[Key]:
+        return sorted({*self.overgrown, *self.to_thin})
+
+    def note_all_written(self) -> None:
+        self.overgrown = self._all_overgrown()
+        self.clear()
+
+    def thin(self, most: int) -> int:
+        """Inside a transaction, between two snapshots. Return how many of `overgrown` are then done."""
+        execute, done = self._connection.execute, 0
+        for key in self.overgrown[: 8 * most]:
+            if most:
+                (size,) = execute(
+                    f"SELECT total(length(points)) FROM points WHERE {_OF_LIFE}", key
+                ).fetchone()
+                done += 1
+                if size > _LEAST_THINNED_BYTES:
+                    self._thin(key, thinned)
+                    most -= 1
+        if done == len(self.overgrown):
+            execute("DELETE FROM meta WHERE key = ?", (_OVERGROWN_KEY,))
+        return done
+
+    def _insert(self, chunks: Iterable[tuple[Key, Basis, Floats]]) -> None:
+        basis_id, rows = functools.cache(self._basis_id), []
+        for key, basis, points in chunks:
+            small = self.compresses and len(points) >= _FEWEST_COMPRESSED
+            blob = compressed(points) if small else points.astype(_STORED_FLOAT, copy=False).tobytes()
+            rows.append((*key, basis_id(basis, points.shape[1], small), blob))
+        if rows:
+            insert_points(self._connection, rows)
 
     def _thin(self, key: Key, thin: Callable[[Floats], Floats]) -> None:
         """Each point keeps the inputs that it was stored with."""
@@ -78,9 +156,8 @@ class Lives(History):
         basis = basis._replace(
             inputs=tuple(dict.fromkeys(name for each, _ in chunks for name in each.inputs))
         )
-        points = thin(joined(chunks, basis)).astype(_STORED_FLOAT, copy=False)
         self._connection.execute(f"DELETE FROM points WHERE {_OF_LIFE}", key)
-        self._connection.execute(_INSERT, (*key, self._basis_id(basis, points.shape[1]), points.tobytes()))
+        self._insert([(key, basis, thin(joined(chunks, basis)))])
 
     def _finish(self, ended: LifeEnded) -> None:
         execute = self._connection.execute
@@ -95,8 +172,8 @@ class Lives(History):
             for table in ("points", "finished_lives"):
                 execute(f"DELETE FROM {table} WHERE {_OF_LIFE}", key)
 
-    def _basis_id(self, basis: Basis, columns: int) -> int:
-        text = to_json((*basis, columns))
+    def _basis_id(self, basis: Basis, columns: int, is_compressed: bool) -> int:
+        text = to_json([*basis, columns] + [_COMPRESSED] * is_compressed)
         self._connection.execute("INSERT OR IGNORE INTO bases (basis) VALUES (?)", (text,))
         return int(self._connection.execute("SELECT id FROM bases WHERE basis = ?", (text,)).fetchone()[0])
 
@@ -108,6 +185,10 @@ class Lives(History):
         found = self._connection.execute(f"{query} ORDER BY points.id", key)
         for text, rows in groupby(found, lambda row: row[0]):
             inputs, *units = json.loads(text)
+            if units[-1] == _COMPRESSED:
+                basis = Basis(tuple(inputs), *units[:-2])
+                chunks += [(basis, decompressed(blob, units[-2])) for _, blob in rows]
+                continue
             numbers = np.frombuffer(b"".join(blob for _, blob in rows), _STORED_FLOAT)
             if len(units) == 1:
                 points = _from_format_1(numbers.reshape(-1, 3 + len(inputs)))

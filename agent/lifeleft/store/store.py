@@ -2,29 +2,34 @@
 
 import contextlib
 import json
+import secrets
 import sqlite3
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lifeleft.engine.aliases import join_aliases
-from lifeleft.engine.checkpoints import restore_checkpoints
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input, Readings
-from lifeleft.engine.migration import mark_saved, restore_page
+from lifeleft.engine.migration import reconfigure, restore_all
+from lifeleft.engine.monitor_state import MonitorState
 from lifeleft.engine.results import Report, Results
-from lifeleft.store import database, journal, snapshots
+from lifeleft.store import database, journal, journal_file
 from lifeleft.store.device_log import DeviceLog, LogEntry
+from lifeleft.store.journal_file import JournalFile
 from lifeleft.store.learning import Learning
 from lifeleft.store.lives import Lives
 from lifeleft.store.manifest import Manifest, Progress, describe_loss, open_manifest
 from lifeleft.store.outbox import AlertChange, Outbox, OutboxMessage
 from lifeleft.store.receipts import Receipt, Receipts
+from lifeleft.store.snapshot_writer import SnapshotWriter
 from lifeleft.store.track_record import TrackRecord
 
-# A snapshot is due when replaying the journal would take about a second, or holding its history some MB.
-_JOURNAL_BYTES, _JOURNAL_ENTRIES = 2 << 20, 3_000
-_JOURNAL_BYTES_A_DEVICE = 200
+# A snapshot is due when replaying the journal would take a few seconds.
+_JOURNAL_BYTES, _JOURNAL_ENTRIES = 10 << 20, 3_000
+_JOURNAL_BYTES_A_DEVICE = 1_000  # about 24 readings
+# While commits are smaller than this on average, the CPU has time to spare the disk by compressing.
+_QUIET_ENTRY_BYTES = 16 << 10
 
 
 @dataclass
@@ -50,15 +55,18 @@ class Store:
         most_finished_lives: int,
         manifest: Manifest,
         is_backup: bool = False,
+        path: Path | None = None,
     ) -> None:
         self._connection, self.manifest, self._is_backup = connection, manifest, is_backup
         self.progress = Progress()
-        self.lives = Lives(connection, most_finished_lives)
+        self.lives = Lives(connection, most_finished_lives, path.parent if path else None)
+        self._journal_file, self._writer = JournalFile(path), SnapshotWriter(connection, self.lives)
         self.outbox, self.learning = Outbox(connection), Learning(connection)
         self.track_record = TrackRecord(connection, self.outbox)
         self.device_log = DeviceLog(connection)
         self.receipts = Receipts()
-        self._journal_bytes = self._journal_entries = 0
+        self._journal_bytes = 0
+        (self._journal_entries,) = connection.execute("SELECT ifnull(max(id), 0) FROM journal").fetchone()
 
     def meta(self, key: str) -> bytes | None:
         row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
@@ -79,10 +87,11 @@ class Store:
         """What the database has lost since the last run. Ask between the first `restore` and any commit."""
         return describe_loss(self.manifest.head, self._stored_client_id(), self.progress, self._is_backup)
 
-    def _count(self, inputs: list[Input]) -> None:
+    def _count(self, inputs: list[Input], size: int) -> None:
         readings = sum(len(given.devices) for given in inputs if isinstance(given, Readings))
         self.progress = Progress(self.progress.commits + 1, self.progress.readings + readings)
         self._journal_entries += 1
+        self._journal_bytes += size
 
     def restore(self, engine: Engine) -> Results:
         """Fill a new engine whose history is `lives`, and return what its config has changed.
@@ -90,11 +99,9 @@ class Store:
         The journal's alerts are in the outbox already, so they are not raised again.
         """
         results, models = Results(), json.loads(self.meta("models") or "null")
+        self._writer.discard_unfinished()
         for state in engine.monitors.values():
-            for layout, page in snapshots.load(self._connection, state.name):
-                restore_page(state, layout, page, results)
-                factor = layout.basis.age_factor(state.spec.basis)
-                restore_checkpoints(state, page.columns.get("checkpoints"), factor)
+            self._load(state, results)
             state.replays_other_model = (
                 models is not None and models.get(state.name) != state.spec.forecast_digest
             )
@@ -102,50 +109,89 @@ class Store:
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
         self.progress = Progress(*json.loads(self.meta("progress") or "[]"))
-        for inputs, receipt in journal.read(self._connection):
+        self._journal_bytes = self._journal_entries = end = 0
+        token = journal_file.token_in(self._connection)
+        for entry in journal_file.merged(self._connection, self._journal_file.read(token)):
+            inputs, receipt = journal.decode(entry)
             for given in inputs:
                 engine.apply(given, Results())
             self.receipts.add(receipt)
-            self._count(inputs)
+            self._count(inputs, len(entry.content))
+            end = max(end, entry.end)
+        self._journal_file.resume(token, end)
         for state in engine.monitors.values():
             state.replays_other_model = False
             join_aliases(state, results)
         engine.refresh()
         return results
 
+    def _load(self, state: MonitorState, results: Results) -> None:
+        if stored := self._writer.pages(state.name).load():
+            restore_all(state, *stored, results)
+
+    def carry_over(self, old: Engine, new: Engine) -> tuple[Results, bool]:
+        """`restore` from the memory of an engine that `fold` has just saved. If it raises, `old` is whole.
+
+        Also return whether a snapshot must come before any input, since a replay would not do the same.
+        """
+        results, settings = (
+            Results(),
+            [(each, each.spec, each.most_devices) for each in old.monitors.values()],
+        )
+        try:
+            for name, state in new.monitors.items():
+                if name in old.monitors:
+                    reconfigure(old.monitors[name], state.spec, state.most_devices, results)
+                    new.monitors[name] = old.monitors[name]
+                else:
+                    self._load(state, results)
+            joined = [join_aliases(state, results) for state in new.monitors.values()]
+            new.refresh()
+        except Exception:
+            for state, spec, most_devices in settings:
+                state.reset(spec, most_devices)
+            try:
+                self.restore(old)
+            except Exception as error:  # the agent must not go on without its devices
+                raise RuntimeError(f"cannot read the state again after a failed reload: {error}") from error
+            raise
+        return results, any(joined)
+
     def commit(self, commit: Commit) -> None:
-        size = 0
-        if any(
-            (
-                commit.inputs,
-                commit.alerts,
-                commit.reports,
-                commit.messages,
-                commit.delivered,
-                commit.meta,
-                commit.log,
-            )
-        ):
-            with database.transaction(self._connection):
-                if commit.inputs:
-                    size = journal.append(self._connection, commit.inputs, commit.receipt)
-                if commit.reports:
-                    self.track_record.write(commit.reports, self.lives.most_finished)
-                self.device_log.write(commit.log, commit.reports)
-                self.outbox.write_alerts(commit.alerts)
-                waiting = self.outbox.size
-                if commit.messages or commit.delivered:
-                    waiting = self.outbox.write(commit.messages, commit.delivered)
-                for key, value in commit.meta.items():
-                    if value is None:
-                        self._connection.execute("DELETE FROM meta WHERE key = ?", (key,))
-                    else:
-                        self._connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, value))
+        entry = journal.encode(commit.inputs, commit.receipt) if commit.inputs else b""
+        others = commit.alerts, commit.reports, commit.messages, commit.delivered, commit.meta, commit.log
+        if any(others) or (entry and not self._journal_file.append(self._journal_entries + 1, entry)):
+            with self._writing(), database.transaction(self._connection):
+                if entry:
+                    journal_file.insert(self._connection, self._journal_entries + 1, entry)
+                waiting = self._write_tables(commit)
             self.outbox.size = waiting
-        self._journal_bytes += size
-        if commit.inputs:
-            self._count(commit.inputs)
+        if entry:
+            self._count(commit.inputs, len(entry))
         self.receipts.add(commit.receipt)
+
+    def _write_tables(self, commit: Commit) -> int:
+        """Return the size that the outbox then has."""
+        if commit.reports:
+            self.track_record.write(commit.reports, self.lives.most_finished)
+        self.device_log.write(commit.log, commit.reports)
+        self.outbox.write_alerts(commit.alerts)
+        for key, value in commit.meta.items():
+            if value is None:
+                self._connection.execute("DELETE FROM meta WHERE key = ?", (key,))
+            else:
+                self._connection.execute("REPLACE INTO meta VALUES (?, ?)", (key, value))
+        if commit.messages or commit.delivered:
+            return self.outbox.write(commit.messages, commit.delivered)
+        return int(self.outbox.size)
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error:
+            self._journal_file.suspend()
+            raise
 
     def snapshot_is_due(self, engine: Engine) -> bool:
         # With many devices a snapshot is costly, so it waits until each message's share of it is small.
@@ -153,27 +199,64 @@ class Store:
         room = max(1.0, devices * _JOURNAL_BYTES_A_DEVICE / _JOURNAL_BYTES)
         return self._journal_bytes > room * _JOURNAL_BYTES or self._journal_entries > room * _JOURNAL_ENTRIES
 
+    @property
+    def is_saving(self) -> bool:
+        """Whether a snapshot has begun and is not yet in force."""
+        return self._writer.is_writing
+
+    @property
+    def has_steps_left(self) -> bool:
+        return self._writer.is_writing or self._writer.has_to_tidy
+
+    def begin_snapshot(self, engine: Engine, compacting: bool = True) -> None:
+        """Unless one is being written. `compacting` also rewrites the rows that keep an old page alive."""
+        if self._journal_entries and not self.is_saving:
+            self.lives.compresses = self._journal_bytes < _QUIET_ENTRY_BYTES * self._journal_entries
+        self._writer.begin(engine, compacting)
+
+    def step(self, engine: Engine, results: Results) -> None:
+        """One short transaction of a snapshot. Everything applied must have been committed."""
+        if not self.is_saving:
+            self._writer.tidy(engine)
+            return
+        token = secrets.token_bytes(journal_file.TOKEN_BYTES)
+        with self._writing():
+            self._writer.write(engine, results, lambda: self._empty_journal(engine, token))
+        if not self.is_saving:
+            self._journal_file.start(token)
+            self._journal_bytes = self._journal_entries = 0
+
+    def _empty_journal(self, engine: Engine, token: bytes) -> None:
+        self._connection.execute("DELETE FROM journal")
+        meta = {"receipts": self.receipts.dump(), "progress": json.dumps(self.progress).encode()}
+        meta |= {journal_file.TOKEN_KEY: token, **models_of(engine)}
+        self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
+
+    def fold(self, engine: Engine, results: Results) -> None:
+        """Fold the journal into the pages and the histories, and leave the rest to later steps."""
+        self.begin_snapshot(engine, compacting=False)
+        while self.is_saving:
+            self.step(engine, results)
+
     def snapshot(self, engine: Engine, results: Results | None = None) -> None:
-        """Fold the journal into the pages and the histories. Everything applied must have been committed."""
-        engine.merge_late(results or Results())
-        with database.transaction(self._connection):
-            journal.clear(self._connection)
-            for state in engine.monitors.values():
-                snapshots.save(self._connection, state)
-            self.lives.write()
-            meta = {"receipts": self.receipts.dump(), "progress": json.dumps(self.progress).encode()}
-            models = {name: state.spec.forecast_digest for name, state in engine.monitors.items()}
-            meta["models"] = json.dumps(models).encode()
-            self._connection.executemany("REPLACE INTO meta VALUES (?, ?)", meta.items())
-        for state in engine.monitors.values():
-            mark_saved(state)
-        self.lives.clear()
-        self._journal_bytes = self._journal_entries = 0
+        """All steps at once."""
+        self.begin_snapshot(engine)
+        while self.has_steps_left:
+            self.step(engine, results or Results())
+
+    def close(self) -> None:
+        self._journal_file.close()
 
     def reclaim(self) -> None:
         """Give the write-ahead log's space back, which may be all that a full disk needs."""
         with contextlib.suppress(sqlite3.Error):
             self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def models_of(engine: Engine) -> dict[str, bytes]:
+    """The entry of `meta` that says under which models the journal is written."""
+    models = {name: state.spec.forecast_digest for name, state in engine.monitors.items()}
+    return {"models": json.dumps(models).encode()}
 
 
 @contextlib.contextmanager
@@ -185,8 +268,9 @@ def open_store(folder: Path, most_finished_lives: int) -> Iterator[Store]:
         with (
             contextlib.closing(database.open_for_writing(path)) as connection,
             open_manifest(folder) as manifest,
+            contextlib.closing(Store(connection, most_finished_lives, manifest, is_backup, path)) as store,
         ):
-            yield Store(connection, most_finished_lives, manifest, is_backup)
+            yield store
 
 
 @contextlib.contextmanager
@@ -196,7 +280,7 @@ def open_copy(folder: Path, most_finished_lives: int) -> Iterator[Store]:
     # An empty name makes a private temporary file, which SQLite removes.
     with database.explained(path), contextlib.closing(sqlite3.connect("", isolation_level=None)) as copy:
         with contextlib.closing(database.open_for_reading(path)) as original:
-            original.backup(copy)
+            database.copy_whole(original, path, copy)
         database.check_whole(copy, path)
         database.migrate(copy, path)
         with open_manifest(None) as manifest:

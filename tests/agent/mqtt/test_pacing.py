@@ -25,9 +25,15 @@ def test_a_small_window_does_not_limit_the_rate(rate, window):
     assert sum(ten_seconds(rate, window)[0]) > 0.99 * 10 * rate
 
 
-@pytest.mark.parametrize(("rate", "most"), [(100, 45), (5_000, 750)])
+@pytest.mark.parametrize(("rate", "most"), [(100, 13), (5_000, 750)])
 def test_an_open_window_is_committed_in_few_batches(rate, most):
     assert len(ten_seconds(rate, math.inf)[0]) <= most
+
+
+@pytest.mark.parametrize("window", [32, 50, 100, math.inf])
+@pytest.mark.parametrize("rate", [10, 100, 300])
+def test_a_slow_stream_is_never_much_more_than_a_second_behind(rate, window):
+    assert sum(ten_seconds(rate, window)[0]) >= (10 - 1.1) * rate
 
 
 def test_a_steady_stream_is_not_mistaken_for_a_window_for_long():

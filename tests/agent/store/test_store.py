@@ -173,6 +173,7 @@ def test_of_too_many_finished_lives_the_failures_and_the_newest_stay(tmp_path):
 def test_a_flipped_bit_inside_a_row_is_reported(tmp_path, table, column):
     with stored(tmp_path) as harness:
         eventful(harness, snapshot_at=40)
+    database.back_up(tmp_path / database.FILE_NAME, tmp_path / database.FILE_NAME)  # it has the whole journal
     with closing(sqlite3.connect(tmp_path / database.FILE_NAME)) as connection, connection:
         row, blob = connection.execute(f"SELECT rowid, {column} FROM {table}").fetchone()
         connection.execute(

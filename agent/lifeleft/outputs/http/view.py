@@ -177,11 +177,11 @@ class View:
                 with self.pipeline.lock:
                     rows = state.visible()
                     rows = rows[np.searchsorted(rows, after, side="right") :][:_CHUNK]
-                    snapshot = state.snapshot(rows)
+                    spec, snapshot = state.spec, state.snapshot(rows)
                 if not len(rows):
                     break
                 after = rows[-1]
-                yield estimate(state.spec, snapshot)
+                yield estimate(spec, snapshot)
 
     def urgent(
         self, most: int, matching: str = "", skip: int = 0, only: str = "", group: str = ""
