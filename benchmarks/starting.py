@@ -28,12 +28,12 @@ class Start(NamedTuple):
     ready: float
     working: float  # until the first readings have been counted too
     cpu: float  # until then, with that of child processes
-    peak_bytes: int
+    peak_bytes: float
 
 
 def rows(repeats: int = 3) -> Iterator[Row]:
     yield from commands(repeats * _RUNS_A_REPEAT)
-    yield from first_starts()
+    yield from first_starts(repeats)
 
 
 def commands(runs: int) -> Iterator[Row]:
@@ -55,9 +55,7 @@ def commands(runs: int) -> Iterator[Row]:
             "`event`": (*lifeleft, "event", "replaced", "pump-1", *config),
         }
         taken = [[_time(each) for each in arguments.values()] for _ in range(runs + 1)][1:]
-    (peer, peer_cpu), *ours = (
-        map(statistics.median, zip(*each, strict=True)) for each in zip(*taken, strict=True)
-    )
+    (peer, peer_cpu), *ours = (_medians(each) for each in zip(*taken, strict=True))
     for name, (seconds, cpu) in zip(list(arguments)[1:], ours, strict=True):
         yield Row(
             name,
@@ -67,6 +65,10 @@ def commands(runs: int) -> Iterator[Row]:
         )
 
 
+def _medians(runs: Sequence[Sequence[float]]) -> list[float]:
+    return [statistics.median(each) for each in zip(*runs, strict=True)]
+
+
 def _time(arguments: Sequence[str]) -> tuple[float, float]:
     began, before = time.monotonic(), os.times()
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
@@ -74,14 +76,15 @@ def _time(arguments: Sequence[str]) -> tuple[float, float]:
     return time.monotonic() - began, sum(after[2:4]) - sum(before[2:4])
 
 
-def first_starts(core_counts: Sequence[int] = (2, 1)) -> Iterator[Row]:
-    """One run each, since it takes so long. The release compiles on one core, however many there are."""
+def first_starts(runs: int, core_counts: Sequence[int] = (2, 1)) -> Iterator[Row]:
+    """Medians, with the builds taking turns. The release compiles on one core, however many there are."""
     with scratch() as folder:
         release = unpack(RELEASE, folder)
         compileall.compile_dir(release, quiet=2)  # as pip does
-        peer = _first_start(release, max(core_counts))
-    for cores in core_counts:
-        ours = _first_start(ROOT, cores)
+        contestants = [(release, max(core_counts)), *((ROOT, cores) for cores in core_counts)]
+        taken = [[_first_start(*each) for each in contestants] for _ in range(runs)]
+    peer, *others = (Start(*_medians(each)) for each in zip(*taken, strict=True))
+    for cores, ours in zip(core_counts, others, strict=True):
         yield Row(
             f"First start, nothing compiled, default kind, {cores} core{'s' * (cores > 1)}",
             _in_words(ours),

@@ -2,12 +2,9 @@
 
 import codecs
 import json
-import logging
 from pathlib import Path
 
 from lifeleft.errors import InputError
-
-log = logging.getLogger(__name__)
 
 WINDOWS_FALLBACK = "lifeleft.windows-1252"
 """A codec error handler that reads any byte that is not UTF-8 as Windows-1252."""
@@ -43,5 +40,9 @@ def read_text(path: Path, what: str) -> str:
             ) from None
         text = raw.decode("utf-8-sig", WINDOWS_FALLBACK)
         line = raw.count(b"\n", 0, error.start) + 1
-        log.warning("%s, line %d, is not UTF-8, so it was read as Windows-1252; save it as UTF-8", path, line)
+        import logging  # slow to import, and every command reads a config
+
+        logging.getLogger(__name__).warning(
+            "%s, line %d, is not UTF-8, so it was read as Windows-1252; save it as UTF-8", path, line
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

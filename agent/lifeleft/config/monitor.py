@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from lifeleft.config.paths import ConfigPath
-from lifeleft.config.section import SECONDS_IN, Seconds, Section
+from lifeleft.config.section import SECONDS_IN, SELDOM_GIVEN, Seconds, Section
 from lifeleft.config.spans import AnySpan, Name, PositiveSpan, Span, refuse_repeats
 from lifeleft.config.stress import Scenario, StressLaw
 from lifeleft.config.when import parse_when
@@ -93,8 +93,8 @@ class Monitor(Section):
     forget_after: Seconds | None = Field(None, gt=0)
     built_in_alerts: tuple[BuiltInAlert, ...] = BUILT_IN_ALERTS
     alerts: tuple[AlertRule, ...] = Field((), alias="alert")
-    stresses: tuple[StressLaw, ...] = Field((), alias="stress")
-    scenarios: tuple[Scenario, ...] = Field((), alias="scenario")
+    stresses: Annotated[tuple[StressLaw, ...], SELDOM_GIVEN] = Field((), alias="stress")
+    scenarios: Annotated[tuple[Scenario, ...], SELDOM_GIVEN] = Field((), alias="scenario")
 
     @property
     def unit_seconds(self) -> float | None:

@@ -1,7 +1,7 @@
 """The whole config file."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -11,7 +11,7 @@ from lifeleft.config.monitor import Monitor
 from lifeleft.config.network import Http, Mqtt
 from lifeleft.config.notify import Notify
 from lifeleft.config.paths import ConfigPath
-from lifeleft.config.section import Section
+from lifeleft.config.section import SELDOM_GIVEN, Section
 from lifeleft.config.source import Source
 from lifeleft.config.spans import refuse_repeats
 from lifeleft.limits import PAYLOAD_BYTES
@@ -47,9 +47,9 @@ class Config(Section):
     state: StateSettings = Field(default_factory=dict, validate_default=True)
     limits: Limits = Limits()
     log: Log = Log()
-    cluster: Cluster | None = None
-    assets: Assets | None = None
-    notify: tuple[Notify, ...] = ()
+    cluster: Annotated[Cluster | None, SELDOM_GIVEN] = None
+    assets: Annotated[Assets | None, SELDOM_GIVEN] = None
+    notify: Annotated[tuple[Notify, ...], SELDOM_GIVEN] = ()
     sources: tuple[Source, ...] = Field((), alias="source")
     monitors: tuple[Monitor, ...] = Field((), alias="monitor")
 

@@ -1,10 +1,20 @@
 """What every table of the config file has in common."""
 
 import difflib
+import functools
 import math
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    TypeAdapter,
+    model_validator,
+)
+from pydantic_core import core_schema
 
 from lifeleft.durations import SECONDS_IN as SECONDS_IN
 from lifeleft.durations import parse_duration as parse_duration
@@ -28,6 +38,17 @@ def as_list(given: object) -> list[Any]:
 
 ONE_OR_MORE = BeforeValidator(as_list)
 Texts = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], ONE_OR_MORE]
+
+
+def _built_at_first_use(annotation: Any, _: object) -> core_schema.CoreSchema:
+    adapter = functools.cache(lambda: TypeAdapter(annotation))
+    return core_schema.with_info_plain_validator_function(
+        lambda given, info: adapter().validate_python(given, context=info.context)
+    )
+
+
+SELDOM_GIVEN = GetPydanticSchema(_built_at_first_use)
+"""Marks a table that most configs lack. Building its validator would slow down every command."""
 
 
 class Section(BaseModel):

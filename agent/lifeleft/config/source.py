@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from lifeleft.config.fields import FieldRule, usable_name
 from lifeleft.config.presets import FORMAT_DEFAULTS, PRESETS
-from lifeleft.config.section import ONE_OR_MORE, Seconds, Section, Texts, as_list
+from lifeleft.config.section import ONE_OR_MORE, SELDOM_GIVEN, Seconds, Section, Texts, as_list
 from lifeleft.config.topic_pattern import TopicPattern
 from lifeleft.config.waveform import Waveform
 from lifeleft.limits import PAYLOAD_BYTES, WAVEFORM_PAYLOAD_BYTES
@@ -62,14 +62,14 @@ class Source(Section):
     name_pattern: re.Pattern[str] | None = None
     only: Texts = ()
     skip: Texts = ()
-    fields: dict[str, FieldRule] = Field(default_factory=dict)
+    fields: Annotated[dict[str, FieldRule], SELDOM_GIVEN] = Field(default_factory=dict)
     timezone: str | None = None
     time_format: str | None = None
     clock_tolerance: Seconds = 600.0
     decimal_comma: bool = False
     rebirth: bool = False
     rebirth_every: Seconds = Field(60.0, ge=1)
-    waveform: Waveform | None = None
+    waveform: Annotated[Waveform | None, SELDOM_GIVEN] = None
 
     @model_validator(mode="before")
     @classmethod
