@@ -1,9 +1,5 @@
-"""Fixed limits that several layers need."""
+"""The most that one message may hold. Each is well above real use."""
 
-GREATEST_AGE = 1e30  # beyond any count of anything, and far from overflow
-FEWEST_FAILURES = 3  # to learn a model from
-
-# The most that one message may hold. Each is well above real use.
 PAYLOAD_BYTES = 4 << 20  # after decompression too
 TOPIC_LENGTH = 1024
 NESTING = 32

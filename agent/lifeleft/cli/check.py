@@ -7,8 +7,8 @@ import typer
 
 from lifeleft import phrases
 from lifeleft.cli.options import DEFAULT_CONFIG, ConfigFile
+from lifeleft.constants import FEWEST_FAILURES
 from lifeleft.errors import InputError
-from lifeleft.limits import FEWEST_FAILURES
 from lifeleft_filters.core.phrases import counted
 from lifeleft_filters.kinds.registry import kind_named, kind_to_learn
 

@@ -8,12 +8,12 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+from lifeleft.constants import GREATEST_AGE
 from lifeleft.engine.clocks import note_pace, pass_time, recent_pace, usable_stamp
 from lifeleft.engine.counters import pause_counter, running_age
 from lifeleft.engine.records import Devices, Held, KernelConfig, Record, Records, Restart, Updates
 from lifeleft.engine.silence import note_gap, note_heard
 from lifeleft.engine.stress import close_stress, follow_stress
-from lifeleft.limits import GREATEST_AGE
 from lifeleft_filters.core.arrays import Codes, Flags, Floats, Ints
 from lifeleft_filters.core.jit import entry_kernel, kernel
 

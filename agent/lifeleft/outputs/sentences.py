@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from lifeleft import phrases
-from lifeleft.limits import FEWEST_FAILURES
+from lifeleft.constants import FEWEST_FAILURES
 from lifeleft_filters.core.phrases import counted
 
 Document = Mapping[str, Any]

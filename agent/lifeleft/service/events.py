@@ -7,8 +7,8 @@ from pydantic_core import from_json
 
 from lifeleft.config.source import Source
 from lifeleft.config.spans import future_time
+from lifeleft.constants import GREATEST_AGE
 from lifeleft.engine.event import EVENT_KINDS, Event
-from lifeleft.limits import GREATEST_AGE
 from lifeleft.names import clean_name
 from lifeleft.outputs.acknowledgements import Acknowledgement
 from lifeleft.phrases import printable

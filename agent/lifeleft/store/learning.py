@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from lifeleft.constants import FEWEST_FAILURES as FEWEST_FAILURES
 from lifeleft.engine.spec import MonitorSpec, digest
-from lifeleft.limits import FEWEST_FAILURES as FEWEST_FAILURES
 from lifeleft.store import database
 from lifeleft_filters.core.errors import ModelError
 from lifeleft_filters.core.phrases import counted
