@@ -11,15 +11,18 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from lifeleft.background import in_background
 from lifeleft.cli.console import progress
 from lifeleft.outputs.statistics import AgentStatistics
 from lifeleft.service.compiling import reporting_compilation
 from lifeleft.service.systemd import Notifier
+from lifeleft_filters.core.compiler import dispatchers
 from tests.fixtures.agent import Agent
 from tests.fixtures.deployed import DEPLOY, adapted
 from tests.fixtures.tools import PATIENCE, free_port, lifeleft, tool
@@ -158,14 +161,18 @@ def test_readiness_watchdog_reload_and_stop(systemd, tmp_path):
 def test_a_stuck_main_loop_stops_the_watchdog_pings_while_http_still_answers(systemd, tmp_path):
     environment = os.environ | {"NOTIFY_SOCKET": systemd.address, "WATCHDOG_USEC": "200000"}
     with Agent(tmp_path, f"mqtt://127.0.0.1:{free_port()}", environment=environment) as agent:
-        agent.start(ready=False)
+        # A signal's handler runs in the main thread, and this one blocks it as a hung disk would.
+        code = (
+            "import signal, time; from lifeleft.service.systemd import Notifier;"
+            "signal.signal(signal.SIGUSR1, lambda *_: (Notifier().send('STUCK=1'), time.sleep(600)));"
+            "import lifeleft.__main__"
+        )
+        command = [sys.executable, "-c", code, "run", "--config", agent.config]
+        agent.process = subprocess.Popen(command, env=environment)
         systemd.until("READY=1")
         systemd.until("WATCHDOG=1")
-        # Reading a pipe that nobody writes to blocks, as a hung disk would.
-        agent.config.unlink()
-        os.mkfifo(agent.config)
-        agent.process.send_signal(signal.SIGHUP)
-        systemd.until("RELOADING=1")
+        agent.process.send_signal(signal.SIGUSR1)
+        systemd.until("STUCK=1")
         with pytest.raises(queue.Empty):
             systemd.messages.get(timeout=0.6)
         assert agent.get("/metrics")[0] == 200
@@ -209,6 +216,30 @@ def test_a_later_compilation_feeds_the_watchdog_and_ends_at_a_signal(systemd, im
     assert "STATUS=compiling the numerical code (both), 0% done" in lines
     assert min(lines.count("WATCHDOG=1"), lines.count("EXTEND_TIMEOUT_USEC=300000000")) > 1
     assert not toy.logarithm.compiled.overloads
+
+
+def test_a_compilation_beside_the_main_loop_extends_the_reload_and_ends_at_a_signal(
+    systemd, import_toy, monkeypatch
+):
+    monkeypatch.setenv("NOTIFY_SOCKET", systemd.address)
+    toy, statistics, notifier = import_toy(), AgentStatistics(), Notifier()
+    statistics.problem, signals, checked = None, SimpleNamespace(stop=False), threading.Event()
+    with reporting_compilation(statistics, notifier, signals):
+        # Holds the compiler just after its first report.
+        monkeypatch.setattr(
+            dispatchers.shortcuts,
+            "taken",
+            lambda: nullcontext(notifier.send("HELD=1") or checked.wait(PATIENCE)),
+        )
+        compiling = in_background(lambda: toy.both(1.0), "reload")
+        assert systemd.until("HELD=1") == ["EXTEND_TIMEOUT_USEC=300000000", "HELD=1"]
+        notifier.alive("reading")
+        assert systemd.until("STATUS=") == ["STATUS=reading; compiling the numerical code (both), 0% done"]
+        assert statistics.problem is None
+        signals.stop = True
+        checked.set()
+    assert compiling.exception(timeout=0)
+    assert (notifier.meanwhile, len(toy.both.compiled.overloads)) == (None, 0)
 
 
 def test_the_check_of_a_reload_asks_for_more_time(systemd, import_toy, monkeypatch):

@@ -18,6 +18,7 @@ class Notifier:
         self.feed_every = int(watchdog) / 4e6 if watchdog.isdecimal() and int(watchdog) else float("inf")
         self._fed = 0.0
         self._status: str | None = None
+        self.meanwhile: str | None = None  # what another thread is doing, for the status
 
     def send(self, *lines: str) -> None:
         if self._address:
@@ -27,6 +28,7 @@ class Notifier:
 
     def alive(self, status: str) -> None:
         """Called by the main thread alone, so that a stuck loop starves the watchdog."""
+        status = "; ".join(filter(None, (status, self.meanwhile)))
         if status != self._status:
             self._status = status
             self.send(f"STATUS={printable(status)}")
