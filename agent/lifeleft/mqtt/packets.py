@@ -114,24 +114,23 @@ class BatchedClient(StockClient):
             self._handing = False
 
     def _packet_read(self) -> MQTTErrorCode:
-        before = self._budget
-        while self._budget > 0 and self.socket() is not None:
+        pieces, is_open = list[bytes](), self.socket() is not None
+        while self._budget > 0 and is_open:  # all at once, or framing would keep pace with a trickle
             try:
-                data = self._sock_recv(_READ_BYTES)
+                pieces.append(self._sock_recv(_READ_BYTES))
             except BlockingIOError:
                 break
             except OSError:
-                data = b""
-            self._budget -= len(data)
+                pieces.append(b"")
+            self._budget, is_open = self._budget - len(pieces[-1]), bool(pieces[-1])
+        if data := b"".join(pieces):
             skipped = min(self._skip, len(data))
             self._skip -= skipped
-            if (
-                result := self._frame(self._rest + data[skipped:])
-                if data
-                else MQTTErrorCode.MQTT_ERR_CONN_LOST
-            ):
+            if result := self._frame(self._rest + data[skipped:]):
                 return result
-        if self._budget < before and self.socket() is not None:
+        if pieces and self.socket() is not None:
+            if not is_open:
+                return MQTTErrorCode.MQTT_ERR_CONN_LOST
             # Any bytes show that the broker lives, and its real answer to a ping may be behind a backlog.
             self._hand_over(_PING_RESPONSE)
         return MQTTErrorCode.MQTT_ERR_AGAIN
