@@ -1,9 +1,9 @@
-"""The long runs: fifty kills, and ten million readings from devices that come and go."""
+"""The long runs: fifty kills, and ten million readings from devices that come and go, or that stay."""
 
 from collections.abc import Iterator
 
-from benchmarks.harness import harness, scratch
-from benchmarks.load import plant, publish
+from benchmarks.harness import TREND, Harness, harness, scratch
+from benchmarks.load import plant, publish, usual_plant
 from benchmarks.measure import Row, resident_bytes
 from tests.fixtures import kills
 
@@ -28,6 +28,23 @@ def kill_rows(_: int) -> Iterator[Row]:
     yield Row("Messages that the broker sent again after they were committed", f"{rough.resent:,}")
 
 
+def _state_bytes(running: Harness) -> int:
+    return sum(file.stat().st_size for file in (running.agent.folder / "state").iterdir())
+
+
+def staying_rows(_: int, devices: int = 200, parts: int = 8) -> Iterator[Row]:
+    """Devices that stay for ever, so that only thinning bounds their history."""
+    sizes, rounds = [], 2500
+    with harness(TREND, assets=devices) as running:
+        for part in range(parts):
+            running.feed(usual_plant(devices, range(part * rounds, (part + 1) * rounds), 70 / parts / rounds))
+            sizes.append(_state_bytes(running))
+    yield Row(
+        f"Soak of {running.readings:,} readings, {devices} devices that stay: disk after each part",
+        ", ".join(f"{size / 1e6:.0f}" for size in sizes) + " MB",
+    )
+
+
 def soak_rows(_: int) -> Iterator[Row]:
     """Each wave of devices wears into its alerts, and is forgotten once the next wave has reported."""
     memory, disk = [], []
@@ -40,7 +57,7 @@ def soak_rows(_: int) -> Iterator[Row]:
                 ((b"lifeleft/wear/pump-%d/event" % number, b'{"event":"forget"}') for number in gone),
             )
             memory.append(resident_bytes(running.pid))
-            disk.append(sum(file.stat().st_size for file in (running.agent.folder / "state").iterdir()))
+            disk.append(_state_bytes(running))
         running.agent.wait_for(lambda: running.agent.metric("lifeleft_devices") == _DEVICES)
     quarter = _WAVES // 4
     for what, sizes in (("memory", memory), ("disk", disk)):

@@ -27,6 +27,10 @@ def resident_bytes(pid: int) -> int:
     return 1024 * _figure(pid, "status", "VmRSS")
 
 
+def peak_resident_bytes(pid: int) -> int:
+    return 1024 * _figure(pid, "status", "VmHWM")
+
+
 def written_bytes(pid: int) -> int:
     """What the process has caused to be sent to the disk."""
     return _figure(pid, "io", "write_bytes")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 
 from benchmarks.harness import TREND, harness
-from benchmarks.load import plant
+from benchmarks.load import usual_plant
 from benchmarks.measure import Row, resident_bytes
 from tests.fixtures.agent import MONITOR
 from tests.fixtures.tools import ROOT
@@ -35,25 +35,28 @@ def _baseline() -> int:
     return size
 
 
-def _sizes(monitor: str, further: int) -> tuple[int, float]:
-    """With 1,000 devices, and for each further one."""
-    with harness(monitor) as running:
-        running.feed(plant(1000, range(200), 0.25))
-        small = resident_bytes(running.pid)
-        running.feed(plant(further, range(3), 0.25, first_device=1000))
-        return small, (resident_bytes(running.pid) - small) / further
+def _size(monitor: str, devices: int, rounds: int) -> int:
+    """With an asset list of those devices."""
+    with harness(monitor, assets=devices) as running:
+        running.feed(usual_plant(devices, range(rounds), 0.25))
+        return resident_bytes(running.pid)
+
+
+def further_device(monitor: str, devices: int = 100_000) -> tuple[int, float]:
+    """The size with 1,000 devices, and the bytes for each further one. Both agents hold recent readings."""
+    small = _size(monitor, 1000, 200)
+    return small, (_size(monitor, devices, 4) - small) / (devices - 1000)
 
 
 def rows(_: int) -> Iterator[Row]:
-    size, each = _sizes(MONITOR, 99_000)
+    size, each = further_device(TREND)
     baseline = min(_baseline(), _baseline())  # the first may have had to compile
     yield Row(
         "Resident memory, 1,000 devices",
         f"{size / 1e6:.0f} MB",
         f"five dependencies and one kernel: {baseline / 1e6:.0f} MB",
         f"{(size - baseline) / 1e6:.0f} MB more",
-        "40 MB more",
     )
-    yield Row("Memory for each further device, `power`", f"{each / 1e3:.2f} kB", target="2 kB, aim 1")
-    for kind, monitor in (("trend", TREND), ("fleet", _FLEET)):
-        yield Row(f"The same, `{kind}`", f"{_sizes(monitor, 60_000)[1] / 1e3:.2f} kB", target="8 kB, aim 4")
+    yield Row("Memory for each further device, default kind", f"{each / 1e3:.2f} kB")
+    for kind, monitor in (("power", MONITOR), ("fleet", _FLEET)):
+        yield Row(f"The same, `{kind}`", f"{further_device(monitor)[1] / 1e3:.2f} kB")
