@@ -25,11 +25,11 @@ def commit_bytes(build: Path | None = None, rounds: int = 6) -> float:
         return running.feed(usual_plant(_DEVICES, range(3, 3 + rounds), 0.25), rate=_RATE).disk
 
 
-def other_bytes(rounds: int, jitter: float = 0.0) -> float:
+def other_bytes(rounds: int, jitter: float = 0.0, devices: int = _DEVICES) -> float:
     """Snapshots, history, thinning, alerts and their checkpoints, up to the last whole snapshot."""
     taken, written, found, pid = 0, 0, 0.0, os.getpid()
     with local_pipeline() as pipeline:
-        for readings, receipt in batches(_DEVICES, rounds, _RATE, jitter):
+        for readings, receipt in batches(devices, rounds, _RATE, jitter):
             take(pipeline, readings, receipt)
             taken, before = taken + _RATE, written_bytes(pid)
             commit = pipeline.commit()

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class AssetList:
     waveform: Mapping[str, Floats] = field(default_factory=dict)  # by key of [source.waveform]
     notes: Sequence[str] = ()
 
+    @functools.cached_property
+    def has_dates(self) -> bool:
+        return not np.isnan(self.installed).all()
+
     def name_of(self, device: str) -> str:
         return "" if (at := self.index.get(device)) is None else self.names[at]
 
@@ -45,7 +50,7 @@ class AssetList:
 
     def pick(self, column: Floats, devices: Sequence[str]) -> Floats:
         """NaN for a device that is not listed."""
-        rows = np.fromiter((self.index.get(device, -1) for device in devices), np.int64, len(devices))
+        rows = np.fromiter(map(self.index.get, devices, repeat(-1)), np.int64, len(devices))
         return np.where(rows >= 0, column[rows], np.nan) if len(column) else np.full(len(rows), np.nan)
 
     def waveform_of(self, sender: str) -> dict[str, float]:

@@ -48,7 +48,9 @@ def follow_installation(state: MonitorState, rows: Ints) -> None:
     spec, tracks = state.spec, state.table["track"]
     if not (unit := spec.basis.unit_seconds) or not state.history.complete:
         return
-    before, listed = tracks["installed"][rows], spec.assets.pick(spec.assets.installed, state.names(rows))
+    before, listed = tracks["installed"][rows], np.full(len(rows), np.nan)
+    if spec.assets.has_dates:
+        listed = spec.assets.pick(spec.assets.installed, state.names(rows))
     changed = (before != listed) & ~(np.isnan(before) & np.isnan(listed)) & (before != np.inf)
     changed &= (tracks["life"][rows] == 0) & (tracks["replaced_at"][rows] == -np.inf)
     for row, installed in zip(rows[changed].tolist(), listed[changed].tolist(), strict=True):

@@ -1,5 +1,6 @@
 """A monitor's state as it is stored, and its migration to a config or model that may differ."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -188,20 +189,29 @@ def _from_format_1(state: MonitorState, rows: Ints) -> None:
     state.ask_for(read, Rebuilding.LEVELS)
 
 
+@functools.lru_cache(1)  # every page of a monitor asks the same
+def _fingerprint_of(kind: str, signal: str, limit: float, rising: bool, offset: float | None) -> str | None:
+    try:
+        return limit_model(kind, signal, limit, rising, offset).fingerprint
+    except ModelError:
+        return None
+
+
 def _needs_no_rebuild(state: MonitorState, rows: Ints, old: Layout) -> Flags:
     """Where only the limit has moved, by little and well ahead of the signal, the belief is still right."""
     config, model = state.spec.config, state.spec.model
     if old.limit is None or model.limit is None:
         return np.zeros(len(rows), np.bool_)
-    try:
-        before = limit_model(model.kind, model.signals[0], old.limit, model.rising, config.offset)
-    except ModelError:
+    if (
+        _fingerprint_of(model.kind, model.signals[0], old.limit, model.rising, config.offset)
+        != old.fingerprint
+    ):
         return np.zeros(len(rows), np.bool_)
     tracks = {name: state.table["track"][name][rows] for name in ("baseline", "level", "status")}
     limit = state.spec.sign * model.limit
     moved = abs(model.limit - old.limit)
     slight = (moved < SLIGHT_CHANGE * (limit - tracks["baseline"])) & (moved < limit - tracks["level"])
-    return np.asarray(slight & (tracks["status"] != Status.FAILED) & (before.fingerprint == old.fingerprint))
+    return np.asarray(slight & (tracks["status"] != Status.FAILED))
 
 
 def _convert_beliefs(state: MonitorState, rows: Ints, beliefs: Floats, old: Layout) -> Ints:

@@ -175,7 +175,6 @@ class Agent:
 
     def _begin_rebuilds(self) -> None:
         """After a start or a change of the config. A large plant would gain nothing by waiting."""
-        release_free_memory()
         devices = sum(state.device_count for state in self._pipeline.engine.monitors.values())
         self._rebuild(_FIRST_REBUILD_SECONDS * (devices <= _SMALL_PLANT))
 
@@ -202,6 +201,7 @@ class Agent:
         if steady < self._next_tick or self._session.problem or self._backfills.part_way:
             return
         self._next_tick = steady + _TICK_SECONDS
+        release_free_memory()
         now, listened = self._pipeline.now(), steady - self._session.listening_since
         self._pipeline.apply(Tick(now, now - listened))
         if self._pipeline.pending.inputs:

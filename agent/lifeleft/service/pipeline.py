@@ -30,7 +30,6 @@ from lifeleft.rejections import Rejection
 from lifeleft.service.attention import acknowledge, log_results
 from lifeleft.service.clock import Clock
 from lifeleft.service.inbox import Inbox
-from lifeleft.service.memory import release_free_memory
 from lifeleft.service.recovery import recover
 from lifeleft.sources import kept
 from lifeleft.sources.decoder import Decoder
@@ -298,8 +297,6 @@ class Pipeline:
             began = time.monotonic()
             with self.lock:
                 store.step(self.engine, self._results)
-            if not store.has_steps_left:
-                release_free_memory()
             if 2 * time.monotonic() - began > until:  # another such step would end too late
                 return
 
