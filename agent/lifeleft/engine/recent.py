@@ -73,7 +73,7 @@ class Recent:
 
     def _in_buffer(self, rows: Ints) -> Ints:
         if len(rows) == 1:
-            return (self._rows[: self._size] == int(rows[0])).nonzero()[0]
+            return np.flatnonzero(self._rows[: self._size] == int(rows[0]))
         wanted = np.zeros(len(self.table.names) + 1, np.bool_)  # the last is for `_DROPPED`
         wanted[rows] = True
         return np.flatnonzero(wanted.take(self._rows[: self._size]))

@@ -2,7 +2,6 @@
 
 import re
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from zoneinfo import ZoneInfo
 
 from lifeleft.config.source import Source
@@ -116,6 +115,8 @@ def _parse_text(text: str) -> datetime | float:
     if found := _JAVASCRIPT.fullmatch(text):
         text = found.expand(r"\2 \1 \3 \4")
     if _INTERNET.fullmatch(text):
+        from email.utils import parsedate_to_datetime  # slow to import, and seldom needed
+
         return parsedate_to_datetime(text.replace("-0000", "+0000"))
     return datetime.fromisoformat(text)
 

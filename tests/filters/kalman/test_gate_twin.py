@@ -6,6 +6,8 @@ from scipy import stats
 
 from lifeleft_filters.core.codes import Outcome, Status
 from lifeleft_filters.kalman.bank import Bank, Member
+from lifeleft_filters.kalman.belief import HEADER_WIDTH, READINGS
+from lifeleft_filters.kinds.plugins import adapter
 from tests.filters.kinds.fleets import follow
 from tests.filters.twins import twin_of
 
@@ -100,3 +102,14 @@ def test_outcomes_statuses_and_levels_match_the_slow_twin():
         assert found == pytest.approx(np.array(list(slow_steps(readings))), rel=1e-7, nan_ok=True), seed
         outcomes, statuses = outcomes | set(steps.outcomes), statuses | set(steps.statuses)
     assert (outcomes, statuses) == (set(list(Outcome)[:4]), set(Status))
+
+
+@twin_of("kinds.plugins.adapter._gate")
+def test_a_plugins_gate_matches_the_slow_twin():
+    random, gate, belief, outcomes = np.random.default_rng(0), SlowGate(), np.zeros(HEADER_WIDTH), set()
+    for innovation in random.normal(0, 0.1, 400) + np.repeat(random.choice([0, 0, 2.5, -2.5], 100), 4):
+        outcome, _ = gate(innovation, 0.1)
+        assert adapter._gate(belief, innovation, 0.1, LIMIT - MEMBER.start) == outcome
+        belief[READINGS] = gate.used = gate.used + (outcome != Outcome.OUTLIER)
+        outcomes.add(outcome)
+    assert len(outcomes) == 4

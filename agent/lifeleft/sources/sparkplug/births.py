@@ -1,5 +1,6 @@
 """What each node and device declared at birth. Births are sent once, so this is kept across restarts."""
 
+import functools
 import json
 import logging
 import sys
@@ -42,8 +43,10 @@ class Birth:
         self.stored = b""
 
 
-_STORED_BIRTH = TypeAdapter(Birth)
-_STORED_BIRTHS = TypeAdapter(list[Birth])
+@functools.cache
+def _adapter() -> TypeAdapter[Birth]:
+    """Slow to build, and most plants have no Sparkplug."""
+    return TypeAdapter(Birth)
 
 
 class Births:
@@ -111,7 +114,7 @@ class Births:
     def dump(self) -> bytes:
         births = [birth for devices in self._nodes.values() for birth in devices.values()]
         for birth in births:
-            birth.stored = birth.stored or _STORED_BIRTH.dump_json(birth)
+            birth.stored = birth.stored or _adapter().dump_json(birth)
         self.changed = False
         return b'{"version":%d,"sparkplug":[%b]}' % (_VERSION, b",".join(birth.stored for birth in births))
 
@@ -121,7 +124,7 @@ class Births:
             document = json.loads(stored)
             if document["version"] != _VERSION:
                 raise ValueError("they are from a newer lifeleft")
-            births = _STORED_BIRTHS.validate_python(document["sparkplug"])
+            births = list(map(_adapter().validate_python, document["sparkplug"]))
         except (ValueError, LookupError, TypeError, RecursionError) as error:
             cause = "they are damaged" if type(error) is not ValueError else error
             log.warning("the stored Sparkplug births are not used (%s); nodes need a rebirth", cause)

@@ -36,5 +36,5 @@ def converted(former: Floats, limit: float, network: Network) -> Floats | None:
     tracker.interval = np.ptp(ages[recent]) / counts[recent][1:].sum() or np.ptp(ages) / counts.sum()
     belief.bank.count, belief.wearing = counts.sum(), 1.0
     infer(belief, limit, network)
-    belief["posterior"] = network[2][0]
+    belief["posterior"] = network[-1][0]
     return row

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from lifeleft_filters.kinds.plugins.life_table import mean_of, percentiles_of, probabilities_within, tabulate
+from tests.filters.twins import twin_of
 
 LEVELS = np.array([0.001, 0.05, 0.5, 0.95, 0.999])
 LAWS = [
@@ -19,6 +20,12 @@ LAWS = [
 
 @pytest.mark.parametrize("in_medians", [10, math.inf])
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: law.dist.name)
+@twin_of(
+    "kinds.plugins.life_table._fill_odds",
+    "kinds.plugins.life_table._spread",
+    "kinds.plugins.life_table._fill_probabilities",
+    "kinds.plugins.life_table._fill_percentiles",
+)
 def test_a_function_is_kept_to_a_hundredth_of_its_interval(law, in_medians):
     horizon = in_medians * law.median()
     table, width = tabulate(law.cdf, horizon).table, law.ppf(0.95) - law.ppf(0.05)
@@ -32,6 +39,13 @@ def test_an_earlier_table_changes_only_the_cost(earlier):
     law = stats.lognorm(0.3, scale=99)
     table = tabulate(law.cdf, 1e6, tabulate(earlier.cdf, 1e6).table).table
     assert percentiles_of(table, LEVELS) == pytest.approx(law.ppf(LEVELS), rel=0.005)
+
+
+@twin_of("kinds.plugins.life_table._fill_from_samples")
+def test_samples_give_their_own_percentiles():
+    samples = LAWS[0].rvs(5000, random_state=0)
+    found = percentiles_of(tabulate(samples, 1e3).table, LEVELS[1:-1])
+    assert found == pytest.approx(np.quantile(samples, LEVELS[1:-1]), rel=0.01)
 
 
 @pytest.mark.parametrize("as_samples", [False, True])
