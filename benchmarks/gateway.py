@@ -26,7 +26,7 @@ def run(devices: int) -> tuple[int, float, float]:
         return peak_resident_bytes(running.pid), cost.cpu, 1 / cost.seconds
 
 
-def rows(_: int, devices: int = 70_000) -> Iterator[Row]:
+def rows(_: int, devices: int = 65_000) -> Iterator[Row]:
     """Fewer devices are tried until they fit."""
     while (found := run(devices))[0] > _CAP:
         devices -= _STEP
