@@ -21,7 +21,6 @@ from lifeleft.errors import InputError
 TOKEN_KEY, TOKEN_BYTES = "journal_token", 8
 
 _BLOCK, _GROWTH = 4096, 1 << 20
-_LARGEST_COMPRESSED = 4 * _BLOCK  # larger entries come at rates at which the CPU matters more
 _CHECKSUM = struct.Struct("<I")
 _HEAD = struct.Struct(f"<{TOKEN_BYTES}sII?")  # the token, number and size, and whether it is compressed
 _START = _CHECKSUM.size + _HEAD.size
@@ -124,11 +123,11 @@ class JournalFile:
         """Until the next snapshot. A write that failed may still prove to have been made."""
         self._token = b""
 
-    def append(self, number: int, content: bytes) -> bool:
+    def append(self, number: int, content: bytes, may_compress: bool) -> bool:
         """Whether it is now on the disk."""
         if self._file is None or not self._token:
             return False
-        if is_compressed := _BLOCK < _START + len(content) <= _LARGEST_COMPRESSED:
+        if is_compressed := may_compress and _START + len(content) > _BLOCK:
             content = zlib.compress(content, 1)
         head = _HEAD.pack(self._token, number, len(content), is_compressed)
         checksum = _CHECKSUM.pack(zlib.crc32(content, zlib.crc32(head)))

@@ -28,8 +28,8 @@ from lifeleft.store.track_record import TrackRecord
 # A snapshot is due when replaying the journal would take a few seconds.
 _JOURNAL_BYTES, _JOURNAL_ENTRIES = 10 << 20, 3_000
 _JOURNAL_BYTES_A_DEVICE = 1_000  # about 24 readings
-# While commits are smaller than this on average, the CPU has time to spare the disk by compressing.
-_QUIET_ENTRY_BYTES = 16 << 10
+# Commits of fewer readings come only at low rates, when the CPU has time to spare the disk by compressing.
+_QUIET_READINGS = 128
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Store:
         self.track_record = TrackRecord(connection, self.outbox)
         self.device_log = DeviceLog(connection)
         self.receipts = Receipts()
-        self._journal_bytes = 0
+        self._journal_bytes = self._journal_readings = 0
         (self._journal_entries,) = connection.execute("SELECT ifnull(max(id), 0) FROM journal").fetchone()
 
     def meta(self, key: str) -> bytes | None:
@@ -88,10 +88,11 @@ class Store:
         return describe_loss(self.manifest.head, self._stored_client_id(), self.progress, self._is_backup)
 
     def _count(self, inputs: list[Input], size: int) -> None:
-        readings = sum(len(given.devices) for given in inputs if isinstance(given, Readings))
+        readings = _readings_in(inputs)
         self.progress = Progress(self.progress.commits + 1, self.progress.readings + readings)
         self._journal_entries += 1
         self._journal_bytes += size
+        self._journal_readings += readings
 
     def restore(self, engine: Engine) -> Results:
         """Fill a new engine whose history is `lives`, and return what its config has changed.
@@ -109,7 +110,7 @@ class Store:
         if receipts := self.meta("receipts"):
             self.receipts.load(receipts)
         self.progress = Progress(*json.loads(self.meta("progress") or "[]"))
-        self._journal_bytes = self._journal_entries = end = 0
+        self._journal_bytes = self._journal_entries = self._journal_readings = end = 0
         token = journal_file.token_in(self._connection)
         for entry in journal_file.merged(self._connection, self._journal_file.read(token)):
             inputs, receipt = journal.decode(entry)
@@ -160,10 +161,11 @@ class Store:
     def commit(self, commit: Commit) -> None:
         entry = journal.encode(commit.inputs, commit.receipt) if commit.inputs else b""
         others = commit.alerts, commit.reports, commit.messages, commit.delivered, commit.meta, commit.log
-        if any(others) or (entry and not self._journal_file.append(self._journal_entries + 1, entry)):
+        number, is_small = self._journal_entries + 1, _readings_in(commit.inputs) < _QUIET_READINGS
+        if any(others) or (entry and not self._journal_file.append(number, entry, is_small)):
             with self._writing(), database.transaction(self._connection):
                 if entry:
-                    journal_file.insert(self._connection, self._journal_entries + 1, entry)
+                    journal_file.insert(self._connection, number, entry)
                 waiting = self._write_tables(commit)
             self.outbox.size = waiting
         if entry:
@@ -211,7 +213,7 @@ class Store:
     def begin_snapshot(self, engine: Engine, compacting: bool = True) -> None:
         """Unless one is being written. `compacting` also rewrites the rows that keep an old page alive."""
         if self._journal_entries and not self.is_saving:
-            self.lives.compresses = self._journal_bytes < _QUIET_ENTRY_BYTES * self._journal_entries
+            self.lives.compresses = self._journal_readings < _QUIET_READINGS * self._journal_entries
         self._writer.begin(engine, compacting)
 
     def step(self, engine: Engine, results: Results) -> None:
@@ -224,7 +226,7 @@ class Store:
             self._writer.write(engine, results, lambda: self._empty_journal(engine, token))
         if not self.is_saving:
             self._journal_file.start(token)
-            self._journal_bytes = self._journal_entries = 0
+            self._journal_bytes = self._journal_entries = self._journal_readings = 0
 
     def _empty_journal(self, engine: Engine, token: bytes) -> None:
         self._connection.execute("DELETE FROM journal")
@@ -251,6 +253,10 @@ class Store:
         """Give the write-ahead log's space back, which may be all that a full disk needs."""
         with contextlib.suppress(sqlite3.Error):
             self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def _readings_in(inputs: list[Input]) -> int:
+    return sum(len(given.devices) for given in inputs if isinstance(given, Readings))
 
 
 def models_of(engine: Engine) -> dict[str, bytes]:

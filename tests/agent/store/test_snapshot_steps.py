@@ -168,6 +168,15 @@ def test_a_damaged_entry_ends_the_journal_unless_the_database_has_a_later_one(tm
             harness.wear([10 + more])
 
 
+def test_a_hundred_readings_take_one_block(tmp_path):
+    with stored(tmp_path) as harness:
+        harness.snapshot()
+        harness.feed(range(100), device="a-pump-with-a-long-name", vib=np.linspace(2, 3, 100))
+    assert not any((tmp_path / INPUTS).read_bytes()[4096:])
+    with stored(tmp_path) as harness:
+        assert harness.estimate("a-pump-with-a-long-name").readings == 100
+
+
 def test_an_entry_whose_sync_failed_goes_to_the_database_and_counts_once(tmp_path, monkeypatch):
     def fail(_):
         raise OSError
