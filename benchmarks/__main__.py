@@ -7,6 +7,16 @@ from benchmarks.parts import parse_with_parts
 
 _PARTS = {
     "throughput": "throughput.rows",
+    "fitted": "throughput.fitted_rows",
+    "peers": "throughput.peer_rows",
+    "frames": "frames.rows",
+    "quiet": "response.quiet_rows",
+    "starting": "starting.rows",
+    "storing": "storing.rows",
+    "disk": "disk.rows",
+    "reload": "reload.rows",
+    "gateway": "gateway.rows",
+    "long-soak": "endurance.staying_rows",
     "kernels": "kernels.rows",
     "memory": "memory.rows",
     "response": "response.rows",
