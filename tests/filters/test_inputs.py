@@ -26,7 +26,7 @@ class WorkDone(Filter):
 @pytest.fixture
 def opened(monkeypatch):
     kind = SimpleNamespace(from_parameters=lambda parameters: WorkDone())
-    monkeypatch.setattr("lifeleft_filters.model.kind_named", lambda name: kind)
+    monkeypatch.setattr("lifeleft_filters.model.kind_named", lambda name, package: kind)
     return lambda **keys: Model.from_document({"version": 1, "kind": "work", "parameters": {}} | keys)
 
 
