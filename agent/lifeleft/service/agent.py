@@ -134,7 +134,8 @@ class Agent:
                 self._unacknowledged = list(dict.fromkeys(self._unacknowledged))
             self._pacing.note_batch(len(messages), len(self._unacknowledged), seconds, began)
             self._statistics.messages += len(messages)
-            self._statistics.lag = inbox.lag
+            if inbox.lag is not None:
+                self._statistics.lag = inbox.lag
             self._commit()
         for topic, payload in inbox.decoded.requests if self._session.connected else ():
             self._session.publish(topic, payload, retain=False)

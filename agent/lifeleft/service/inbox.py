@@ -1,7 +1,8 @@
 """From a batch of MQTT messages to the engine's inputs, in their order."""
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
 
 from lifeleft.engine.engine import Engine
 from lifeleft.engine.inputs import Input, Offline, Readings
@@ -32,7 +33,7 @@ class Inbox:
         self._messages = messages if isinstance(messages, Messages) else Messages(messages)
         self._first, self._last, self._fingerprints = first, last, self._messages.fingerprints()
         self.decoded = Decoded()
-        self.lag = math.nan  # of the last reading behind its own time
+        self.lag: float | None = None  # of the last reading that has a time, behind that time
         self.has_repeats = False
         self._seen: set[tuple[int, str, bytes]] | None = None
         self._flushed = 0  # messages
@@ -97,7 +98,8 @@ class Inbox:
             readings = Readings.gather(found, fields, self._first, self._last)
         if readings:
             self._first = float(readings.arrivals[-1])
-            self.lag = self._last - float(readings.stamps[-1])
+            if len(timed := readings.stamps[~np.isnan(readings.stamps)]):
+                self.lag = self._last - float(timed[-1])
             yield readings.with_future_times(future)
         self._flushed = end
         decoded.future_times.clear()
