@@ -83,7 +83,7 @@ class MonitorState:
                 "percentiles": np.full(len(PROBABILITIES), np.nan),
                 "settings": DEVICE_SETTINGS,
                 "touched": np.array(False),
-                "outdated": np.array(False),  # its percentiles are
+                "outdated": np.array(False),  # whether its percentiles are out of date
                 "unpublished": np.array(False),
                 "published": np.array(-np.inf),  # when, for whoever publishes
                 "unsaved": np.array(True),

@@ -3,7 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -24,7 +24,7 @@ _NO_VALUE = {"None", "nan", "<NA>", "NaT"}  # as objects that are not text print
 class Frame:
     name: str  # for messages
     columns: Mapping[str, Array]
-    zoned: frozenset[str] = field(default_factory=frozenset)  # the columns whose times are known to be UTC
+    zoned: frozenset[str] = frozenset()  # the columns whose times are known to be UTC
 
     def __str__(self) -> str:
         return self.name

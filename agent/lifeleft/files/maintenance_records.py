@@ -165,7 +165,7 @@ def _as_of(table: Table, layout: Layout, dates: Floats) -> float:
     latest = float(np.nanmax(dates))
     if not layout.records.as_of:
         return latest
-    column = Column(option("as_of"), as_cells([layout.records.as_of]), lambda _: f"{option('as_of')}")
+    column = Column(option("as_of"), as_cells([layout.records.as_of]), lambda _: option("as_of"))
     try:
         moment = float(np.datetime64(layout.records.as_of, "s").astype(np.int64))
     except ValueError:

@@ -144,7 +144,7 @@ class BatchedClient(StockClient):
             if count:  # with only their own bytes, as there may be many other packets between
                 spans = found[:count].copy()
                 spans[:, :PACKET_ID] -= first
-                self.inbox.add(data[first : min(start, len(data))], spans)
+                self.inbox.add(data[first:start], spans)
             if end < 0:
                 return MQTTErrorCode.MQTT_ERR_PROTOCOL
             if end > len(data):

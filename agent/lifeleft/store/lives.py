@@ -32,7 +32,7 @@ from lifeleft.engine.points import (
 from lifeleft.engine.recent import Reader
 from lifeleft.store.checksums import insert_points
 from lifeleft.store.compact import compressed, decompressed
-from lifeleft.store.database import transaction
+from lifeleft.store.database import read_meta, transaction
 from lifeleft.store.spill import spilled
 from lifeleft_filters.core.arrays import Floats, Ints
 
@@ -70,18 +70,14 @@ class Lives(History):
     def _keep(self, records: Floats) -> Reader:
         return spilled(self._folder, records)
 
-    def _meta(self, key: str) -> bytes | None:
-        row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        return row[0] if row else None
-
     def discard_unfinished(self) -> None:
         """Forget all that the journal will bring again."""
-        if (last := self._meta(_UNFINISHED_KEY)) is not None:
+        if (last := read_meta(self._connection, _UNFINISHED_KEY)) is not None:
             with transaction(self._connection):
                 self._connection.execute("DELETE FROM points WHERE id > ?", (int(last),))
                 self._connection.execute("DELETE FROM meta WHERE key = ?", (_UNFINISHED_KEY,))
         self.clear()
-        self.overgrown = list(map(tuple, json.loads(self._meta(_OVERGROWN_KEY) or "[]")))
+        self.overgrown = list(map(tuple, json.loads(read_meta(self._connection, _OVERGROWN_KEY) or "[]")))
 
     def recent_bytes(self, monitor: str, rows: Ints) -> Ints:
         recent = self._recent.get(monitor)

@@ -69,8 +69,7 @@ class Store:
         (self._journal_entries,) = connection.execute("SELECT ifnull(max(id), 0) FROM journal").fetchone()
 
     def meta(self, key: str) -> bytes | None:
-        row = self._connection.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        return None if row is None else bytes(row[0])
+        return database.read_meta(self._connection, key)
 
     def meta_under(self, prefix: str) -> dict[str, bytes]:
         return dict(self._connection.execute("SELECT key, value FROM meta WHERE key GLOB ?", (f"{prefix}*",)))

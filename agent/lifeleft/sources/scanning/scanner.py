@@ -25,6 +25,8 @@ _ROOTS, _BARE_NUMBERS = -2, -3  # scopes that no message names
 class Scanner:
     """`own_roots` start the agent's own topics, which are never scanned."""
 
+    columns: Columns  # of the latest batch
+
     def __init__(self, decoder: Decoder, fields: Sequence[str], own_roots: tuple[str, ...]) -> None:
         self._decoder, self.fields, self._own_roots = decoder, fields, own_roots
         self._rules = [entry.rules for entry in decoder.entries]
@@ -39,7 +41,6 @@ class Scanner:
         self._sparkplug: SparkplugScanner | None = None
         self._start_afresh()
         # Compiled now, so that the first message does not wait for it.
-        self.columns = blank_columns(0, fields, 0)
         for _ in self.left_over(Messages(), 0.0, Decoded()):
             pass
 
